@@ -1,0 +1,1 @@
+//! A columnar file format with direct access to every row.
