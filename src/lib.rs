@@ -1,1 +1,69 @@
-//! A columnar file format with direct access to every row.
+//! A small columnar file format that reads any row without decoding its page.
+//!
+//! Arrow record batches go in through a [`Writer`]. A [`Reader`] gives back single values, chosen
+//! rows or ranges of rows, and checks every byte that it uses against a checksum.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+//! use vlcc::{Reader, WriteOptions, Writer};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("flights.vlcc");
+//! let batch = RecordBatch::try_from_iter([
+//!     ("origin", Arc::new(StringArray::from(vec!["JFK", "EWR", "JFK"])) as ArrayRef),
+//!     ("delay", Arc::new(Int64Array::from(vec![Some(4), None, Some(-2)]))),
+//! ])?;
+//! let mut writer = Writer::create(&path, batch.schema(), WriteOptions::default())?;
+//! writer.write(&batch)?;
+//! writer.close()?;
+//!
+//! let reader = Reader::open(&path)?;
+//!
+//! // One cell: a walk down a Fenwick tree and part of one block.
+//! assert_eq!(reader.column::<i64>("delay")?.get(2)?, Some(-2));
+//! assert_eq!(reader.column::<str>("origin")?.get(1, &mut String::new())?, Some("EWR"));
+//!
+//! // Chosen rows, in the order asked.
+//! assert_eq!(reader.take(&[2, 0, 2])?.num_rows(), 3);
+//!
+//! // A range of one column, in batches.
+//! for batch in reader.project(["delay"])?.scan(1..)? {
+//!     assert_eq!(batch?.num_rows(), 2);
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+#![warn(missing_docs)]
+
+// Each layer uses only those above it.
+mod error;
+mod limits;
+
+mod bits;
+mod code;
+mod index;
+
+mod source;
+
+mod page;
+
+mod model;
+
+mod stream;
+
+mod column;
+
+mod file;
+
+mod reader;
+mod writer;
+
+pub use error::{Error, Result};
+pub use model::Code;
+pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
+pub use source::ByteSource;
+pub use writer::{Destination, PageSettings, Profile, WriteOptions, WriteSummary, Writer};

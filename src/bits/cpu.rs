@@ -1,0 +1,53 @@
+//! Run-time choice between two compilations of the same safe decode loop.
+
+/// Runs `kernel` compiled for AVX2 and BMI2 where the processor has them, and as portable code
+/// elsewhere. Only what is inlined into the closure gains, so mark it `#[inline(always)]`.
+#[inline(always)]
+pub fn accelerated<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx2_and_bmi2() {
+        // SAFETY: the features that the function enables were detected just above.
+        return unsafe { with_avx2_and_bmi2(kernel) };
+    }
+    portable(kernel)
+}
+
+#[inline(never)]
+fn portable<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi2")]
+fn with_avx2_and_bmi2<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn has_avx2_and_bmi2() -> bool {
+    #[cfg(test)]
+    if FORCE_PORTABLE.get() {
+        return false;
+    }
+    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")
+}
+
+#[cfg(test)]
+thread_local! {
+    /// Lets a test run the portable twin on a processor that would never choose it.
+    pub static FORCE_PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Starts loading the cache line that holds `bytes[at]`, if there is one.
+#[inline(always)]
+pub fn prefetch(bytes: &[u8], at: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(byte) = bytes.get(at) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: SSE is part of x86-64, and the pointer comes from a live reference.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (bytes, at);
+}

@@ -1,0 +1,26 @@
+//! Bit and byte I/O. Bits fill each byte from its lowest bit upwards.
+
+mod bytes;
+pub mod cpu;
+mod packed;
+
+pub use bytes::{ByteReader, PutBytes, strip_checksum};
+pub use packed::{BitReader, BitWriter, PEEK_BITS, low_bits, peek, read_bits, width_of};
+
+/// Folds signed numbers onto unsigned ones so that small magnitudes stay small.
+pub fn zigzag(value: i64) -> u64 {
+    ((value << 1) ^ (value >> 63)) as u64
+}
+
+pub fn unzigzag(value: u64) -> i64 {
+    (value >> 1) as i64 ^ -((value & 1) as i64)
+}
+
+/// An approximate base-two logarithm for size estimates. Unlike the C library's, it gives the
+/// same result everywhere, so the same data gives the same file.
+pub fn log2(value: f32) -> f32 {
+    let bits = value.to_bits();
+    let fraction = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000) - 1.0;
+    let curve = fraction * (1.0 - fraction) * (0.4228 - 0.1563 * fraction);
+    ((bits >> 23) as i32 - 127) as f32 + fraction + curve
+}

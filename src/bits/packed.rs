@@ -1,0 +1,153 @@
+//! Fields of any bit width.
+
+use crate::error::{Checked, ensure};
+
+/// How many of the bits that [`peek`] returns are always real.
+pub const PEEK_BITS: u32 = 57;
+
+/// The number of bits that `value` needs; none for zero.
+#[inline(always)]
+pub fn width_of(value: u64) -> u32 {
+    64 - value.leading_zeros()
+}
+
+/// The lowest `width` bits of `word`, for a width below 64.
+#[inline(always)]
+pub fn low_bits(word: u64, width: u32) -> u64 {
+    word & 1u64.wrapping_shl(width).wrapping_sub(1)
+}
+
+/// The bits from `position` on. Past the end they are zero, so decoders check their position
+/// once a block and not once a letter.
+#[inline(always)]
+pub fn peek(bytes: &[u8], position: usize) -> u64 {
+    let at = position >> 3;
+    let word = match bytes.get(at..at + 8).and_then(|word| word.first_chunk()) {
+        Some(word) => u64::from_le_bytes(*word),
+        None => last_word(bytes, at),
+    };
+    word >> (position & 7)
+}
+
+#[cold]
+fn last_word(bytes: &[u8], at: usize) -> u64 {
+    bytes.iter().skip(at).rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+}
+
+/// A field of up to 64 bits.
+#[inline(always)]
+pub fn read_bits(bytes: &[u8], position: usize, width: u32) -> u64 {
+    if width <= PEEK_BITS {
+        low_bits(peek(bytes, position), width)
+    } else {
+        read_wide(bytes, position, width)
+    }
+}
+
+#[inline(never)]
+fn read_wide(bytes: &[u8], position: usize, width: u32) -> u64 {
+    low_bits(peek(bytes, position), 32) | low_bits(peek(bytes, position + 32), width - 32) << 32
+}
+
+#[derive(Default)]
+pub struct BitWriter {
+    bytes: Vec<u8>,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl BitWriter {
+    /// Appends a field of up to 64 bits.
+    #[inline(always)]
+    pub fn put(&mut self, value: u64, width: u32) {
+        debug_assert!(width_of(value) <= width);
+        self.pending |= value << self.pending_bits;
+        let total = self.pending_bits + width;
+        if total >= 64 {
+            self.bytes.extend_from_slice(&self.pending.to_le_bytes());
+            self.pending = (value >> 1) >> (63 - self.pending_bits);
+        }
+        self.pending_bits = total & 63;
+    }
+
+    /// Appends a gamma number: its width in unary, then the bits below its leading one.
+    pub fn put_gamma(&mut self, value: u64) {
+        let width = width_of(value);
+        self.put(0, width);
+        self.put(1, 1);
+        if width > 1 {
+            self.put(low_bits(value, width - 1), width - 1);
+        }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.bytes.len() as u64 * 8 + u64::from(self.pending_bits)
+    }
+
+    /// The bytes, with the last one padded by zeros.
+    pub fn finish(mut self) -> Vec<u8> {
+        let used = self.pending_bits.div_ceil(8) as usize;
+        self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..used]);
+        self.bytes
+    }
+}
+
+/// Reads the fields of a code table in order.
+pub struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> BitReader<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, position: 0 }
+    }
+
+    #[inline]
+    pub fn take(&mut self, width: u32) -> u64 {
+        self.position += width as usize;
+        read_bits(self.bytes, self.position - width as usize, width)
+    }
+
+    #[inline]
+    pub fn take_gamma(&mut self) -> Checked<u64> {
+        let width = match peek(self.bytes, self.position) {
+            0 => 32 + peek(self.bytes, self.position + 32).trailing_zeros(),
+            word => word.trailing_zeros(),
+        };
+        ensure!(width <= 64, "a code table holds a number wider than 64 bits or ends early");
+        self.position += width as usize + 1;
+        Ok(if width == 0 { 0 } else { 1 << (width - 1) | self.take(width - 1) })
+    }
+
+    /// The whole bytes used so far, which may be more than there are.
+    pub fn bytes_used(&self) -> usize {
+        self.position.div_ceil(8)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_width_round_trips_at_every_alignment() {
+        for lead in 0..64 {
+            let value = |width: u32| u64::MAX.checked_shr(64 - width).unwrap_or(0) & !2;
+            let mut writer = BitWriter::default();
+            writer.put(0, lead);
+            for width in 0..=64 {
+                writer.put(value(width), width);
+                writer.put_gamma(value(width));
+            }
+            let bytes = writer.finish();
+            let mut reader = BitReader::new(&bytes);
+            reader.take(lead);
+            for width in 0..=64 {
+                assert_eq!(reader.take(width), value(width));
+                assert_eq!(reader.take_gamma().unwrap(), value(width));
+            }
+            assert_eq!(reader.bytes_used(), bytes.len());
+        }
+    }
+}

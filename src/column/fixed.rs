@@ -1,0 +1,201 @@
+//! Booleans, numbers and times: a stream for each of a value's keys. Only the first has nulls.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BooleanArray, PrimitiveArray};
+use arrow_array::{downcast_primitive, downcast_primitive_array};
+use arrow_buffer::{
+    ArrowNativeType, Buffer, IntervalDayTime, IntervalMonthDayNano, NullBuffer, ScalarBuffer, i256,
+};
+use arrow_schema::DataType;
+use half::f16;
+
+use super::keys::{Keyed, Layout, MAX_PARTS};
+use super::{AnyStream, Buffered, Shape, Shred, StreamVisitor, Streams, null_buffer, pack_bits};
+use crate::bits::cpu::accelerated;
+use crate::error::Checked;
+use crate::model::numbers::{Meaning, Numbers};
+use crate::source::Source;
+use crate::stream::{Context, NumberChunk, Selection, Stream};
+
+/// Calls a function that is generic over [`Keyed`] with the type for a layout other than `Bool`.
+macro_rules! with_native {
+    ($layout:expr, $function:ident($($argument:expr),+)) => {
+        match $layout {
+            Layout::I8 => $function::<i8>($($argument),+),
+            Layout::I16 => $function::<i16>($($argument),+),
+            Layout::I32 => $function::<i32>($($argument),+),
+            Layout::I64 => $function::<i64>($($argument),+),
+            Layout::U8 | Layout::Bool => $function::<u8>($($argument),+),
+            Layout::U16 => $function::<u16>($($argument),+),
+            Layout::U32 => $function::<u32>($($argument),+),
+            Layout::U64 => $function::<u64>($($argument),+),
+            Layout::F16 => $function::<f16>($($argument),+),
+            Layout::F32 => $function::<f32>($($argument),+),
+            Layout::F64 => $function::<f64>($($argument),+),
+            Layout::I128 => $function::<i128>($($argument),+),
+            Layout::I256 => $function::<i256>($($argument),+),
+            Layout::DayTime => $function::<IntervalDayTime>($($argument),+),
+            Layout::MonthDayNano => $function::<IntervalMonthDayNano>($($argument),+),
+        }
+    };
+}
+
+pub struct Shredder {
+    layout: Layout,
+    parts: Vec<Numbers>,
+}
+
+impl Shredder {
+    pub fn new(layout: Layout) -> Self {
+        Self { layout, parts: vec![Numbers::default(); layout.parts().len()] }
+    }
+}
+
+fn append_keys<T: Keyed + ArrowNativeType>(
+    values: &Buffer,
+    range: Range<usize>,
+    parts: &mut [Numbers],
+) {
+    for (part, numbers) in parts.iter_mut().enumerate().take(T::LAYOUT.parts().len()) {
+        numbers
+            .values
+            .extend(values.typed_data::<T>()[range.clone()].iter().map(|v| v.to_keys()[part]));
+    }
+}
+
+impl Shred for Shredder {
+    fn append(&mut self, array: &dyn Array, range: Range<usize>) -> u64 {
+        let start = self.parts[0].len();
+        downcast_primitive_array!(
+            array => with_native!(self.layout, append_keys(array.values().inner(), range.clone(), &mut self.parts)),
+            _ => self.parts[0].values.extend(range.clone().map(|at| i64::from(array.as_boolean().value(at)))),
+        );
+        if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
+            let len = self.parts[0].len();
+            self.parts[0].nulls.resize(len, false);
+            for at in (!&nulls.inner().slice(range.start, range.len())).set_indices() {
+                self.parts[0].nulls[start + at] = true;
+                self.parts.iter_mut().for_each(|part| part.values[start + at] = 0);
+            }
+        }
+        self.parts[0].pad_nulls();
+        0
+    }
+
+    fn append_nulls(&mut self, count: usize) {
+        self.parts[0].push_nulls(count);
+        self.parts[1..].iter_mut().for_each(|part| part.values.resize(part.len() + count, 0));
+    }
+
+    fn drain(&mut self, _: u64, out: &mut Vec<Buffered>) {
+        let meaning = match self.layout {
+            Layout::F32 => Meaning::Singles,
+            Layout::F64 => Meaning::Doubles,
+            _ => Meaning::Integers,
+        };
+        out.extend(
+            self.parts.iter_mut().map(|part| Buffered::Numbers(std::mem::take(part), meaning)),
+        );
+    }
+}
+
+pub struct Assembler {
+    data_type: DataType,
+    blank_nulls: bool,
+    pub layout: Layout,
+    pub parts: Box<[Stream<NumberChunk>]>,
+}
+
+fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) -> Buffer {
+    let first = std::mem::take(&mut parts[0]);
+    accelerated(
+        #[inline(always)]
+        || match T::LAYOUT.parts().len() {
+            // For 64-bit types this converts in place.
+            1 => first.into_iter().map(|key| T::from_keys([key, 0, 0, 0])).collect::<Vec<T>>(),
+            2 => first.iter().zip(&parts[1]).map(|(&a, &b)| T::from_keys([a, b, 0, 0])).collect(),
+            _ => {
+                let key = |part: usize, at: usize| parts[part].get(at).copied().unwrap_or(0);
+                let value = |(at, &low)| T::from_keys([low, key(1, at), key(2, at), key(3, at)]);
+                first.iter().enumerate().map(value).collect()
+            }
+        },
+    )
+    .into()
+}
+
+fn primitive_array<T: ArrowPrimitiveType>(
+    values: Buffer,
+    nulls: Option<NullBuffer>,
+    data_type: &DataType,
+) -> ArrayRef {
+    Arc::new(
+        PrimitiveArray::<T>::new(ScalarBuffer::from(values), nulls)
+            .with_data_type(data_type.clone()),
+    )
+}
+
+/// The array of a fixed-width type that has these keys, one vector for each of its streams.
+pub fn array_of_keys(
+    data_type: &DataType,
+    layout: Layout,
+    mut parts: [Vec<i64>; MAX_PARTS],
+    nulls: Option<NullBuffer>,
+) -> ArrayRef {
+    macro_rules! primitive {
+        ($arrow_type:ty) => {
+            primitive_array::<$arrow_type> as fn(Buffer, Option<NullBuffer>, &DataType) -> ArrayRef
+        };
+    }
+    let make = downcast_primitive! {
+        data_type => (primitive),
+        _ => return Arc::new(BooleanArray::new(pack_bits(&parts[0], |&key| key != 0), nulls)),
+    };
+    make(with_native!(layout, native_buffer(&mut parts)), nulls, data_type)
+}
+
+impl Assembler {
+    pub fn new(shape: Shape, layout: Layout, streams: &mut Streams) -> Checked<Self> {
+        let parts = layout.parts().iter().map(|_| streams.take()).collect::<Checked<_>>()?;
+        Ok(Self {
+            data_type: shape.data_type.clone(),
+            blank_nulls: shape.blank_nulls,
+            layout,
+            parts,
+        })
+    }
+
+    #[inline(always)]
+    pub fn get<T: Keyed>(&self, source: &Source, at: u64) -> Checked<Option<T>> {
+        let Some(first) = self.parts[0].get(source, at)? else { return Ok(None) };
+        let mut keys = [first, 0, 0, 0];
+        for (key, part) in keys[1..T::LAYOUT.parts().len()].iter_mut().zip(&self.parts[1..]) {
+            *key = part.get(source, at)?.unwrap_or(0);
+        }
+        Ok(Some(T::from_keys(keys)))
+    }
+
+    pub fn read(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let first = self.parts[0].read(source, context, selection)?;
+        let nulls = if self.blank_nulls { None } else { null_buffer(&first.nulls) };
+        let mut parts = [first.values, Vec::new(), Vec::new(), Vec::new()];
+        for (keys, stream) in parts[1..].iter_mut().zip(&self.parts[1..]) {
+            *keys = stream.read(source, context, selection)?.values;
+        }
+        Ok(array_of_keys(&self.data_type, self.layout, parts, nulls))
+    }
+
+    pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
+        for (name, stream) in self.layout.parts().iter().zip(&self.parts) {
+            visit(format!("{path}{name}"), AnyStream::Numbers(stream));
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Lists of every variable-length form, and maps: a stream of where each list ends, then the items.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, GenericListViewArray, OffsetSizeTrait};
+use arrow_buffer::{ArrowNativeType, Buffer};
+use arrow_data::ArrayData;
+use arrow_schema::{DataType, Field};
+
+use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
+use super::{build, for_each_stretch, null_buffer, shredder, too_many};
+use crate::error::{Checked, ensure};
+use crate::model::numbers::{Meaning, Numbers};
+use crate::source::Source;
+use crate::stream::{Context, NumberChunk, Selection, Stream};
+
+/// Where the items of each list of an array lie.
+pub struct Lists<'a> {
+    pub items: &'a dyn Array,
+    span: Box<dyn Fn(usize) -> Range<usize> + 'a>,
+    /// Whether each list starts where the one before it ends.
+    contiguous: bool,
+}
+
+impl<'a> Lists<'a> {
+    pub fn of(array: &'a dyn Array) -> Self {
+        match array.data_type() {
+            DataType::List(_) => Self::with_offsets(
+                array.as_list::<i32>().values(),
+                array.as_list::<i32>().offsets(),
+            ),
+            DataType::LargeList(_) => Self::with_offsets(
+                array.as_list::<i64>().values(),
+                array.as_list::<i64>().offsets(),
+            ),
+            DataType::ListView(_) => Self::with_views(array.as_list_view::<i32>()),
+            DataType::LargeListView(_) => Self::with_views(array.as_list_view::<i64>()),
+            _ => Self::with_offsets(array.as_map().entries(), array.as_map().offsets()),
+        }
+    }
+
+    fn with_offsets<O: ArrowNativeType>(items: &'a dyn Array, offsets: &'a [O]) -> Self {
+        let span = Box::new(|at: usize| offsets[at].as_usize()..offsets[at + 1].as_usize());
+        Self { items, span, contiguous: true }
+    }
+
+    fn with_views<O: OffsetSizeTrait>(array: &'a GenericListViewArray<O>) -> Self {
+        let span = |at: usize| {
+            let start = array.value_offset(at).as_usize();
+            start..start + array.value_size(at).as_usize()
+        };
+        Self { items: array.values(), span: Box::new(span), contiguous: false }
+    }
+
+    /// Visits the items of some lists, in order.
+    pub fn for_each_items(&self, lists: Range<usize>, mut visit: impl FnMut(Range<usize>)) {
+        if self.contiguous && !lists.is_empty() {
+            return visit((self.span)(lists.start).start..(self.span)(lists.end - 1).end);
+        }
+        lists.map(&self.span).filter(|items| !items.is_empty()).for_each(visit);
+    }
+}
+
+pub struct Shredder {
+    ends: Numbers,
+    /// The number of items before the first of `ends`, and after the last.
+    items_written: Range<i64>,
+    items: Box<dyn Shred>,
+}
+
+impl Shredder {
+    pub fn new(item: &Field) -> Self {
+        Self { ends: Numbers::default(), items_written: 0..0, items: shredder(Shape::of(item)) }
+    }
+}
+
+impl Shred for Shredder {
+    fn append(&mut self, array: &dyn Array, range: Range<usize>) -> u64 {
+        let lists = Lists::of(array);
+        let mut extra = 0;
+        for_each_stretch(array, range, |stretch, valid| {
+            if !valid {
+                return self.ends.push_nulls(stretch.len());
+            }
+            for at in stretch.clone() {
+                self.items_written.end += (lists.span)(at).len() as i64;
+                self.ends.push(Some(self.items_written.end));
+            }
+            lists.for_each_items(stretch, |items| extra += self.items.append(lists.items, items));
+        });
+        extra
+    }
+
+    fn append_nulls(&mut self, count: usize) {
+        self.ends.push_nulls(count);
+    }
+
+    fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
+        let start = std::mem::replace(&mut self.items_written.start, self.items_written.end);
+        out.push(Buffered::Numbers(std::mem::take(&mut self.ends), Meaning::Ends { start }));
+        self.items.drain(memory, out);
+    }
+}
+
+pub struct Assembler {
+    data_type: DataType,
+    item_name: String,
+    pub ends: Stream<NumberChunk>,
+    pub items: Node,
+}
+
+/// The lists of a selection.
+#[derive(Default)]
+struct Spans {
+    lengths: Numbers,
+    items: Vec<Range<u64>>,
+}
+
+impl Spans {
+    #[inline(always)]
+    fn push(&mut self, span: Option<Range<u64>>) {
+        self.lengths.push(span.as_ref().map(|span| (span.end - span.start) as i64));
+        match (span.filter(|span| !span.is_empty()), self.items.last_mut()) {
+            (Some(span), Some(last)) if last.end == span.start => last.end = span.end,
+            (span, _) => self.items.extend(span),
+        }
+    }
+}
+
+impl Assembler {
+    pub fn new(data_type: &DataType, item: &Field, streams: &mut Streams) -> Checked<Self> {
+        let ends = streams.take()?;
+        let items = Node::new(Shape::of(item), &mut streams.detached())?;
+        Ok(Self { data_type: data_type.clone(), item_name: item.name().clone(), ends, items })
+    }
+
+    fn spans(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<Spans> {
+        let mut spans = Spans::default();
+        match selection {
+            Selection::Rows(picks) => {
+                spans.lengths.values.try_reserve(context.charge_values(selection.len())?)?;
+                for &row in picks.asked {
+                    spans.push(self.ends.get_span(source, row)?);
+                }
+            }
+            Selection::Ranges(ranges) => {
+                let ends = self.ends.read(source, context, selection)?;
+                spans.lengths.values.try_reserve(ends.len())?;
+                let mut ends = (0..ends.len()).map(|at| ends.get(at));
+                for range in ranges {
+                    let mut next = None;
+                    for (row, end) in range.clone().zip(&mut ends) {
+                        if end.is_some() && next.is_none() {
+                            next = self.ends.get_span(source, row)?.map(|span| span.start);
+                        }
+                        let start = next.unwrap_or(0);
+                        ensure!(
+                            end.is_none_or(|end| end >= start as i64),
+                            "a list ends before it starts"
+                        );
+                        spans.push(end.map(|end| start..*next.insert(end as u64)));
+                    }
+                }
+            }
+        }
+        Ok(spans)
+    }
+
+    pub fn read(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let Spans { lengths, items } = self.spans(source, context, selection)?;
+        let items = Selection::Ranges(&items);
+        let buffers = match self.data_type {
+            DataType::LargeList(_) => buffers::<i64>(&lengths.values, items.len(), false),
+            DataType::LargeListView(_) => buffers::<i64>(&lengths.values, items.len(), true),
+            DataType::ListView(_) => buffers::<i32>(&lengths.values, items.len(), true),
+            _ => buffers::<i32>(&lengths.values, items.len(), false),
+        }?;
+        let items = self.items.read(source, context, items)?.into_data();
+        let list = ArrayData::builder(self.data_type.clone()).len(lengths.len()).buffers(buffers);
+        build(list.nulls(null_buffer(&lengths.nulls)).add_child_data(items))
+    }
+
+    pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
+        visit(format!("{path}ends"), AnyStream::Numbers(&self.ends));
+        self.items.visit_streams(&format!("{path}{}.", self.item_name), visit);
+    }
+}
+
+/// Arrow's offsets, and for a view its sizes, for lists with `total` items.
+fn buffers<O: OffsetSizeTrait>(lengths: &[i64], total: u64, is_view: bool) -> Checked<Vec<Buffer>> {
+    usize::try_from(total).ok().and_then(O::from_usize).ok_or_else(|| too_many("list items"))?;
+    let sizes = lengths.iter().map(|&len| O::usize_as(len as usize));
+    let mut offsets = Vec::with_capacity(lengths.len() + 1);
+    let mut end = O::usize_as(0);
+    offsets.push(end);
+    offsets.extend(sizes.clone().map(|size| {
+        end += size;
+        end
+    }));
+    if !is_view {
+        return Ok(vec![offsets.into()]);
+    }
+    offsets.pop();
+    Ok(vec![offsets.into(), sizes.collect::<Vec<O>>().into()])
+}

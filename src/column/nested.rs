@@ -1,0 +1,132 @@
+//! Structs and fixed-size lists: a stream that is null or zero, then the children, which have
+//! the same number of values for each of the parent's.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef};
+use arrow_data::ArrayData;
+use arrow_schema::{DataType, FieldRef};
+
+use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
+use super::{build, for_each_stretch, null_buffer, shredder};
+use crate::error::{Checked, Fault};
+use crate::model::numbers::Numbers;
+use crate::source::Source;
+use crate::stream::{Context, NumberChunk, Selection, Stream};
+
+/// The children, and how many values each has for one of the parent's.
+pub fn fields_of(data_type: &DataType) -> (&[FieldRef], usize) {
+    match data_type {
+        DataType::FixedSizeList(item, size) => (std::slice::from_ref(item), *size as usize),
+        DataType::Struct(fields) => (fields, 1),
+        _ => (&[], 1),
+    }
+}
+
+pub fn children_of(array: &dyn Array) -> &[ArrayRef] {
+    match array.as_struct_opt() {
+        Some(array) => array.columns(),
+        None => std::slice::from_ref(array.as_fixed_size_list().values()),
+    }
+}
+
+pub struct Shredder {
+    presence: Numbers,
+    children: Vec<Box<dyn Shred>>,
+    size: usize,
+}
+
+impl Shredder {
+    pub fn new(data_type: &DataType) -> Self {
+        let (fields, size) = fields_of(data_type);
+        let children = fields.iter().map(|field| shredder(Shape::of(field))).collect();
+        Self { presence: Numbers::default(), children, size }
+    }
+}
+
+impl Shred for Shredder {
+    fn append(&mut self, array: &dyn Array, range: Range<usize>) -> u64 {
+        let mut extra = 0;
+        for_each_stretch(array, range, |stretch, valid| {
+            if !valid {
+                return self.append_nulls(stretch.len());
+            }
+            self.presence.values.resize(self.presence.len() + stretch.len(), 0);
+            self.presence.pad_nulls();
+            for (child, values) in self.children.iter_mut().zip(children_of(array)) {
+                extra += child.append(values, stretch.start * self.size..stretch.end * self.size);
+            }
+        });
+        extra
+    }
+
+    fn append_nulls(&mut self, count: usize) {
+        self.presence.push_nulls(count);
+        self.children.iter_mut().for_each(|child| child.append_nulls(count * self.size));
+    }
+
+    fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
+        out.push(Buffered::integers(&mut self.presence));
+        self.children.iter_mut().for_each(|child| child.drain(memory, out));
+    }
+}
+
+pub struct Assembler {
+    data_type: DataType,
+    pub presence: Stream<NumberChunk>,
+    pub children: Vec<Node>,
+}
+
+impl Assembler {
+    pub fn new(data_type: &DataType, streams: &mut Streams) -> Checked<Self> {
+        let (fields, size) = fields_of(data_type);
+        let presence = streams.take()?;
+        let streams =
+            &mut Streams { follow_rows: streams.follow_rows && size == 1, next: streams.next };
+        let children = fields.iter().map(|field| Node::new(Shape::masked(field), streams));
+        Ok(Self {
+            data_type: data_type.clone(),
+            presence,
+            children: children.collect::<Checked<_>>()?,
+        })
+    }
+
+    pub fn read(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let presence = self.presence.read(source, context, selection)?;
+        let size = fields_of(&self.data_type).1 as u64;
+        if self.presence.len().checked_mul(size).is_none() {
+            return Err(Fault::damaged("a fixed-size list has more items than a stream can hold"));
+        }
+        let ranges: Vec<Range<u64>> = match selection {
+            _ if size == 1 => Vec::new(),
+            Selection::Rows(picks) => {
+                picks.asked.iter().map(|row| row * size..(row + 1) * size).collect()
+            }
+            Selection::Ranges(ranges) => {
+                ranges.iter().map(|r| r.start * size..r.end * size).collect()
+            }
+        };
+        let selection = if size == 1 { selection } else { Selection::Ranges(&ranges) };
+        let children = self
+            .children
+            .iter()
+            .map(|child| Ok(child.read(source, context, selection)?.into_data()));
+        let array = ArrayData::builder(self.data_type.clone()).len(presence.len());
+        build(
+            array.nulls(null_buffer(&presence.nulls)).child_data(children.collect::<Checked<_>>()?),
+        )
+    }
+
+    pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
+        visit(format!("{path}presence"), AnyStream::Numbers(&self.presence));
+        for (child, field) in self.children.iter().zip(fields_of(&self.data_type).0) {
+            child.visit_streams(&format!("{path}{}.", field.name()), visit);
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The footer: features, row groups, metadata, and a record for each column that is parsed
+//! only when the column is used.
+
+use std::ops::Range;
+
+use arrow_schema::{Field, Metadata, Schema};
+use bytes::Bytes;
+
+use super::{envelope, schema};
+use crate::bits::{ByteReader, PutBytes, strip_checksum};
+use crate::column::{Node, Shape, Streams};
+use crate::error::{Checked, Fault, ensure};
+use crate::limits::{MAX_COLUMNS, MAX_GROUP_ROWS, MAX_ROWS};
+use crate::source::Source;
+use crate::stream::ChunkPlace;
+
+/// What the writer remembers of a column until it closes.
+#[derive(Default)]
+pub struct ColumnRecord {
+    /// The column's size once decoded, from which a scan guesses how many rows fit a batch.
+    pub weight: u64,
+    streams: Vec<Vec<u8>>,
+}
+
+impl ColumnRecord {
+    /// Records a stream's chunk in the next row group.
+    pub fn add_chunk(&mut self, stream: usize, len: usize, header: Range<u64>) {
+        self.streams.resize(self.streams.len().max(stream + 1), Vec::new());
+        let out = &mut self.streams[stream];
+        out.put_varint(len as u64);
+        if len > 0 {
+            out.put_varint(header.start);
+            out.put_varint(header.end - header.start);
+        }
+    }
+}
+
+pub fn write(schema: &Schema, group_rows: &[u64], columns: &[ColumnRecord]) -> Vec<u8> {
+    let (required_features, attachments) = (0, 0);
+    let mut out = vec![required_features];
+    out.put_varint(group_rows.len() as u64);
+    group_rows.iter().for_each(|&rows| out.put_varint(rows));
+    schema::write_metadata(schema.metadata(), &mut out);
+    out.put_varint(columns.len() as u64);
+    for (field, column) in schema.fields().iter().zip(columns) {
+        let mut record = Vec::new();
+        schema::write_field(field, &mut record);
+        record.put_varint(column.weight);
+        record.extend(column.streams.iter().flatten());
+        out.put_blob(&record);
+    }
+    out.push(attachments);
+    out.put_checksum();
+    out
+}
+
+/// Optional data outside the footer. This release writes none, and only checks those of later ones.
+pub struct Attachment {
+    pub name: String,
+    /// Its bytes, which end in their checksum.
+    pub place: Range<u64>,
+}
+
+pub struct Footer {
+    pub place: Range<u64>,
+    content: Bytes,
+    /// The first row of each row group, and then the number of rows.
+    pub group_starts: Vec<u64>,
+    pub metadata: Metadata,
+    /// Where each column's record lies in `content`.
+    records: Vec<Range<usize>>,
+    pub attachments: Vec<Attachment>,
+}
+
+/// A column whose record has been parsed.
+pub struct OpenColumn {
+    pub field: std::sync::Arc<Field>,
+    pub weight: u64,
+    pub node: Node,
+}
+
+fn read_place(bytes: &mut ByteReader) -> Checked<Range<u64>> {
+    let start = bytes.bounded(MAX_ROWS, "an offset")?;
+    Ok(start..start + bytes.bounded(MAX_ROWS, "a length")?)
+}
+
+impl Footer {
+    pub fn read(source: &Source) -> Checked<Self> {
+        let place = envelope::read_tail(source)?;
+        Self::parse(source, place.clone()).map_err(|fault| fault.at(place.start))
+    }
+
+    fn parse(source: &Source, place: Range<u64>) -> Checked<Self> {
+        let stored = source.read_owned(place.clone())?;
+        let content = stored.slice_ref(strip_checksum(&stored, "the footer")?);
+        let mut bytes = ByteReader::new(&content);
+        // This release knows no feature, so the first that is required is one too many.
+        if bytes.count()? > 0 {
+            return Err(Fault::unsupported(format!("the required feature {:?}", bytes.text()?)));
+        }
+        let mut group_starts = vec![0];
+        for group in 0..bytes.count()? {
+            group_starts.push(
+                group_starts[group] + bytes.bounded(MAX_GROUP_ROWS, "the rows in a row group")?,
+            );
+        }
+        let metadata = schema::read_metadata(&mut bytes)?;
+        let columns = bytes.count()?;
+        ensure!(columns <= MAX_COLUMNS, "{columns} columns pass the limit of {MAX_COLUMNS}");
+        let mut records = Vec::with_capacity(columns);
+        for _ in 0..columns {
+            let len = bytes.blob()?.len();
+            let end = content.len() - bytes.rest().len();
+            records.push(end - len..end);
+        }
+        let attachments = (0..bytes.count()?)
+            .map(|_| {
+                Ok(Attachment { name: bytes.text()?.to_owned(), place: read_place(&mut bytes)? })
+            })
+            .collect::<Checked<_>>()?;
+        Ok(Self { place, content, group_starts, metadata, records, attachments })
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.group_starts[self.group_starts.len() - 1]
+    }
+
+    pub fn columns(&self) -> usize {
+        self.records.len()
+    }
+
+    fn record(&self, column: usize) -> ByteReader<'_> {
+        ByteReader::new(&self.content[self.records[column].clone()])
+    }
+
+    /// A column's name, without parsing the rest of its record. Empty if the record is damaged.
+    pub fn name(&self, column: usize) -> &[u8] {
+        self.record(column).blob().unwrap_or_default()
+    }
+
+    /// Places damage that was found in a column, if nothing closer is known, at its record.
+    #[cold]
+    pub fn blame(&self, fault: Fault, column: usize) -> Fault {
+        let offset = self.place.start + self.records[column].start as u64;
+        fault.at(offset).in_column(&String::from_utf8_lossy(self.name(column)))
+    }
+
+    pub fn field(&self, column: usize) -> Checked<Field> {
+        schema::read_field(&mut self.record(column)).map_err(|fault| self.blame(fault, column))
+    }
+
+    pub fn open_column(&self, column: usize) -> Checked<OpenColumn> {
+        let open = |mut record: ByteReader| {
+            let field = schema::read_field(&mut record)?;
+            let weight = record.varint()?;
+            let next = &mut |follows_rows| self.read_chunks(&mut record, follows_rows);
+            let node = Node::new(Shape::of(&field), &mut Streams { next, follow_rows: true })?;
+            Ok(OpenColumn { field: field.into(), weight, node })
+        };
+        open(self.record(column)).map_err(|fault| self.blame(fault, column))
+    }
+
+    fn read_chunks(&self, record: &mut ByteReader, follows_rows: bool) -> Checked<Vec<ChunkPlace>> {
+        let (mut chunks, mut first) = (Vec::new(), 0);
+        for group in self.group_starts.windows(2) {
+            let len = record.bounded(MAX_ROWS - first, "the length of a chunk")?;
+            ensure!(
+                !follows_rows || len == group[1] - group[0],
+                "a chunk does not have a value for each row"
+            );
+            if len > 0 {
+                let header = read_place(record)?;
+                chunks.push(ChunkPlace {
+                    values: first..first + len,
+                    rows: group[0]..group[1],
+                    header,
+                });
+                first += len;
+            }
+        }
+        Ok(chunks)
+    }
+}

@@ -1,0 +1,5 @@
+//! The file around the streams: its two ends, the footer and the schema.
+
+pub mod envelope;
+pub mod footer;
+pub mod schema;

@@ -1,0 +1,23 @@
+//! The limits that `spec/format.md` states. Writers refuse to pass them; readers reject files that do.
+
+pub const MAX_COLUMNS: usize = 1 << 20;
+/// Levels of types within types; a flat column has one.
+pub const MAX_DEPTH: usize = 64;
+/// Bytes in one text or binary value.
+pub const MAX_VALUE_BYTES: usize = i32::MAX as usize;
+/// Decoded bytes in one row of one column.
+pub const MAX_CELL_BYTES: u64 = 8 << 30;
+/// Rows in a file, and values in a stream.
+pub const MAX_ROWS: u64 = 1 << 62;
+/// A page holds at most two to this power values.
+pub const MAX_PAGE_SHIFT: u32 = 20;
+/// Letters in one code table.
+pub const MAX_LETTERS: usize = 4096;
+/// Bits in one prefix codeword.
+pub const MAX_CODE_BITS: u32 = 13;
+/// Pairs in one token table.
+pub const MAX_TOKEN_PAIRS: usize = 1 << 20;
+/// Bytes in one token.
+pub const MAX_TOKEN_BYTES: usize = 255;
+/// Rows in one row group.
+pub const MAX_GROUP_ROWS: u64 = 1 << 24;

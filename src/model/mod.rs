@@ -1,0 +1,29 @@
+//! Models turn values into letters, and so decide how small a page is. No block depends on another.
+
+pub mod bins;
+pub mod numbers;
+pub mod strings;
+mod tuning;
+
+pub use tuning::{Code, Tuning};
+
+/// The number by which a page header names its model.
+pub mod id {
+    pub const BINS: u8 = 0;
+    pub const RUNS: u8 = 1;
+    pub const TUPLES: u8 = 2;
+    pub const RAW: u8 = 16;
+    pub const TOKENS: u8 = 17;
+    pub const ZSTD: u8 = 18;
+}
+
+/// About `wanted` positions below `len`, spread evenly but off any period that the data may have.
+pub fn sample_positions(len: usize, wanted: usize) -> impl Iterator<Item = usize> {
+    let count = wanted.min(len) as u64;
+    (0..count).map(move |at| {
+        let (start, end) = (at * len as u64 / count, (at + 1) * len as u64 / count);
+        let jitter = (at + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let jitter = (jitter ^ jitter >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32;
+        (start + (((end - start) * jitter) >> 32)) as usize
+    })
+}

@@ -1,0 +1,233 @@
+//! Pages of 64-bit numbers.
+//!
+//! Writing: floats become integers ([`floats`]), a common divisor goes ([`scale`]), differences
+//! may be taken ([`delta`]), and nulls get a number that nothing else uses. A [`Coder`] writes the
+//! *residuals* that remain.
+
+mod choose;
+pub mod delta;
+pub mod floats;
+mod plain;
+mod read;
+pub mod runs;
+pub mod scale;
+pub mod tuples;
+
+pub use choose::{Meaning, Plan};
+pub use read::NumberPage;
+
+use super::bins::Histogram;
+use super::tuning::{Estimate, Tuning};
+use super::{bins::BinDecoder, id};
+use crate::bits::{BitWriter, ByteReader, PutBytes};
+use crate::error::{Checked, Fault};
+
+/// Numbers, some of which may be null.
+#[derive(Clone, Debug, Default)]
+pub struct Numbers {
+    /// Zero where null.
+    pub values: Vec<i64>,
+    /// Empty while there are no nulls, and as long as `values` after that.
+    pub nulls: Vec<bool>,
+}
+
+impl Numbers {
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    #[inline(always)]
+    pub fn is_null(&self, at: usize) -> bool {
+        self.nulls.get(at).is_some_and(|&null| null)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> Option<i64> {
+        (!self.is_null(at)).then(|| self.values[at])
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, value: Option<i64>) {
+        if value.is_none() || !self.nulls.is_empty() {
+            self.nulls.resize(self.values.len(), false);
+            self.nulls.push(value.is_none());
+        }
+        self.values.push(value.unwrap_or(0));
+    }
+
+    pub fn push_nulls(&mut self, count: usize) {
+        if count > 0 {
+            self.nulls.resize(self.values.len(), false);
+            self.values.resize(self.values.len() + count, 0);
+            self.nulls.resize(self.values.len(), true);
+        }
+    }
+
+    /// Marks as valid the values that were appended without a flag.
+    pub fn pad_nulls(&mut self) {
+        if !self.nulls.is_empty() {
+            self.nulls.resize(self.values.len(), false);
+        }
+    }
+
+    /// Zeroes the nulls from `start` on.
+    #[inline(always)]
+    pub fn zero_nulls(&mut self, start: usize) {
+        let flagged = self.values[start..].iter_mut().zip(&self.nulls[start..]);
+        flagged.for_each(|(value, &null)| *value &= i64::from(null) - 1);
+    }
+
+    pub fn single(value: Option<i64>) -> Self {
+        Self {
+            values: vec![value.unwrap_or(0)],
+            nulls: if value.is_none() { vec![true] } else { vec![] },
+        }
+    }
+
+    pub fn picking(&self, places: &[usize]) -> Self {
+        let nulls = places.iter().filter_map(|&at| self.nulls.get(at).copied()).collect();
+        Self { values: places.iter().map(|&at| self.values[at]).collect(), nulls }
+    }
+
+    pub fn slice(&self, range: std::ops::Range<usize>) -> NumberSlice<'_> {
+        let nulls = self.nulls.get(range.clone()).filter(|nulls| nulls.contains(&true));
+        NumberSlice { values: &self.values[range], nulls }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct NumberSlice<'a> {
+    pub values: &'a [i64],
+    /// Present only if something is null.
+    pub nulls: Option<&'a [bool]>,
+}
+
+impl<'a> NumberSlice<'a> {
+    /// The values that are not null.
+    pub fn valid(self) -> std::borrow::Cow<'a, [i64]> {
+        let Some(nulls) = self.nulls else { return self.values.into() };
+        let (mut valid, mut len) = (vec![0; self.values.len()], 0);
+        for (&value, &null) in self.values.iter().zip(nulls) {
+            valid[len] = value;
+            len += usize::from(!null);
+        }
+        valid.truncate(len);
+        valid.into()
+    }
+}
+
+/// Writes a block of residuals as one codeword. To add one, see [`CODERS`] and [`Decoder`].
+pub trait Coder: Sync {
+    fn id(&self) -> u8;
+
+    /// What `residuals` would cost, or `None` where this coder cannot help.
+    fn estimate(&self, residuals: &[i64], sample: &Histogram, tuning: &Tuning) -> Option<Estimate>;
+
+    /// Appends the code table to `table`, and writes each block of `block_len` residuals.
+    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks);
+}
+
+/// The coders that the writer tries.
+const CODERS: [&dyn Coder; 4] =
+    [&plain::Plain(None), &runs::Runs, &tuples::Tuples { bytes: 1 }, &tuples::Tuples { bytes: 2 }];
+
+/// Reads what a [`Coder`] wrote. Each call moves `position` past the letters that it used.
+pub trait Decode {
+    /// The residual at place `n` of the block.
+    fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64;
+
+    /// The sum of the residuals before place `n`, leaving out those equal to `null`, and the one at `n`.
+    fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64);
+
+    /// Fills `out` with whole blocks of equal length, one from each position.
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]);
+}
+
+pub enum Decoder {
+    Bins(BinDecoder),
+    Runs(Box<runs::RunDecoder>),
+    Tuples(Box<tuples::TupleDecoder>),
+}
+
+impl Decoder {
+    fn read(model: u8, table: &mut ByteReader, recipe: &Recipe) -> Checked<Self> {
+        Ok(match model {
+            id::BINS => Self::Bins(plain::read_decoder(table)?),
+            id::RUNS => Self::Runs(runs::RunDecoder::read(table)?.into()),
+            id::TUPLES => Self::Tuples(tuples::TupleDecoder::read(table, recipe)?.into()),
+            other => return Err(Fault::unsupported(format!("number model {other}"))),
+        })
+    }
+}
+
+/// Calls a [`Decode`] method on whichever decoder it is. A trait object would keep the call
+/// out of the caller's accelerated compilation.
+macro_rules! with_decoder {
+    ($decoder:expr, $method:ident($($argument:expr),+)) => {
+        match $decoder {
+            Decoder::Bins(decoder) => Decode::$method(decoder, $($argument),+),
+            Decoder::Runs(decoder) => Decode::$method(&**decoder, $($argument),+),
+            Decoder::Tuples(decoder) => Decode::$method(&**decoder, $($argument),+),
+        }
+    };
+}
+use with_decoder;
+
+/// A page's payload while it is written.
+pub struct Blocks {
+    bits: BitWriter,
+    ends: Vec<u64>,
+    /// What each block starts with, if anything, and its width.
+    seeds: (Vec<u64>, u32),
+}
+
+impl Blocks {
+    /// Adds the next block, whose letters `write` writes.
+    #[inline(always)]
+    pub fn push(&mut self, write: impl FnOnce(&mut BitWriter)) {
+        if let Some(&seed) = self.seeds.0.get(self.ends.len()) {
+            self.bits.put(seed, self.seeds.1);
+        }
+        write(&mut self.bits);
+        self.ends.push(self.bits.position());
+    }
+}
+
+/// The steps between a page's values and its residuals: the front of its code table.
+#[derive(Clone, Debug, Default)]
+pub struct Recipe {
+    /// The residual that stands for null.
+    pub null: Option<i64>,
+    pub seeds: Option<delta::Seeds>,
+    pub scale: Option<scale::Scale>,
+    pub floats: Option<floats::FloatForm>,
+}
+
+impl Recipe {
+    fn write(&self, table: &mut Vec<u8>) {
+        let steps = [
+            self.null.is_some(),
+            self.seeds.is_some(),
+            self.scale.is_some(),
+            self.floats.is_some(),
+        ];
+        table.push(steps.iter().rev().fold(0, |flags, &step| flags << 1 | u8::from(step)));
+        self.null.inspect(|&null| table.put_signed(null));
+        self.seeds.inspect(|seeds| seeds.write(table));
+        self.scale.inspect(|scale| scale.write(table));
+        self.floats.as_ref().inspect(|floats| floats.write(table));
+    }
+
+    pub fn read(table: &mut ByteReader) -> Checked<Self> {
+        let flags = table.byte()?;
+        if flags > 15 {
+            return Err(Fault::unsupported(format!("number steps {flags:#04x}")));
+        }
+        Ok(Self {
+            null: (flags & 1 != 0).then(|| table.signed()).transpose()?,
+            seeds: (flags & 2 != 0).then(|| delta::Seeds::read(table)).transpose()?,
+            scale: (flags & 4 != 0).then(|| scale::Scale::read(table)).transpose()?,
+            floats: (flags & 8 != 0).then(|| floats::FloatForm::read(table)).transpose()?,
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! One letter a residual.
+
+use super::{Blocks, Coder, Decode};
+use crate::bits::ByteReader;
+use crate::error::Checked;
+use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram, min_max};
+use crate::model::tuning::{Estimate, Tuning};
+use crate::model::{Code, id};
+
+/// Bins under this code, or under the best one.
+pub struct Plain(pub Option<Code>);
+
+pub const LETTER_NS: f32 = 2.0;
+/// What a block's length takes in the index, roughly.
+pub const INDEX_BITS: f32 = 9.0;
+
+impl Coder for Plain {
+    fn id(&self) -> u8 {
+        id::BINS
+    }
+
+    fn estimate(&self, residuals: &[i64], sample: &Histogram, _: &Tuning) -> Option<Estimate> {
+        let size = BinCode::estimate(sample);
+        let bits = size.bits_a_number + size.table_bits / residuals.len() as f32;
+        Some(Estimate { bits, block_bits: INDEX_BITS, skip_ns: LETTER_NS })
+    }
+
+    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
+        if self.0 == Some(Code::Fixed) {
+            let (least, greatest) = min_max(residuals);
+            let bin = Bin::spanning(least, greatest);
+            BinCode::fixed(bin).write(table);
+            for block in residuals.chunks(block_len) {
+                let offsets = block.iter().map(|residual| residual.wrapping_sub(least) as u64);
+                out.push(|bits| offsets.for_each(|offset| bits.put(offset, bin.width)));
+            }
+            return;
+        }
+        let encoder = match self.0 {
+            None => BinCode::prepare(residuals, table),
+            Some(code) => {
+                let histogram = Histogram::of(residuals);
+                let code = BinCode::forced(&histogram, code);
+                code.write(table);
+                code.encoder(histogram.greatest(), residuals.len())
+            }
+        };
+        for block in residuals.chunks(block_len) {
+            out.push(|bits| block.iter().for_each(|&residual| encoder.put(residual, bits)));
+        }
+    }
+}
+
+pub fn read_decoder(table: &mut ByteReader) -> Checked<BinDecoder> {
+    Ok(BinDecoder::new(&BinCode::read(table)?))
+}
+
+impl Decode for BinDecoder {
+    #[inline(always)]
+    fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64 {
+        *position = self.skip(bytes, *position, n);
+        self.reader(bytes).next(position)
+    }
+
+    #[inline(always)]
+    fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64) {
+        let letters = self.reader(bytes);
+        let mut sum = 0i64;
+        for _ in 0..n {
+            sum = sum.wrapping_add(super::delta::step(letters.next(position), null));
+        }
+        (sum, letters.next(position))
+    }
+
+    #[inline(always)]
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
+        BinDecoder::decode_blocks(self, bytes, positions, out);
+    }
+}

@@ -1,0 +1,118 @@
+//! Runs: a residual, then how many times it repeats. No run leaves its block.
+
+use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
+use super::{Blocks, Coder, Decode, delta};
+use crate::bits::ByteReader;
+use crate::error::Checked;
+use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters};
+use crate::model::id;
+use crate::model::tuning::{Estimate, Tuning};
+
+pub struct Runs;
+
+/// The residual and the length of each run.
+fn runs_of(residuals: &[i64], block_len: usize) -> (Vec<i64>, Vec<i64>) {
+    let runs = residuals.chunks(block_len).flat_map(|block| block.chunk_by(i64::eq));
+    runs.map(|run| (run[0], run.len() as i64)).unzip()
+}
+
+impl Coder for Runs {
+    fn id(&self) -> u8 {
+        id::RUNS
+    }
+
+    fn estimate(&self, residuals: &[i64], _: &Histogram, tuning: &Tuning) -> Option<Estimate> {
+        let changes = residuals.iter().zip(&residuals[1..]).filter(|(a, b)| a != b).count();
+        if 3 * changes > 2 * residuals.len() {
+            return None;
+        }
+        let (values, lengths) = runs_of(residuals, residuals.len());
+        let [value, length] = [&values, &lengths]
+            .map(|numbers| BinCode::estimate(&Histogram::of_sample(numbers, tuning.sample_values)));
+        let bits_a_run = value.bits_a_number + length.bits_a_number;
+        let (runs, len) = (values.len() as f32, residuals.len() as f32);
+        Some(Estimate {
+            bits: (bits_a_run * runs + value.table_bits + length.table_bits) / len,
+            block_bits: INDEX_BITS + 2.0 + bits_a_run,
+            skip_ns: 3.0 * LETTER_NS * runs / len,
+        })
+    }
+
+    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
+        let (values, lengths) = runs_of(residuals, block_len);
+        let value_code = BinCode::prepare(&values, table);
+        let length_code = BinCode::prepare(&lengths, table);
+        let mut runs = values.iter().zip(&lengths);
+        for block in residuals.chunks(block_len) {
+            out.push(|bits| {
+                let mut left = block.len() as i64;
+                while left > 0
+                    && let Some((&value, &length)) = runs.next()
+                {
+                    value_code.put(value, bits);
+                    length_code.put(length, bits);
+                    left -= length;
+                }
+            });
+        }
+    }
+}
+
+pub struct RunDecoder {
+    values: BinDecoder,
+    lengths: BinDecoder,
+}
+
+impl RunDecoder {
+    pub fn read(table: &mut ByteReader) -> Checked<Self> {
+        Ok(Self { values: read_decoder(table)?, lengths: read_decoder(table)? })
+    }
+}
+
+impl Decode for RunDecoder {
+    #[inline(always)]
+    fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64 {
+        self.sum_to(bytes, position, n, 0).1
+    }
+
+    #[inline(always)]
+    fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64) {
+        let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
+        let (mut sum, mut left) = (0i64, n as i64);
+        loop {
+            let (value, length) = (values.next(position), lengths.next(position));
+            if length < 1 {
+                return (0, Letters::lose(position));
+            }
+            sum = sum.wrapping_add(delta::step(value, null).wrapping_mul(length.min(left)));
+            if length > left {
+                return (sum, value);
+            }
+            left -= length;
+        }
+    }
+
+    #[inline(always)]
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
+        /// Short runs are written as this many values, which spares a branch on their length.
+        const STRIDE: usize = 8;
+        let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
+        let len = out.len() / positions.len();
+        for (block, position) in positions.iter_mut().enumerate() {
+            let (mut at, end, mut bit) = (block * len, (block + 1) * len, *position);
+            while at < end {
+                let (value, length) = (values.next(&mut bit), lengths.next(&mut bit) as u64);
+                if length == 0 || length > (end - at) as u64 {
+                    Letters::lose(&mut bit);
+                    break;
+                }
+                match out[at..].first_chunk_mut::<STRIDE>() {
+                    Some(stride) if length <= STRIDE as u64 => *stride = [value; STRIDE],
+                    _ => out[at..][..length as usize].fill(value),
+                }
+                at += length as usize;
+            }
+            *position = bit;
+        }
+    }
+}

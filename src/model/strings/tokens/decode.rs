@@ -1,0 +1,232 @@
+//! Reads values from a page of tokens.
+
+use std::ops::Range;
+
+use super::{MAX_FRONT_CODED_SHIFT, Table};
+use crate::bits::cpu::accelerated;
+use crate::bits::{ByteReader, PutBytes, low_bits, peek};
+use crate::error::{Checked, ensure};
+use crate::model::bins::{BinCode, BinDecoder, Letters};
+use crate::model::strings::{Strings, over_limit};
+use crate::page::{Page, Span};
+use crate::source::Source;
+
+/// The part of a code table that comes before the code.
+pub struct Layout {
+    /// The width of a prefix length; zero without front coding.
+    pub prefix_bits: u32,
+    /// Tokens from this number on close their value.
+    pub first_closing: u64,
+}
+
+impl Layout {
+    pub fn write(&self, table: &mut Vec<u8>) {
+        table.push(self.prefix_bits as u8);
+        table.put_varint(self.first_closing);
+    }
+
+    pub fn read(table: &mut ByteReader) -> Checked<Self> {
+        let prefix_bits = table.bounded(8, "the width of a prefix length")? as u32;
+        Ok(Self { prefix_bits, first_closing: table.varint()? })
+    }
+}
+
+pub struct TokenDecoder {
+    pub layout: Layout,
+    code: BinDecoder,
+}
+
+/// One block, from its next token on.
+struct Block<'a> {
+    bytes: &'a [u8],
+    letters: Letters<'a>,
+    layout: &'a Layout,
+    start: usize,
+    position: usize,
+    end: usize,
+}
+
+impl Block<'_> {
+    /// How many bytes the value at `place`, which is not the first, takes from the one before.
+    #[inline(always)]
+    fn prefix(&self, place: usize) -> usize {
+        let width = self.layout.prefix_bits;
+        low_bits(peek(self.bytes, self.start + (place - 1) * width as usize), width) as usize
+    }
+
+    /// The next token, and whether it closes its value.
+    #[inline(always)]
+    fn next(&mut self) -> Checked<(usize, bool)> {
+        let token = self.letters.next(&mut self.position) as u64;
+        ensure!(self.position <= self.end, "a block's tokens do not fit its codeword");
+        Ok((token as usize, token >= self.layout.first_closing))
+    }
+
+    #[inline(always)]
+    fn skip_values(&mut self, mut count: usize) -> Checked<()> {
+        while count > 0 {
+            count -= usize::from(self.next()?.1);
+        }
+        Ok(())
+    }
+
+    /// Appends tokens until the value closes, which it reports, or `out` holds `enough` bytes.
+    #[inline(always)]
+    fn append_until(&mut self, table: Table, out: &mut Vec<u8>, enough: usize) -> Checked<bool> {
+        while out.len() < enough {
+            let (token, closes) = self.next()?;
+            table.append(token, out)?;
+            if closes {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    #[inline(always)]
+    fn append_rest(&mut self, table: Table, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
+        match self.append_until(table, out, limit.saturating_add(1))? && out.len() <= limit {
+            true => Ok(()),
+            false => Err(over_limit()),
+        }
+    }
+
+    /// Appends the value at `place`. Of the values before it, only the bytes that it inherits
+    /// are spelled out.
+    #[inline(always)]
+    fn append_value(
+        &mut self,
+        place: usize,
+        table: Table,
+        out: &mut Vec<u8>,
+        limit: usize,
+    ) -> Checked<()> {
+        let start = out.len();
+        // The values that give bytes, last first: each has a shorter prefix than all after it.
+        let mut givers = [(0u8, 0u8); 1 << MAX_FRONT_CODED_SHIFT];
+        let (mut count, mut giver) = (0, place);
+        let mut needed = if place > 0 { self.prefix(place) } else { 0 };
+        while needed > 0 {
+            giver -= 1;
+            let inherited = if giver > 0 { self.prefix(giver) } else { 0 };
+            givers[count] = (giver as u8, needed as u8);
+            count += usize::from(inherited < needed);
+            needed = needed.min(inherited);
+        }
+        let mut passed = 0;
+        for &(giver, needed) in givers[..count].iter().rev() {
+            let (giver, end) = (usize::from(giver), start + usize::from(needed));
+            self.skip_values(giver - passed)?;
+            passed = giver + usize::from(self.append_until(table, out, end)?);
+            ensure!(out.len() >= end, "a value takes more bytes than the one before it has");
+            out.truncate(end);
+        }
+        self.skip_values(place - passed)?;
+        self.append_rest(table, out, limit)
+    }
+
+    /// Appends the values at `places`.
+    #[inline(always)]
+    fn append_values(
+        &mut self,
+        places: Range<usize>,
+        table: Table,
+        out: &mut Strings,
+        limit: usize,
+    ) -> Checked<()> {
+        let mut before = out.bytes.len();
+        self.append_value(places.start, table, &mut out.bytes, limit)?;
+        out.end_value();
+        for place in places.start + 1..places.end {
+            let start = out.bytes.len();
+            if self.layout.prefix_bits > 0 {
+                let prefix = self.prefix(place);
+                ensure!(
+                    prefix <= start - before,
+                    "a value takes more bytes than the one before it has"
+                );
+                out.bytes.extend_from_within(before..before + prefix);
+            }
+            self.append_rest(table, &mut out.bytes, limit)?;
+            out.end_value();
+            before = start;
+        }
+        Ok(())
+    }
+}
+
+impl TokenDecoder {
+    pub fn read(source: &Source, page: &Page) -> Checked<Self> {
+        let table = page.table(source)?;
+        let mut table = ByteReader::new(table.whole_bytes());
+        let layout = Layout::read(&mut table)?;
+        let code = BinDecoder::new(&BinCode::read(&mut table)?);
+        ensure!(page.unit_shift == 0, "a page of tokens does not count in bits");
+        ensure!(code.fixed().is_none_or(|bin| bin.width > 0), "tokens take no bits");
+        let short_blocks = page.block_shift <= MAX_FRONT_CODED_SHIFT;
+        ensure!(short_blocks || layout.prefix_bits == 0, "front-coded blocks are too long");
+        Ok(Self { layout, code })
+    }
+
+    #[inline(always)]
+    fn block<'a>(&'a self, bytes: &'a [u8], bits: Range<usize>, values: usize) -> Block<'a> {
+        let position = bits.start + (values - 1) * self.layout.prefix_bits as usize;
+        let (letters, layout) = (self.code.reader(bytes), &self.layout);
+        Block { bytes, letters, layout, start: bits.start, position, end: bits.end }
+    }
+
+    /// Appends the value at `at`, whose block is `span`.
+    pub fn get(
+        &self,
+        page: &Page,
+        table: Table,
+        span: &Span,
+        at: usize,
+        out: &mut Vec<u8>,
+        limit: usize,
+    ) -> Checked<()> {
+        accelerated(
+            #[inline(always)]
+            || {
+                let values = page.block_len(at >> page.block_shift);
+                let place = low_bits(at as u64, page.block_shift) as usize;
+                self.block(&span.bytes, span.start..span.end, values)
+                    .append_value(place, table, out, limit)
+            },
+        )
+    }
+
+    pub fn decode(
+        &self,
+        source: &Source,
+        page: &Page,
+        table: Table,
+        range: Range<usize>,
+        out: &mut Strings,
+        limit: usize,
+    ) -> Checked<()> {
+        accelerated(
+            #[inline(always)]
+            || {
+                page.for_each_strip(
+                    source,
+                    page.blocks_of(&range),
+                    #[inline(always)]
+                    |first, bytes, bounds| {
+                        for (number, bits) in (first..).zip(bounds.windows(2)) {
+                            let (base, values) =
+                                (number << page.block_shift, page.block_len(number));
+                            let places =
+                                range.start.saturating_sub(base)..values.min(range.end - base);
+                            let mut block = self.block(bytes, bits[0]..bits[1], values);
+                            block.append_values(places.clone(), table, out, limit)?;
+                            let used_up = places.end < values || block.position == block.end;
+                            ensure!(used_up, "a block's tokens do not fit its codeword");
+                        }
+                        Ok(())
+                    },
+                )
+            },
+        )
+    }
+}

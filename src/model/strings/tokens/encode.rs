@@ -1,0 +1,204 @@
+//! Writes one chunk's strings as pages of tokens.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::pairs::Pairs;
+use super::train::{MIN_USES, train};
+use super::trie::Trie;
+use super::{FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Token, Vocabulary};
+use crate::bits::{BitWriter, width_of};
+use crate::model::bins::{Bin, BinCode, Histogram};
+use crate::model::strings::{EncodedStrings, Strings};
+use crate::model::tuning::Estimate;
+use crate::model::{Tuning, id, sample_positions};
+use crate::page::{Draft, EncodedPage};
+
+/// Pages are parsed in parts of two to this power values, so that threads can share one.
+const PART_SHIFT: u32 = 12;
+/// Rough figures for compressed text, to choose a block length before anything is parsed.
+const BITS_A_BYTE: f32 = 4.0;
+const SKIP_NS_A_BYTE: f32 = 0.8;
+
+fn shared_len(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}
+
+/// The values as they are coded: less the start that each shares with the one before it.
+struct Suffixes<'a> {
+    strings: &'a Strings,
+    block_shift: u32,
+    prefix_bits: u32,
+    /// Empty without front coding.
+    prefixes: Vec<u8>,
+}
+
+impl<'a> Suffixes<'a> {
+    fn new(strings: &'a Strings, page_shift: u32, tuning: &Tuning) -> Self {
+        let sample: Vec<usize> = sample_positions(strings.len() - 1, 1024).collect();
+        let shared = |a: usize, b: usize| shared_len(strings.get(a), strings.get(b)).min(255);
+        let near: Vec<usize> = sample.iter().map(|&at| shared(at, at + 1)).collect();
+        // What any two values share, tokens get for next to nothing.
+        let far = sample.iter().map(|&at| shared(at, (at + strings.len() / 3) % strings.len()));
+        let excess: Vec<(usize, usize)> = near.into_iter().zip(far).collect();
+        let saved_bits = |prefix_bits: u32| {
+            let bytes = excess
+                .iter()
+                .map(|&(near, far)| near.min((1 << prefix_bits) - 1).saturating_sub(far));
+            BITS_A_BYTE * bytes.sum::<usize>() as f32 / sample.len().max(1) as f32
+        };
+
+        let mean_len = strings.bytes.len() as f32 / strings.len() as f32;
+        let option = |prefix_bits: u32| {
+            let saved = saved_bits(prefix_bits);
+            let estimate = Estimate {
+                bits: (mean_len + 1.0) * BITS_A_BYTE - saved + prefix_bits as f32,
+                block_bits: 6.0 + width_of(mean_len as u64) as f32 + saved,
+                skip_ns: SKIP_NS_A_BYTE * (mean_len + 1.0)
+                    + if prefix_bits > 0 { 4.0 } else { 0.0 },
+            };
+            let (block_shift, cost) = tuning.choose_block(estimate, MAX_FRONT_CODED_SHIFT);
+            (cost, block_shift.min(page_shift), prefix_bits)
+        };
+        let front_coded =
+            (2..=8).map(option).filter(|o| (1..=MAX_FRONT_CODED_SHIFT).contains(&o.1));
+        let (_, block_shift, prefix_bits) =
+            front_coded.fold(option(0), |a, b| if b.0 < a.0 { b } else { a });
+
+        let prefix = |at: usize| match at.trailing_zeros() >= block_shift {
+            true => 0,
+            false => shared(at - 1, at).min((1 << prefix_bits) - 1) as u8,
+        };
+        let prefixes = (0..if prefix_bits > 0 { strings.len() } else { 0 })
+            .into_par_iter()
+            .map(prefix)
+            .collect();
+        Self { strings, block_shift, prefix_bits, prefixes }
+    }
+
+    fn get(&self, at: usize) -> &'a [u8] {
+        &self.strings.get(at)[self.prefixes.get(at).map_or(0, |&len| len.into())..]
+    }
+
+    fn bytes(&self) -> usize {
+        self.strings.bytes.len() - self.prefixes.iter().map(|&len| usize::from(len)).sum::<usize>()
+    }
+}
+
+pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStrings {
+    let suffixes = Suffixes::new(strings, page_shift, tuning);
+    let vocabulary = train(|at| suffixes.get(at), strings.len(), suffixes.bytes(), tuning);
+    let part_shift = PART_SHIFT.min(page_shift);
+    let parts = parse(&suffixes, &vocabulary, 1 << part_shift);
+    let letters = Letters::new(&vocabulary, &vocabulary.uses(&parts));
+
+    let page = |(number, parts): (usize, &[Vec<u16>])| {
+        let values = number << page_shift..strings.len().min((number + 1) << page_shift);
+        letters.page(&suffixes, values, parts, tuning)
+    };
+    let pages = parts.par_chunks(1 << (page_shift - part_shift)).enumerate().map(page).collect();
+    EncodedStrings { page_shift, pages, pairs: Some(letters.pairs), zstd_dictionary: None }
+}
+
+/// The tokens of each part, without any that is too rare to pay for its place in the table.
+fn parse(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<Vec<u16>> {
+    let (trie, count) = (Trie::new(vocabulary, |_| true), suffixes.strings.len());
+    let part = |first: usize| {
+        let mut tokens = Vec::new();
+        for at in first..count.min(first + part_len) {
+            trie.parse(Token { bytes: suffixes.get(at), closes: true }, &mut tokens);
+        }
+        tokens.shrink_to_fit();
+        tokens
+    };
+    let parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
+
+    let uses = vocabulary.uses(&parts);
+    let stays: Vec<bool> =
+        (0..uses.len()).map(|at| at < FIRST_PAIR || uses[at] >= MIN_USES).collect();
+    let trie = Trie::new(vocabulary, |token| stays[token]);
+    let respell = |part: Vec<u16>| {
+        let mut tokens = Vec::with_capacity(part.len() + part.len() / 16);
+        for token in part {
+            match stays[usize::from(token)] {
+                true => tokens.push(token),
+                false => trie.parse(vocabulary.get(token.into()), &mut tokens),
+            }
+        }
+        tokens
+    };
+    parts.into_par_iter().map(respell).collect()
+}
+
+/// The tokens in use, numbered and coded.
+struct Letters {
+    code: BinCode,
+    first_closing: usize,
+    /// For each token of the vocabulary, its bits, how many they are, and whether it closes.
+    words: Vec<(u32, u8, bool)>,
+    pairs: [Vec<i64>; 2],
+}
+
+impl Letters {
+    fn new(vocabulary: &Vocabulary, uses: &[u64]) -> Self {
+        let mut used: Vec<usize> = (0..uses.len()).filter(|&token| uses[token] > 0).collect();
+        used.sort_by_key(|&token| (vocabulary.closes[token], std::cmp::Reverse(uses[token])));
+        let first_closing = used.partition_point(|&token| !vocabulary.closes[token]);
+        let entries = (0..).zip(used.iter().map(|&token| uses[token])).collect();
+        let code = match used.len() {
+            // Every token takes a bit, which bounds what a payload can expand to.
+            1 => BinCode::fixed(Bin { lower: 0, width: 1 }),
+            _ => BinCode::fit(&Histogram { entries, total: uses.iter().sum() }),
+        };
+
+        // The tokens of one bin cost the same, so their order is free.
+        let mut cuts: Vec<usize> = code.bins.iter().map(|bin| bin.lower as usize).collect();
+        cuts.extend([first_closing, used.len()]);
+        cuts.sort_unstable();
+        let classes: Vec<Range<usize>> = cuts.windows(2).map(|cut| cut[0]..cut[1]).collect();
+        let texts: Vec<&[u8]> = used.iter().map(|&token| vocabulary.get(token).bytes).collect();
+        let (numbers, pairs) = Pairs::new(&texts).arrange(&classes);
+
+        let encoder = code.encoder(used.len() as i64 - 1, used.len());
+        let mut words = vec![(0, 0, false); uses.len()];
+        for (&token, &number) in used.iter().zip(&numbers) {
+            let (word, code_bits, offset, width) = encoder.letter(number as i64);
+            let bits = word | offset << code_bits;
+            words[token] = (bits as u32, (code_bits + width) as u8, vocabulary.closes[token]);
+        }
+        Self { code, first_closing, words, pairs }
+    }
+
+    fn page(
+        &self,
+        suffixes: &Suffixes,
+        values: Range<usize>,
+        parts: &[Vec<u16>],
+        tuning: &Tuning,
+    ) -> EncodedPage {
+        let Suffixes { block_shift, prefix_bits, .. } = *suffixes;
+        let mut tokens = parts.iter().flatten();
+        let (mut bits, mut ends) = (BitWriter::default(), Vec::new());
+        for first in values.clone().step_by(1 << block_shift) {
+            let end = values.end.min(first + (1 << block_shift));
+            for &prefix in suffixes.prefixes.get(first + 1..end).unwrap_or(&[]) {
+                bits.put(prefix.into(), prefix_bits);
+            }
+            let mut left = end - first;
+            while left > 0
+                && let Some(&token) = tokens.next()
+            {
+                let (word, len, closes) = self.words[usize::from(token)];
+                bits.put(word.into(), len.into());
+                left -= usize::from(closes);
+            }
+            ends.push(bits.position());
+        }
+        let mut table = Vec::new();
+        Layout { prefix_bits, first_closing: self.first_closing as u64 }.write(&mut table);
+        self.code.write(&mut table);
+        let (model, index, payload) = (id::TOKENS, tuning.index, bits.finish());
+        Draft { model, block_shift, unit_shift: 0, index, table, payload, ends }.seal()
+    }
+}

@@ -1,0 +1,71 @@
+//! Tokens: text as pieces from a learned vocabulary, each piece a number under bins.
+//!
+//! A value's last token is a *closing* one, so values need no lengths. With front coding, a block
+//! starts with how many bytes each later value takes from the one before it.
+
+mod decode;
+mod encode;
+mod pairs;
+mod table;
+mod train;
+mod trie;
+
+pub use decode::{Layout, TokenDecoder};
+pub use encode::encode;
+pub use table::{FlatTable, PairSource, Table, unknown_token};
+
+/// Symbols below this are bytes. This one is nothing; the table's pairs come after it.
+const EMPTY: usize = 256;
+const FIRST_PAIR: usize = 257;
+/// A front-coded block holds at most two to this power values.
+const MAX_FRONT_CODED_SHIFT: u32 = 5;
+
+/// A piece of text, and whether it ends its value.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Token<'a> {
+    bytes: &'a [u8],
+    closes: bool,
+}
+
+/// Tokens by number. The first 257 are each byte and the empty closing token, so that
+/// any value can be spelled.
+struct Vocabulary {
+    pieces: super::Strings,
+    closes: Vec<bool>,
+}
+
+impl Vocabulary {
+    fn new() -> Self {
+        let mut vocabulary = Self { pieces: super::Strings::default(), closes: Vec::new() };
+        (0..=u8::MAX).for_each(|byte| vocabulary.push(Token { bytes: &[byte], closes: false }));
+        vocabulary.push(Token { bytes: &[], closes: true });
+        vocabulary
+    }
+
+    fn len(&self) -> usize {
+        self.closes.len()
+    }
+
+    fn get(&self, number: usize) -> Token<'_> {
+        Token { bytes: self.pieces.get(number), closes: self.closes[number] }
+    }
+
+    fn push(&mut self, token: Token) {
+        self.pieces.push(token.bytes);
+        self.closes.push(token.closes);
+    }
+
+    /// The first 257 tokens, and the others for which `keep` holds.
+    fn retaining(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let mut kept = Self::new();
+        (FIRST_PAIR..self.len()).filter(|&at| keep(at)).for_each(|at| kept.push(self.get(at)));
+        kept
+    }
+
+    /// How often each token occurs.
+    fn uses<'a>(&self, parsed: impl IntoIterator<Item = &'a Vec<u16>>) -> Vec<u64> {
+        let mut uses = vec![0; self.len()];
+        parsed.into_iter().flatten().for_each(|&token| uses[usize::from(token)] += 1);
+        uses
+    }
+}

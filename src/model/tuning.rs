@@ -1,0 +1,75 @@
+//! What the writer weighs when it picks a model, and what the user has forced.
+
+use crate::index::IndexKind;
+
+/// A code that [`PageSettings`](crate::PageSettings) can force on a column.
+///
+/// The letters are then the column's distinct values. A page with more than 4,096 of them codes
+/// ranges of values, each followed by the offset inside it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Code {
+    /// Every value takes the same number of bits, so no index is needed.
+    Fixed,
+    /// The paper's trimmed Huffman code: a flag bit, then a short codeword or the letter's number.
+    Trimmed,
+    /// The best code with no word above this many bits (1 to 13), by package-merge. A page whose
+    /// alphabet needs more bits gets as many as it needs.
+    LengthLimited(u8),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// The bits a value that saving one nanosecond of a lookup is worth.
+    pub bits_per_ns: f32,
+    /// How many values an estimate looks at.
+    pub sample_values: usize,
+    /// How much text tokens are learned from.
+    pub training_bytes: usize,
+    /// How many times tokens are refined on all of that text.
+    pub full_training_rounds: usize,
+    pub zstd_level: i32,
+    pub page_shift: u32,
+    pub index: IndexKind,
+    pub forced_block_shift: Option<u32>,
+    pub forced_code: Option<Code>,
+}
+
+/// What a model expects a page to cost.
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    /// Bits a value, with the code table and without the index.
+    pub bits: f32,
+    /// Bits that each block adds: its index entry, and whatever the model starts afresh.
+    pub block_bits: f32,
+    /// The time to pass over one value inside a block.
+    pub skip_ns: f32,
+}
+
+impl Tuning {
+    /// Size and lookup time as one number, in bits a value. Time counts for less in a column
+    /// that is already tiny, where any padding is a large part of the whole.
+    pub fn cost(&self, bits: f32, lookup_ns: f32) -> f32 {
+        bits + self.bits_per_ns * (bits / 4.0).clamp(0.1, 2.0) * lookup_ns
+    }
+
+    /// For a table whose entries each serve this many rows: its size counts for that much less.
+    pub fn for_dictionary(&self, rows_an_entry: f32) -> Self {
+        let bits_per_ns = self.bits_per_ns * rows_an_entry;
+        Self { bits_per_ns, forced_block_shift: None, forced_code: None, ..*self }
+    }
+
+    /// The best block shift up to `max_shift`, and the cost with it.
+    pub fn choose_block(&self, estimate: Estimate, max_shift: u32) -> (u32, f32) {
+        const INDEX_NS: f32 = 15.0;
+        let cost = |shift: u32| {
+            let len = (1u32 << shift) as f32;
+            let ns = INDEX_NS + estimate.skip_ns * (len - 1.0) / 2.0;
+            (shift, self.cost(estimate.bits, ns) + estimate.block_bits / len)
+        };
+        match self.forced_block_shift {
+            Some(shift) => cost(shift),
+            None => (1..=max_shift).map(cost).fold(cost(0), |a, b| if b.1 < a.1 { b } else { a }),
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Rows out of a file: one cell, chosen rows, or a range.
+
+mod cell;
+mod column_key;
+mod open_file;
+mod options;
+mod scan;
+mod verify;
+
+use std::fmt;
+use std::ops::{Range, RangeBounds};
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_schema::{Fields, Schema, SchemaRef};
+use bytes::Bytes;
+use once_cell::race::OnceBox;
+
+pub use cell::{Column, Value};
+pub use column_key::ColumnKey;
+pub use options::ReadOptions;
+pub use scan::{Scan, ScanOptions};
+
+use crate::error::{Checked, Error, Fault, Result};
+use crate::source::{ByteSource, Source};
+use crate::stream::{Context, Picks, Selection};
+use column_key::Key;
+use open_file::OpenFile;
+
+/// Reads a `.vlcc` file, or some of its columns.
+///
+/// Opening reads only the footer. Everything else is read, checked and prepared when it is first
+/// needed. A reader is cheap to clone, and threads can share it: no call takes a lock.
+#[derive(Clone)]
+pub struct Reader {
+    file: Arc<OpenFile>,
+    view: Arc<View>,
+}
+
+/// The columns that a reader shows.
+struct View {
+    /// Their numbers in the file.
+    columns: Vec<usize>,
+    schema: OnceBox<SchemaRef>,
+}
+
+impl Reader {
+    /// Opens a file through a memory map.
+    ///
+    /// The file must not be changed in place while it is open: if another process truncates it,
+    /// the operating system ends this one. Replacing it, as [`Writer::create`](crate::Writer::create)
+    /// does, is safe. Where you cannot rule that out, use [`ReadOptions::with_memory_map`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, ReadOptions::default())
+    }
+
+    /// Opens a file with options.
+    pub fn open_with(path: impl AsRef<Path>, options: ReadOptions) -> Result<Self> {
+        Self::new(Source::open(path.as_ref(), options.memory_map)?, options)
+    }
+
+    /// Reads a file that is in memory.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + 'static) -> Result<Self> {
+        Self::from_bytes_with(bytes, ReadOptions::default())
+    }
+
+    /// Reads a file that is in memory, with options.
+    pub fn from_bytes_with(
+        bytes: impl AsRef<[u8]> + Send + 'static,
+        options: ReadOptions,
+    ) -> Result<Self> {
+        Self::new(Source::Memory(Bytes::from_owner(bytes)), options)
+    }
+
+    /// Reads a file from storage of your own.
+    pub fn from_source(source: impl ByteSource, options: ReadOptions) -> Result<Self> {
+        Self::new(Source::ranged(source)?, options)
+    }
+
+    fn new(source: Source, options: ReadOptions) -> Result<Self> {
+        let file = Arc::new(OpenFile::new(source, options.memory_limit)?);
+        Ok(Self::showing((0..file.footer.columns()).collect(), file))
+    }
+
+    fn showing(columns: Vec<usize>, file: Arc<OpenFile>) -> Self {
+        Self { file, view: Arc::new(View { columns, schema: OnceBox::new() }) }
+    }
+
+    /// The number of rows.
+    pub fn num_rows(&self) -> u64 {
+        self.file.footer.rows()
+    }
+
+    /// The number of columns.
+    pub fn num_columns(&self) -> usize {
+        self.view.columns.len()
+    }
+
+    /// The rows of each row group. Row groups share no pages, so they are natural units of work.
+    pub fn row_groups(&self) -> Vec<Range<u64>> {
+        self.file.footer.group_starts.windows(2).map(|group| group[0]..group[1]).collect()
+    }
+
+    /// The Arrow schema of this reader's columns, with the file's metadata. It is parsed on
+    /// first use, so project a wide table before asking for it.
+    pub fn schema(&self) -> Result<SchemaRef> {
+        Ok(self.parsed_schema()?.clone())
+    }
+
+    fn parsed_schema(&self) -> Checked<&SchemaRef> {
+        self.view.schema.get_or_try_init(|| {
+            let footer = &self.file.footer;
+            let fields = self.view.columns.iter().map(|&column| footer.field(column));
+            let schema = Schema::new_with_metadata(
+                fields.collect::<Checked<Fields>>()?,
+                footer.metadata.clone(),
+            );
+            Ok(Box::new(Arc::new(schema)))
+        })
+    }
+
+    /// A reader of these columns, in this order.
+    pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
+        let columns =
+            columns.into_iter().map(|column| self.resolve(&column)).collect::<Result<_>>()?;
+        Ok(Self::showing(columns, self.file.clone()))
+    }
+
+    /// A column's number in the file.
+    fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
+        let columns = &self.view.columns;
+        match column.key() {
+            Key::Name(name) => self.file.find(name, columns.iter().copied()),
+            Key::Number(number) => columns.get(number).copied().ok_or_else(|| {
+                Error::InvalidInput(format!(
+                    "there is no column {number}: the table has {} columns",
+                    columns.len()
+                ))
+            }),
+        }
+    }
+
+    /// A handle for reading single values of one column, the fastest way to a cell.
+    ///
+    /// `T` is the column's native type, as listed at [`Value`], or `str` or `[u8]`.
+    pub fn column<T: Value + ?Sized>(&self, column: impl ColumnKey) -> Result<Column<T>> {
+        Column::new(self.file.clone(), self.resolve(&column)?)
+    }
+
+    /// The rows with these numbers, in this order, repeats included.
+    ///
+    /// Each row costs one block in each stream; rows that lie close together share the work.
+    /// A dictionary column has only the entries in use, unless it is ordered.
+    pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
+        let picks = Picks::new(rows);
+        if let Some(&last) = picks.sorted().last() {
+            self.file.check_row(last)?;
+        }
+        Ok(self.read(&mut Context::new(self.file.memory_limit, 0), Selection::Rows(&picks))?)
+    }
+
+    /// Streams a range of rows in batches.
+    pub fn scan(&self, rows: impl RangeBounds<u64>) -> Result<Scan> {
+        self.scan_with(ScanOptions::default().with_rows(rows))
+    }
+
+    /// Streams rows in batches, with options.
+    pub fn scan_with(&self, options: ScanOptions) -> Result<Scan> {
+        Scan::new(self.clone(), options)
+    }
+
+    /// Checks every byte of the file against its checksum, and decodes every value of every
+    /// column, whatever this reader's projection. Returns the first damage found.
+    pub fn verify(&self) -> Result<()> {
+        verify::verify(&self.file)
+    }
+
+    fn read(&self, context: &mut Context, selection: Selection) -> Checked<RecordBatch> {
+        let schema = self.parsed_schema()?.clone();
+        let mut arrays = Vec::with_capacity(self.num_columns());
+        for &column in &self.view.columns {
+            arrays.push(self.file.read(column, context, selection)?);
+        }
+        let options = RecordBatchOptions::new().with_row_count(Some(selection.len() as usize));
+        RecordBatch::try_new_with_options(schema, arrays, &options).map_err(|error| {
+            Fault::damaged(format!("the columns do not fit the schema: {error}")).at(self
+                .file
+                .footer
+                .place
+                .start)
+        })
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader")
+            .field("rows", &self.num_rows())
+            .field("columns", &self.num_columns())
+            .finish()
+    }
+}

@@ -1,0 +1,71 @@
+//! What all readers, scans and handles of one file share.
+
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use once_cell::race::OnceBox;
+
+use crate::error::{Checked, Error, Fault, Result};
+use crate::file::footer::{Footer, OpenColumn};
+use crate::source::Source;
+use crate::stream::{Context, Selection};
+
+pub struct OpenFile {
+    pub source: Source,
+    pub footer: Footer,
+    pub memory_limit: u64,
+    columns: Box<[OnceBox<Arc<OpenColumn>>]>,
+}
+
+impl OpenFile {
+    pub fn new(source: Source, memory_limit: u64) -> Checked<Self> {
+        let footer = Footer::read(&source)?;
+        let columns = (0..footer.columns()).map(|_| OnceBox::new()).collect();
+        Ok(Self { source, footer, memory_limit, columns })
+    }
+
+    #[inline]
+    pub fn column(&self, column: usize) -> Checked<&Arc<OpenColumn>> {
+        self.columns[column]
+            .get_or_try_init(|| Ok(Box::new(Arc::new(self.footer.open_column(column)?))))
+    }
+
+    /// The one column among `columns` that has this name.
+    pub fn find(&self, name: &str, columns: impl Iterator<Item = usize> + Clone) -> Result<usize> {
+        let mut found =
+            columns.clone().filter(|&column| self.footer.name(column) == name.as_bytes());
+        let Some(first) = found.next() else {
+            let names = columns.map(|column| String::from_utf8_lossy(self.footer.name(column)));
+            return Err(Error::unknown_column(name, names));
+        };
+        match found.any(|other| other != first) {
+            true => Err(Error::InvalidInput(format!(
+                "several columns are called {name:?}: give its number"
+            ))),
+            false => Ok(first),
+        }
+    }
+
+    #[inline(always)]
+    pub fn check_row(&self, row: u64) -> Checked<()> {
+        match self.footer.rows() {
+            rows if row < rows => Ok(()),
+            rows => Err(past_the_end(row, rows)),
+        }
+    }
+
+    pub fn read(
+        &self,
+        column: usize,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let array = self.column(column)?.node.read(&self.source, context, selection);
+        array.map_err(|fault| self.footer.blame(fault, column))
+    }
+}
+
+#[cold]
+pub fn past_the_end(row: u64, rows: u64) -> Fault {
+    Fault::invalid(format!("row {row} is past the end: the table has {rows} rows"))
+}

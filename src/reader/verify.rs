@@ -1,0 +1,85 @@
+//! Checks a whole file.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Reader;
+use super::open_file::OpenFile;
+use crate::bits::strip_checksum;
+use crate::column::AnyStream;
+use crate::error::{Checked, Fault, Result};
+use crate::file::envelope::{self, HEAD_BYTES};
+use crate::file::footer::Footer;
+use crate::source::Source;
+use crate::stream::{Chunk, Stream};
+
+pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
+    let OpenFile { source, footer, .. } = &**file;
+    // Read again, in case the storage has changed since the file was opened.
+    Footer::read(source)?;
+    envelope::check_head(source)?;
+    let mut checked = vec![0..HEAD_BYTES, footer.place.start..source.size()];
+    for attachment in &footer.attachments {
+        let check = || {
+            strip_checksum(
+                &source.read(attachment.place.clone())?,
+                &format!("attachment {:?}", attachment.name),
+            )
+            .map(drop)
+        };
+        check().map_err(|fault| fault.at(attachment.place.start))?;
+        checked.push(attachment.place.clone());
+    }
+    let mut streams = Vec::new();
+    for column in 0..footer.columns() {
+        file.column(column)?
+            .node
+            .visit_streams("", &mut |_, stream| streams.push((column, stream)));
+    }
+    for (column, stream) in streams {
+        let result = match stream {
+            AnyStream::Numbers(stream) => verify_stream(source, stream, &mut checked),
+            AnyStream::Strings(stream) => verify_stream(source, stream, &mut checked),
+        };
+        result.map_err(|fault| footer.blame(fault, column))?;
+    }
+    check_coverage(checked)?;
+
+    for column in 0..footer.columns() {
+        let mut scan = Reader::showing(vec![column], file.clone()).scan(..)?;
+        while scan.next_batch()?.is_some() {}
+    }
+    Ok(())
+}
+
+/// Checks a stream's checksums, and adds the bytes that they cover to `checked`.
+fn verify_stream<C: Chunk>(
+    source: &Source,
+    stream: &Stream<C>,
+    checked: &mut Vec<Range<u64>>,
+) -> Checked<()> {
+    // A chunk of its own, so that bytes that changed since the reader first saw them are noticed,
+    // and so that the tables of every page do not stay in memory.
+    stream.slots().iter().try_for_each(|slot| {
+        let mut verify = || {
+            let header = slot.place.read_header(source)?;
+            checked.push(slot.place.header.clone());
+            let pages = header.sequences.iter().flat_map(|sequence| &sequence.pages);
+            checked.extend(pages.map(|page| page.offset..page.end()));
+            C::new(header)?.verify(source)
+        };
+        verify().map_err(|fault| stream.place(fault, &slot.place))
+    })
+}
+
+/// Checks that the ranges cover every byte exactly once.
+fn check_coverage(mut checked: Vec<Range<u64>>) -> Checked<()> {
+    checked.sort_by_key(|range| range.start);
+    match checked.windows(2).find(|pair| pair[0].end != pair[1].start) {
+        Some([before, after]) if before.end < after.start => {
+            Err(Fault::damaged("some bytes belong to no part of the file").at(before.end))
+        }
+        Some([_, after]) => Err(Fault::damaged("two parts of the file overlap").at(after.start)),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,70 @@
+//! A file's bytes by range: from memory, a memory map, or anything that can read at an offset.
+
+mod local;
+mod window;
+
+use std::io;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use crate::error::{Checked, Fault, ensure};
+pub use window::Window;
+
+/// Storage that can be read at any offset, for [`Reader::from_source`](crate::Reader::from_source).
+///
+/// The reader checks every byte that it gets, on every read, and caches none of them.
+pub trait ByteSource: Send + Sync + 'static {
+    /// The file's length in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Fills all of `buffer` with the bytes from `offset` on.
+    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+}
+
+pub enum Source {
+    /// Bytes that cannot change, so one check of each segment is enough.
+    Memory(Bytes),
+    Ranged {
+        source: Box<dyn ByteSource>,
+        size: u64,
+    },
+}
+
+impl Source {
+    pub fn ranged(source: impl ByteSource) -> io::Result<Self> {
+        Ok(Self::Ranged { size: source.size()?, source: Box::new(source) })
+    }
+
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Memory(bytes) => bytes.len() as u64,
+            Self::Ranged { size, .. } => *size,
+        }
+    }
+
+    /// The bytes of `range`, unchecked.
+    pub fn read(&self, range: Range<u64>) -> Checked<Window<'_>> {
+        let inside = range.start <= range.end && range.end <= self.size();
+        ensure!(inside, "bytes {range:?} lie outside the file");
+        match self {
+            Self::Memory(bytes) => {
+                Ok(Window::borrowed(&bytes[range.start as usize..range.end as usize]))
+            }
+            Self::Ranged { source, .. } => {
+                let len = usize::try_from(range.end - range.start)
+                    .map_err(|_| Fault::too_large("one read passes the address space"))?;
+                Window::filled(len, |buffer| source.read_exact_at(range.start, buffer))
+            }
+        }
+    }
+
+    /// [`Self::read`], for bytes that are kept.
+    pub fn read_owned(&self, range: Range<u64>) -> Checked<Bytes> {
+        let window = self.read(range)?;
+        Ok(match self {
+            Self::Memory(bytes) => bytes.slice_ref(&window),
+            Self::Ranged { .. } => Bytes::copy_from_slice(&window),
+        })
+    }
+}

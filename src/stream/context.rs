@@ -1,0 +1,130 @@
+//! The state of one `take` or one scan.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::error::Checked;
+use crate::model::strings::over_limit;
+
+/// What decoding one number or one string is charged, beside the string's bytes.
+pub const BYTES_A_VALUE: u64 = 9;
+/// About this many dictionary entries decode in bulk in the time of one lookup.
+const ENTRIES_A_LOOKUP: u64 = 6;
+
+pub struct Context {
+    /// The bytes that the present batch may still decode to.
+    pub budget: u64,
+    /// The most that any one result, or dictionary, may decode to.
+    pub hard_limit: u64,
+    /// How many rows a scan covers; zero in a `take`.
+    pub scan_rows: u64,
+    /// Whether a result that is too large will be tried again with fewer rows.
+    pub can_cut: bool,
+    /// For each stream, the dictionary of the chunk that it was last in.
+    dictionaries: HashMap<(usize, usize), Dictionary>,
+}
+
+#[derive(Default)]
+struct Dictionary {
+    chunk: u64,
+    lookups: u64,
+    decoded: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+/// Names a chunk, and the stream that it belongs to, by their addresses.
+#[derive(Clone, Copy)]
+pub struct ChunkKey((usize, usize), u64);
+
+impl ChunkKey {
+    pub fn new<S, C>(stream: &S, chunk: &C) -> Self {
+        Self::numbered(stream, std::ptr::from_ref(chunk).addr() as u64)
+    }
+
+    pub fn numbered<S>(owner: &S, number: u64) -> Self {
+        // With its size, as an owner and a stream inside it may start at the same address.
+        Self((std::ptr::from_ref(owner).addr(), size_of::<S>()), number)
+    }
+}
+
+impl Context {
+    pub fn new(hard_limit: u64, scan_rows: u64) -> Self {
+        Self {
+            budget: hard_limit,
+            hard_limit,
+            scan_rows,
+            can_cut: false,
+            dictionaries: HashMap::default(),
+        }
+    }
+
+    /// A context for decoding a dictionary, which outlives the batch and is not charged to it.
+    pub fn for_dictionary(&self) -> Self {
+        Self::new(self.hard_limit, self.scan_rows)
+    }
+
+    pub fn charge(&mut self, bytes: u64) -> Checked<()> {
+        self.budget = self.budget.checked_sub(bytes).ok_or_else(over_limit)?;
+        Ok(())
+    }
+
+    /// Charges for `count` values, and returns the count as a size.
+    pub fn charge_values(&mut self, count: u64) -> Checked<usize> {
+        self.charge(count.saturating_mul(BYTES_A_VALUE))?;
+        usize::try_from(count).map_err(|_| over_limit())
+    }
+
+    pub fn byte_limit(&self) -> usize {
+        usize::try_from(self.budget).unwrap_or(usize::MAX)
+    }
+
+    fn entry(&mut self, ChunkKey(stream, chunk): ChunkKey) -> &mut Dictionary {
+        let entry = self.dictionaries.entry(stream).or_default();
+        if entry.chunk != chunk {
+            *entry = Dictionary { chunk, ..Dictionary::default() };
+        }
+        entry
+    }
+
+    /// What `decode` gives for this chunk, which is kept until its stream moves on to another.
+    pub fn kept<T: Any + Send + Sync>(
+        &mut self,
+        key: ChunkKey,
+        decode: impl FnOnce(&mut Self) -> Checked<T>,
+    ) -> Checked<Arc<T>> {
+        if let Some(kept) = self.entry(key).decoded.clone().and_then(|kept| kept.downcast().ok()) {
+            return Ok(kept);
+        }
+        let decoded = Arc::new(decode(&mut self.for_dictionary())?);
+        self.entry(key).decoded = Some(decoded.clone());
+        Ok(decoded)
+    }
+
+    /// The whole dictionary of a chunk, once enough lookups into it have come up to pay for that.
+    pub fn dictionary<T: Any + Send + Sync>(
+        &mut self,
+        key: ChunkKey,
+        entries: u64,
+        lookups: usize,
+        decode: impl FnOnce(&mut Self) -> Checked<T>,
+    ) -> Checked<Option<Arc<T>>> {
+        if lookups < 16 {
+            return Ok(None);
+        }
+        // A scan is likely to go on, and then to need all of it.
+        let expected = lookups as u64 * if self.scan_rows > 0 { 8 } else { 1 };
+        let entry = self.entry(key);
+        entry.lookups += expected;
+        if entry.lookups * ENTRIES_A_LOOKUP < entries {
+            return Ok(None);
+        }
+        match self.kept(key, decode) {
+            Err(fault) if fault.is_too_large() => {
+                self.entry(key).lookups = 0;
+                Ok(None)
+            }
+            kept => kept.map(Some),
+        }
+    }
+}

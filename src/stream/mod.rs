@@ -1,0 +1,173 @@
+//! Streams: sequences of numbers or strings that run through the whole file.
+//!
+//! A stream has a *chunk* in each row group. A chunk has one or more *sequences* of pages: its
+//! values, and perhaps ranks into them, a token table and so on.
+
+mod context;
+mod dictionary;
+pub mod header;
+mod numbers;
+mod selection;
+mod sequence;
+pub mod statistics;
+mod strings;
+
+use std::ops::Range;
+
+use once_cell::race::OnceBox;
+
+pub use context::{BYTES_A_VALUE, ChunkKey, Context};
+pub use header::EncodedChunk;
+pub use numbers::{NumberChunk, encode_numbers};
+pub use selection::{Picks, Selection};
+pub use sequence::{OpenPage, Sequence};
+pub use strings::{StringChunk, Text, encode_strings};
+
+use crate::bits::strip_checksum;
+use crate::error::{Checked, Fault, ensure};
+use crate::source::Source;
+use header::ChunkHeader;
+use selection::Part;
+
+/// What the footer says of one chunk.
+#[derive(Clone, Debug)]
+pub struct ChunkPlace {
+    /// The chunk's values, numbered within the stream. Never empty.
+    pub values: Range<u64>,
+    /// The rows of its row group.
+    pub rows: Range<u64>,
+    /// Where its header lies.
+    pub header: Range<u64>,
+}
+
+impl ChunkPlace {
+    pub fn read_header(&self, source: &Source) -> Checked<ChunkHeader> {
+        let bytes = source.read_owned(self.header.clone())?;
+        let content = bytes.slice_ref(strip_checksum(&bytes, "a chunk header")?);
+        ChunkHeader::read(&content, self.values.end - self.values.start)
+    }
+}
+
+pub trait Chunk: Sized {
+    fn new(header: ChunkHeader) -> Checked<Self>;
+
+    /// Opens every page, and checks every checksum.
+    fn verify(&self, source: &Source) -> Checked<()>;
+}
+
+pub struct Stream<C> {
+    slots: Box<[Slot<C>]>,
+    /// Whether value n belongs to row n, so that damage can be placed more closely.
+    follows_rows: bool,
+}
+
+pub struct Slot<C> {
+    pub place: ChunkPlace,
+    chunk: OnceBox<C>,
+}
+
+impl<C: Chunk> Stream<C> {
+    pub fn new(places: Vec<ChunkPlace>, follows_rows: bool) -> Self {
+        let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
+        Self { slots: slots.collect(), follows_rows }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.slots.last().map_or(0, |slot| slot.place.values.end)
+    }
+
+    pub fn slots(&self) -> &[Slot<C>] {
+        &self.slots
+    }
+
+    /// Runs `work` on a chunk, opening it first if need be, and places any damage.
+    #[inline(always)]
+    pub fn with_chunk<'a, R>(
+        &self,
+        source: &Source,
+        slot: &'a Slot<C>,
+        work: impl FnOnce(&'a C) -> Checked<R>,
+    ) -> Checked<R> {
+        let open = || C::new(slot.place.read_header(source)?).map(Box::new);
+        slot.chunk
+            .get_or_try_init(open)
+            .and_then(work)
+            .map_err(|fault| self.place(fault, &slot.place))
+    }
+
+    #[cold]
+    pub fn place(&self, fault: Fault, place: &ChunkPlace) -> Fault {
+        let first = place.values.start;
+        fault.at(place.header.start).map_rows(|local| match local {
+            Some(local) if self.follows_rows => first + local.start..first + local.end,
+            _ => place.rows.clone(),
+        })
+    }
+
+    #[inline(always)]
+    pub fn slot_of(&self, at: u64) -> Checked<&Slot<C>> {
+        let slot = self.slots.get(self.slots.partition_point(|slot| slot.place.values.end <= at));
+        slot.ok_or_else(|| Fault::damaged(format!("value {at} is past the end of its stream")))
+    }
+
+    /// Runs `work` on the chunk that holds value `at`, with the value's number in that chunk.
+    #[inline(always)]
+    fn at<R>(
+        &self,
+        source: &Source,
+        at: u64,
+        work: impl FnOnce(&C, u64) -> Checked<R>,
+    ) -> Checked<R> {
+        let slot = self.slot_of(at)?;
+        self.with_chunk(source, slot, |chunk| work(chunk, at - slot.place.values.start))
+    }
+
+    /// Cuts a selection at the ends of chunks, and reads each part. Chosen rows come in rising order.
+    fn for_each_part(
+        &self,
+        source: &Source,
+        selection: Selection,
+        mut read: impl FnMut(&C, Part) -> Checked<()>,
+    ) -> Checked<()> {
+        let mut visit =
+            |slot: &Slot<C>, part: Part| self.with_chunk(source, slot, |chunk| read(chunk, part));
+        match selection {
+            Selection::Rows(picks) => {
+                let mut rows = picks.sorted();
+                while let Some(&first) = rows.first() {
+                    let slot = self.slot_of(first)?;
+                    let here = rows.partition_point(|&row| row < slot.place.values.end);
+                    visit(slot, Part::Rows { rows: &rows[..here], base: slot.place.values.start })?;
+                    rows = &rows[here..];
+                }
+            }
+            Selection::Ranges(mut ranges) => {
+                while let Some(first) = ranges.first() {
+                    ensure!(
+                        first.end <= self.len(),
+                        "values {first:?} pass the end of their stream"
+                    );
+                    let mut rest = first.clone();
+                    let mut taken = 1;
+                    while !rest.is_empty() {
+                        let slot = self.slot_of(rest.start)?;
+                        let Range { start: base, end } = slot.place.values;
+                        let clipped = rest.start..rest.end.min(end);
+                        let mut inside = std::slice::from_ref(&clipped);
+                        if clipped == *first {
+                            taken = ranges
+                                .iter()
+                                .take_while(|r| base <= r.start && r.end <= end)
+                                .count();
+                            inside = &ranges[..taken];
+                        }
+                        visit(slot, Part::Ranges { ranges: inside, base })?;
+                        rest.start = clipped.end;
+                    }
+                    ranges = &ranges[taken..];
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,179 @@
+//! A row of pages, each opened when it is first needed.
+
+use std::ops::Range;
+
+use once_cell::race::OnceBox;
+
+use super::header::SequenceHeader;
+use super::selection::Part;
+use crate::bits::low_bits;
+use crate::error::{Checked, Fault};
+use crate::model::numbers::{NumberPage, Numbers};
+use crate::model::strings::StringPage;
+use crate::page::{Extent, Page};
+use crate::source::Source;
+
+/// A page together with its model's decode tables.
+pub trait OpenPage: Sized {
+    fn new(source: &Source, page: Page) -> Checked<Self>;
+    fn page(&self) -> &Page;
+}
+
+impl OpenPage for NumberPage {
+    fn new(source: &Source, page: Page) -> Checked<Self> {
+        Self::new(source, page)
+    }
+
+    fn page(&self) -> &Page {
+        &self.page
+    }
+}
+
+impl OpenPage for StringPage {
+    fn new(source: &Source, page: Page) -> Checked<Self> {
+        Self::new(source, page)
+    }
+
+    fn page(&self) -> &Page {
+        &self.page
+    }
+}
+
+pub struct Sequence<P> {
+    pub len: u64,
+    pub page_shift: u32,
+    extents: Box<[Extent]>,
+    pages: Box<[OnceBox<P>]>,
+}
+
+/// The part of a selection that lies in one page.
+pub enum Piece<'a> {
+    Range(Range<usize>),
+    /// In rising order, counting the page's first value as `base`.
+    Rows {
+        rows: &'a [u64],
+        base: u64,
+    },
+}
+
+impl<P: OpenPage> Sequence<P> {
+    pub fn new(header: SequenceHeader) -> Self {
+        let pages = header.pages.iter().map(|_| OnceBox::new()).collect();
+        Self { len: header.len, page_shift: header.page_shift, extents: header.pages.into(), pages }
+    }
+
+    fn values_of(&self, number: usize) -> Range<u64> {
+        (number as u64) << self.page_shift..self.len.min((number as u64 + 1) << self.page_shift)
+    }
+
+    /// Runs `work` on a page, opening it first if need be, and places any damage.
+    #[inline(always)]
+    pub fn with_page<R>(
+        &self,
+        source: &Source,
+        number: usize,
+        work: impl FnOnce(&P) -> Checked<R>,
+    ) -> Checked<R> {
+        let page = match self.pages[number].get() {
+            Some(page) => Ok(page),
+            None => self.open(source, number),
+        };
+        page.and_then(work).map_err(|fault| self.place(fault, number))
+    }
+
+    #[cold]
+    fn open(&self, source: &Source, number: usize) -> Checked<&P> {
+        self.pages[number].get_or_try_init(|| {
+            let values = self.values_of(number);
+            let page =
+                Page::open(source, &self.extents[number], (values.end - values.start) as usize)?;
+            P::new(source, page).map(Box::new)
+        })
+    }
+
+    #[cold]
+    fn place(&self, fault: Fault, number: usize) -> Fault {
+        fault.at(self.extents[number].offset).in_rows(self.values_of(number))
+    }
+
+    /// Runs `work` on the page that holds value `at`, with the value's number in that page.
+    #[inline(always)]
+    pub fn at<R>(
+        &self,
+        source: &Source,
+        at: u64,
+        work: impl FnOnce(&P, usize) -> Checked<R>,
+    ) -> Checked<R> {
+        let local = low_bits(at, self.page_shift) as usize;
+        self.with_page(source, (at >> self.page_shift) as usize, |page| work(page, local))
+    }
+
+    /// Cuts `part` at the ends of pages, and reads each piece.
+    pub fn for_each_piece(
+        &self,
+        source: &Source,
+        part: Part,
+        mut read: impl FnMut(&P, Piece) -> Checked<()>,
+    ) -> Checked<()> {
+        match part {
+            Part::Rows { mut rows, base } => {
+                while let Some(&first) = rows.first() {
+                    let number = ((first - base) >> self.page_shift) as usize;
+                    let values = self.values_of(number);
+                    let (here, later) =
+                        rows.split_at(rows.partition_point(|&row| row - base < values.end));
+                    let piece = Piece::Rows { rows: here, base: base + values.start };
+                    self.with_page(source, number, |page| read(page, piece))?;
+                    rows = later;
+                }
+            }
+            Part::Ranges { ranges, base } => {
+                for range in ranges {
+                    let (mut at, end) = (range.start - base, range.end - base);
+                    while at < end {
+                        let number = (at >> self.page_shift) as usize;
+                        let Range { start: first, end: next } = self.values_of(number);
+                        let piece = match next.min(end) - at {
+                            1 => Piece::Rows { rows: &[at], base: first },
+                            len => Piece::Range((at - first) as usize..(at - first + len) as usize),
+                        };
+                        self.with_page(source, number, |page| read(page, piece))?;
+                        at = next;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn verify_checksums(&self, source: &Source) -> Checked<()> {
+        (0..self.pages.len()).try_for_each(|number| {
+            self.with_page(source, number, |page| page.page().verify_checksums(source))
+        })
+    }
+}
+
+impl Sequence<NumberPage> {
+    #[inline(always)]
+    pub fn get(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
+        self.at(source, at, |page, at| page.get(source, at))
+    }
+
+    pub fn read(&self, source: &Source, part: Part, out: &mut Numbers) -> Checked<()> {
+        self.for_each_piece(source, part, |page, piece| match piece {
+            Piece::Range(range) => page.decode(source, range, out),
+            Piece::Rows { rows, base } => page.gather(source, rows, base, out),
+        })
+    }
+
+    pub fn read_all(&self, source: &Source) -> Checked<Numbers> {
+        let mut all = Numbers::default();
+        all.values.try_reserve(self.len as usize)?;
+        self.read(
+            source,
+            Part::Ranges { ranges: std::slice::from_ref(&(0..self.len)), base: 0 },
+            &mut all,
+        )?;
+        Ok(all)
+    }
+}

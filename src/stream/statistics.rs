@@ -1,0 +1,63 @@
+//! The least value, greatest value and null count of each page.
+
+use crate::bits::PutBytes;
+use crate::model::bins::min_max;
+use crate::model::numbers::Numbers;
+use crate::model::strings::Strings;
+
+/// String bounds keep only this many bytes.
+pub const BOUND_BYTES: usize = 32;
+
+fn write(
+    len: usize,
+    shift: u32,
+    nulls: &[bool],
+    bounds: impl Fn(std::ops::Range<usize>, &mut Vec<u8>),
+) -> Vec<u8> {
+    let mut out = vec![shift as u8];
+    for first in (0..len).step_by(1 << shift) {
+        let zone = first..len.min(first + (1 << shift));
+        let null_count =
+            nulls.get(zone.clone()).map_or(0, |nulls| nulls.iter().filter(|&&n| n).count());
+        out.put_varint(null_count as u64);
+        if null_count < zone.len() {
+            bounds(zone, &mut out);
+        }
+    }
+    out
+}
+
+pub fn of_numbers(numbers: &Numbers, shift: u32) -> Vec<u8> {
+    write(numbers.len(), shift, &numbers.nulls, |zone, out| {
+        let (least, greatest) = min_max(&numbers.slice(zone).valid());
+        out.put_signed(least);
+        out.put_signed(greatest);
+    })
+}
+
+fn put_bounds(bounds: [&[u8]; 2], out: &mut Vec<u8>) {
+    bounds.iter().for_each(|bound| out.put_blob(&bound[..bound.len().min(BOUND_BYTES)]));
+}
+
+pub fn of_strings(strings: &Strings, nulls: &[bool], shift: u32) -> Vec<u8> {
+    write(strings.len(), shift, nulls, |zone, out| {
+        let mut valid = zone.filter(|&at| nulls.get(at) != Some(&true)).map(|at| strings.get(at));
+        let first = valid.next().unwrap_or_default();
+        // Most values lie strictly between the bounds by their first byte alone.
+        let widen = |[least, greatest]: [_; 2], value| {
+            let starts = [least, value, greatest].map(<[u8]>::first);
+            match starts[0] < starts[1] && starts[1] < starts[2] {
+                true => [least, greatest],
+                false => [std::cmp::min(least, value), std::cmp::max(greatest, value)],
+            }
+        };
+        put_bounds(valid.fold([first; 2], widen), out);
+    })
+}
+
+pub fn of_ranks(ranks: &Numbers, dictionary: &Strings, shift: u32) -> Vec<u8> {
+    write(ranks.len(), shift, &ranks.nulls, |zone, out| {
+        let (least, greatest) = min_max(&ranks.slice(zone).valid());
+        put_bounds([least, greatest].map(|rank| dictionary.get(rank as usize)), out);
+    })
+}

@@ -1,0 +1,395 @@
+//! Chunks of strings: written directly, or as ranks into a sorted dictionary.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use bytes::Bytes;
+use once_cell::race::OnceBox;
+
+use super::context::{ChunkKey, Context};
+use super::dictionary::{bad_rank, check_ranks, may_repeat, rank};
+use super::header::{ChunkHeader, EncodedChunk, EncodedSequence, Role};
+use super::numbers::encode_integers;
+use super::selection::{Part, Picks, Selection};
+use super::sequence::Piece;
+use super::{Chunk, Sequence, Stream, statistics};
+use crate::error::{Checked, Fault, ensure};
+use crate::limits::{MAX_TOKEN_PAIRS, MAX_VALUE_BYTES};
+use crate::model::Tuning;
+use crate::model::numbers::{NumberPage, Numbers};
+use crate::model::strings::tokens::{FlatTable, PairSource, Table, unknown_token};
+use crate::model::strings::{self, EncodedStrings, Shared, StringPage, Strings, reserve, zstd};
+use crate::source::Source;
+
+/// Strings, some of which may be null.
+#[derive(Default)]
+pub struct Text {
+    /// Empty where null.
+    pub strings: Strings,
+    /// Empty while there are no nulls, and as long as `strings` after that.
+    pub nulls: Vec<bool>,
+}
+
+impl Text {
+    #[inline(always)]
+    pub fn push(&mut self, value: Option<&[u8]>) {
+        if value.is_none() || !self.nulls.is_empty() {
+            self.nulls.resize(self.strings.len(), false);
+            self.nulls.push(value.is_none());
+        }
+        self.strings.push(value.unwrap_or_default());
+    }
+
+    /// Flags the values from `start` on as `nulls` says, which may be empty.
+    fn flag_from(&mut self, start: usize, nulls: &[bool]) {
+        if !(nulls.is_empty() && self.nulls.is_empty()) {
+            self.nulls.resize(start, false);
+            self.nulls.extend(nulls);
+            self.nulls.resize(self.strings.len(), false);
+        }
+    }
+}
+
+/// Encodes a chunk of at least one string.
+pub fn encode_strings(text: &Text, tuning: &Tuning) -> io::Result<EncodedChunk> {
+    let Text { strings, nulls } = text;
+    let len = strings.len();
+    let valid = len - nulls.iter().filter(|&&null| null).count();
+    // A repeated long value saves more than its rank costs, even if few repeat.
+    let is_long = strings.bytes.len() >= 64 * valid;
+    let most = match tuning.forced_code {
+        Some(_) => len,
+        None if is_long => valid - valid / 16,
+        None => (valid / 2).max(valid.min(1)),
+    };
+    let hopeful = most > valid / 2 || may_repeat(len, |at| strings.get(at));
+    let ranked = hopeful.then(|| rank((0..len).map(|at| strings.get(at)), nulls, most)).flatten();
+
+    let Some((entries, ranks)) = ranked else {
+        let encoded = strings::encode(strings, len, tuning)?;
+        let statistics = statistics::of_strings(
+            strings,
+            nulls,
+            encoded.page_shift.max(tuning.page_shift.min(10)),
+        );
+        let mut sequences = string_sequences(encoded, len, tuning);
+        if valid < len {
+            let presence = Numbers { values: vec![0; len], nulls: nulls.clone() };
+            sequences.push(encode_integers(&presence, Role::Presence, tuning));
+        }
+        return Ok(EncodedChunk { len, sequences, statistics });
+    };
+    let mut dictionary: Strings = entries.into_iter().collect();
+    if dictionary.len() == 0 {
+        dictionary.push(&[]);
+    }
+    let dictionary_tuning = tuning.for_dictionary(len as f32 / dictionary.len() as f32);
+    let (ranks_sequence, encoded) = rayon::join(
+        || encode_integers(&ranks, Role::Ranks, tuning),
+        || strings::encode(&dictionary, dictionary.len(), &dictionary_tuning),
+    );
+    let mut sequences = vec![ranks_sequence];
+    sequences.extend(string_sequences(encoded?, dictionary.len(), tuning));
+    Ok(EncodedChunk {
+        len,
+        sequences,
+        statistics: statistics::of_ranks(&ranks, &dictionary, tuning.page_shift),
+    })
+}
+
+fn string_sequences(encoded: EncodedStrings, len: usize, tuning: &Tuning) -> Vec<EncodedSequence> {
+    let EncodedStrings { page_shift, pages, pairs, zstd_dictionary } = encoded;
+    let mut sequences = vec![EncodedSequence { role: Role::Values, len, page_shift, pages }];
+    // Only a reader's first few lookups go through these pages, so their speed counts for little.
+    let table_tuning = Tuning { page_shift: 16, ..tuning.for_dictionary(0.25) };
+    for (values, role) in pairs.into_iter().flatten().zip([Role::TokenLefts, Role::TokenRights]) {
+        sequences.push(encode_integers(
+            &Numbers { values, nulls: Vec::new() },
+            role,
+            &table_tuning,
+        ));
+    }
+    if let Some(bytes) = zstd_dictionary {
+        let pages = EncodedStrings::raw(&[&bytes[..]].into_iter().collect(), 0, tuning).pages;
+        sequences.push(EncodedSequence {
+            role: Role::ZstdDictionary,
+            len: 1,
+            page_shift: 0,
+            pages,
+        });
+    }
+    sequences
+}
+
+pub struct StringChunk {
+    pub values: Sequence<StringPage>,
+    pub ranks: Option<Sequence<NumberPage>>,
+    pub presence: Option<Sequence<NumberPage>>,
+    tokens: Option<Tokens>,
+    zstd_dictionary: Option<(Sequence<StringPage>, OnceBox<zstd::Dictionary>)>,
+    pub statistics: Bytes,
+}
+
+struct Tokens {
+    sides: [Sequence<NumberPage>; 2],
+    /// Values read so far by walking pairs.
+    walked: AtomicUsize,
+    flat: OnceBox<FlatTable>,
+}
+
+impl Chunk for StringChunk {
+    fn new(mut header: ChunkHeader) -> Checked<Self> {
+        let (values, ranks) = header.take_values()?;
+        let presence = if ranks.is_none() { header.take(Role::Presence) } else { None };
+        ensure!(
+            presence.as_ref().is_none_or(|flags| flags.len == header.len),
+            "a chunk has the wrong number of nulls"
+        );
+        let tokens = match (header.take(Role::TokenLefts), header.take(Role::TokenRights)) {
+            (None, None) => None,
+            (Some(lefts), Some(rights))
+                if lefts.len == rights.len && lefts.len <= MAX_TOKEN_PAIRS as u64 =>
+            {
+                let sides = [lefts, rights].map(Sequence::new);
+                Some(Tokens { sides, walked: AtomicUsize::new(0), flat: OnceBox::new() })
+            }
+            _ => return Err(Fault::damaged("a token table has the wrong size")),
+        };
+        let zstd_dictionary = header.take(Role::ZstdDictionary);
+        ensure!(
+            zstd_dictionary.as_ref().is_none_or(|one| one.len == 1),
+            "a zstd dictionary is not one value"
+        );
+        Ok(Self {
+            values: Sequence::new(values),
+            ranks: ranks.map(Sequence::new),
+            presence: presence.map(Sequence::new),
+            tokens,
+            zstd_dictionary: zstd_dictionary.map(|one| (Sequence::new(one), OnceBox::new())),
+            statistics: header.finish()?,
+        })
+    }
+
+    fn verify(&self, source: &Source) -> Checked<()> {
+        self.ranks
+            .iter()
+            .chain(&self.presence)
+            .try_for_each(|pages| pages.verify_checksums(source))?;
+        let mut sides = self.tokens.iter().flat_map(|tokens| &tokens.sides);
+        sides.try_for_each(|side| side.verify_checksums(source)).map_err(Fault::without_rows)?;
+        if let Some((pages, _)) = &self.zstd_dictionary {
+            pages.verify_checksums(source).map_err(Fault::without_rows)?;
+        }
+        let values = self.values.verify_checksums(source);
+        values.map_err(|fault| if self.ranks.is_some() { fault.without_rows() } else { fault })
+    }
+}
+
+/// A chunk together with the file that it lies in.
+struct Opened<'a> {
+    chunk: &'a StringChunk,
+    source: &'a Source,
+}
+
+impl PairSource for Opened<'_> {
+    fn pair(&self, number: usize) -> Checked<[i64; 2]> {
+        let tokens =
+            self.chunk.tokens.as_ref().filter(|tokens| (number as u64) < tokens.sides[0].len);
+        let [lefts, rights] = &tokens.ok_or_else(unknown_token)?.sides;
+        let symbol = |side: &Sequence<NumberPage>| {
+            side.get(self.source, number as u64)?.ok_or_else(unknown_token)
+        };
+        Ok([symbol(lefts)?, symbol(rights)?])
+    }
+}
+
+impl Shared for Opened<'_> {
+    #[inline(always)]
+    fn tokens(&self, values: usize) -> Checked<Table<'_>> {
+        let tokens = self.chunk.tokens.as_ref().ok_or_else(unknown_token)?;
+        match tokens.flat.get() {
+            Some(flat) => Ok(Table::Flat(flat)),
+            None => self.walk_or_flatten(tokens, values),
+        }
+    }
+
+    fn zstd_dictionary(&self) -> Checked<Option<&zstd::Dictionary>> {
+        let Some((pages, loaded)) = &self.chunk.zstd_dictionary else { return Ok(None) };
+        let load = || {
+            pages.at(self.source, 0, |page, _| {
+                ensure!(
+                    matches!(page.model, strings::StringModel::Raw),
+                    "a zstd dictionary is not raw"
+                );
+                let bytes = page.page.payload(self.source, page.page.locate(self.source, 0)?)?;
+                zstd::load_dictionary(bytes.whole_bytes()).map(Box::new)
+            })
+        };
+        loaded.get_or_try_init(load).map(Some)
+    }
+}
+
+impl<'a> Opened<'a> {
+    /// Spells out the token table once walking its pairs has cost about as much as that would.
+    #[cold]
+    fn walk_or_flatten(&self, tokens: &'a Tokens, values: usize) -> Checked<Table<'_>> {
+        let [lefts, rights] = &tokens.sides;
+        if tokens.walked.fetch_add(values, Relaxed) + values < 64 + lefts.len as usize / 256 {
+            return Ok(Table::Pairs(self));
+        }
+        let flatten = || {
+            let (lefts, rights) = (lefts.read_all(self.source)?, rights.read_all(self.source)?);
+            ensure!(lefts.nulls.is_empty() && rights.nulls.is_empty(), "a token table has nulls");
+            FlatTable::new(&lefts.values, &rights.values).map(Box::new)
+        };
+        tokens.flat.get_or_try_init(flatten).map(Table::Flat)
+    }
+
+    #[inline(always)]
+    fn append_stored(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
+        self.chunk.values.at(self.source, at, |page, at| {
+            let span = page.page.locate(self.source, at >> page.page.block_shift)?;
+            page.read_at(self.source, self, span, at, out, limit)
+        })
+    }
+
+    #[inline(always)]
+    fn append_entry(&self, rank: i64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
+        if rank as u64 >= self.chunk.values.len {
+            return Err(bad_rank());
+        }
+        self.append_stored(rank as u64, out, limit).map_err(Fault::without_rows)
+    }
+
+    /// Appends one value, and tells whether it is not null.
+    #[inline(always)]
+    fn append(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+        let Some(slots) = self.chunk.ranks.as_ref().or(self.chunk.presence.as_ref()) else {
+            return self.append_stored(at, out, limit).map(|()| true);
+        };
+        match slots.get(self.source, at)? {
+            None => return Ok(false),
+            Some(rank) if self.chunk.ranks.is_some() => self.append_entry(rank, out, limit)?,
+            Some(_) => self.append_stored(at, out, limit)?,
+        }
+        Ok(true)
+    }
+
+    fn read_stored(&self, part: Part, out: &mut Strings, limit: usize) -> Checked<()> {
+        self.chunk.values.for_each_piece(self.source, part, |page, piece| match piece {
+            Piece::Range(range) => page.decode(self.source, self, range, out, limit),
+            Piece::Rows { rows, base } => page.gather(self.source, self, rows, base, out, limit),
+        })
+    }
+
+    fn read(
+        &self,
+        context: &mut Context,
+        key: ChunkKey,
+        part: Part,
+        out: &mut Text,
+    ) -> Checked<()> {
+        let (chunk, start, limit) = (self.chunk, out.strings.len(), context.byte_limit());
+        let mut slots = Numbers::default();
+        if let Some(pages) = chunk.ranks.as_ref().or(chunk.presence.as_ref()) {
+            pages.read(self.source, part, &mut slots)?;
+        }
+        if chunk.ranks.is_none() {
+            self.read_stored(part, &mut out.strings, limit)?;
+        } else {
+            check_ranks(&slots, chunk.values.len)?;
+            match self.whole_dictionary(context, key, slots.len())? {
+                Some(entries) => copy_entries(&entries, &slots, &mut out.strings, limit)?,
+                None => self.look_up_entries(&slots, &mut out.strings, limit)?,
+            }
+        }
+        out.flag_from(start, &slots.nulls);
+        Ok(())
+    }
+
+    fn whole_dictionary(
+        &self,
+        context: &mut Context,
+        key: ChunkKey,
+        lookups: usize,
+    ) -> Checked<Option<Arc<Strings>>> {
+        let len = self.chunk.values.len;
+        context.dictionary(key, len, lookups, |context| {
+            let mut entries = Strings::default();
+            entries.ends.try_reserve(context.charge_values(len)?)?;
+            let all = 0..len;
+            let all = Part::Ranges { ranges: std::slice::from_ref(&all), base: 0 };
+            self.read_stored(all, &mut entries, context.byte_limit())
+                .map_err(Fault::without_rows)?;
+            entries.pad();
+            Ok(entries)
+        })
+    }
+
+    fn look_up_entries(&self, ranks: &Numbers, out: &mut Strings, limit: usize) -> Checked<()> {
+        for at in 0..ranks.len() {
+            if let Some(rank) = ranks.get(at) {
+                self.append_entry(rank, &mut out.bytes, limit)?;
+            }
+            out.end_value();
+        }
+        Ok(())
+    }
+}
+
+/// Appends the entries that `ranks` name, and nothing for a null.
+fn copy_entries(
+    entries: &Strings,
+    ranks: &Numbers,
+    out: &mut Strings,
+    limit: usize,
+) -> Checked<()> {
+    let places = || (0..ranks.len()).map(|at| ranks.get(at).map(|rank| rank as usize));
+    let bytes = places().flatten().fold(0, |sum, at| entries.get(at).len().saturating_add(sum));
+    reserve(&mut out.bytes, bytes, limit)?;
+    out.extend_from(entries, places(), bytes);
+    Ok(())
+}
+
+impl Stream<StringChunk> {
+    /// Appends one value, and tells whether it is not null.
+    #[inline(always)]
+    pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+        self.at(source, at, |chunk, at| {
+            Opened { chunk, source }.append(at, out, limit.min(MAX_VALUE_BYTES))
+        })
+    }
+
+    pub fn read(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<Text> {
+        let mut out = Text::default();
+        out.strings.ends.try_reserve_exact(context.charge_values(selection.len())?)?;
+        if let Selection::Rows(&Picks { asked: &[row], .. }) = selection {
+            out.strings.bytes.reserve(64);
+            if !self.get(source, row, &mut out.strings.bytes, context.byte_limit())? {
+                out.nulls.push(true);
+            }
+            out.strings.end_value();
+        } else {
+            self.for_each_part(source, selection, |chunk, part| {
+                Opened { chunk, source }.read(context, ChunkKey::new(self, chunk), part, &mut out)
+            })?;
+        }
+        if let Selection::Rows(picks) = selection
+            && let Some(places) = picks.places()
+        {
+            let ranks =
+                Numbers { values: places.iter().map(|&at| at as i64).collect(), nulls: Vec::new() };
+            let sorted = std::mem::take(&mut out);
+            copy_entries(&sorted.strings, &ranks, &mut out.strings, context.byte_limit())?;
+            out.nulls = places.iter().filter_map(|&at| sorted.nulls.get(at).copied()).collect();
+        }
+        context.charge(out.strings.bytes.len() as u64)?;
+        Ok(out)
+    }
+}

@@ -1,0 +1,214 @@
+//! Record batches in, a file out.
+
+mod destination;
+mod options;
+mod row_group;
+
+use std::fmt;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{Schema, SchemaRef};
+
+pub use destination::Destination;
+pub use options::{PageSettings, Profile, WriteOptions};
+
+use crate::column::measure::{check_column, weight};
+use crate::error::{Error, Result};
+use crate::file::footer::{self, ColumnRecord};
+use crate::file::{envelope, schema};
+use crate::limits::MAX_COLUMNS;
+use row_group::RowGroup;
+
+/// Writes record batches as a `.vlcc` file, holding one row group in memory at a time.
+///
+/// Nothing is readable until [`close`](Self::close) has returned.
+pub struct Writer<W: Write> {
+    out: BufWriter<W>,
+    /// Makes the output final, once all of it is written.
+    commit: fn(W) -> io::Result<()>,
+    offset: u64,
+    /// Set while rows are lost if the write in progress fails.
+    broken: bool,
+    schema: SchemaRef,
+    group: RowGroup,
+    group_rows: Vec<u64>,
+    columns: Vec<ColumnRecord>,
+}
+
+/// What [`Writer::close`] wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WriteSummary {
+    /// The number of rows.
+    pub rows: u64,
+    /// The size of the file.
+    pub bytes: u64,
+}
+
+impl Writer<Destination> {
+    /// Starts a file at `path`. It is written beside that path, and `close` syncs and renames it,
+    /// so a write that fails or is killed leaves any old file whole.
+    pub fn create(
+        path: impl AsRef<Path>,
+        schema: SchemaRef,
+        options: WriteOptions,
+    ) -> Result<Self> {
+        Self::to(Destination::beside(path.as_ref())?, schema, options)
+    }
+
+    fn to(destination: Destination, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
+        Ok(Self { commit: Destination::commit, ..Self::try_new(destination, schema, options)? })
+    }
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a file on any output. Fails if the schema passes a limit or an option is wrong.
+    pub fn try_new(out: W, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
+        check_schema(&schema)?;
+        let names: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
+        let (tunings, max_bytes) = (options.tunings(&names)?, options.row_group_bytes());
+        let mut writer = Self {
+            out: BufWriter::with_capacity(256 << 10, out),
+            commit: |_| Ok(()),
+            offset: 0,
+            broken: false,
+            group: RowGroup::new(
+                &schema,
+                tunings,
+                options.threads,
+                options.row_group_rows,
+                max_bytes,
+            )?,
+            group_rows: Vec::new(),
+            columns: names.iter().map(|_| ColumnRecord::default()).collect(),
+            schema,
+        };
+        writer.put(&envelope::head())?;
+        Ok(writer)
+    }
+
+    /// Appends a batch, whose columns must have the schema's names and types.
+    ///
+    /// After [`Error::InvalidInput`] none of the batch is written and the writer can go on.
+    /// After [`Error::Io`] every further call fails.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.check_unbroken()?;
+        let weights = self.check_batch(batch)?;
+        let mut left = weights.iter().copied().fold(0, u64::saturating_add);
+        for (column, weight) in self.columns.iter_mut().zip(weights) {
+            column.weight = column.weight.saturating_add(weight);
+        }
+        let mut rows = 0..batch.num_rows();
+        loop {
+            let (taken, bytes) = self.group.fill(batch.columns(), rows.clone(), left);
+            (rows.start, left) = (rows.start + taken, left.saturating_sub(bytes));
+            if rows.is_empty() {
+                return Ok(());
+            }
+            self.flush_group()?;
+        }
+    }
+
+    /// Writes the last row group and the footer.
+    pub fn close(mut self) -> Result<WriteSummary> {
+        self.check_unbroken()?;
+        if self.group.rows > 0 || self.group.bytes > 0 {
+            self.flush_group()?;
+        }
+        let footer = footer::write(&self.schema, &self.group_rows, &self.columns);
+        self.put(&footer)?;
+        self.put(&envelope::tail(footer.len()))?;
+        self.out.flush()?;
+        (self.commit)(self.out.into_parts().0)?;
+        Ok(WriteSummary { rows: self.group_rows.iter().sum(), bytes: self.offset })
+    }
+
+    fn check_unbroken(&self) -> io::Result<()> {
+        match self.broken {
+            true => {
+                Err(io::Error::other("an earlier write failed, so the file cannot be completed"))
+            }
+            false => Ok(()),
+        }
+    }
+
+    /// The weight of each column of a batch that can be written.
+    fn check_batch(&self, batch: &RecordBatch) -> Result<Vec<u64>> {
+        let (expected, given) = (self.schema.fields(), batch.schema_ref().fields());
+        if expected.len() != given.len() {
+            let (given, expected) = (given.len(), expected.len());
+            return Err(Error::InvalidInput(format!(
+                "the batch has {given} columns, but the schema has {expected}"
+            )));
+        }
+        let check = |(at, array): (usize, &arrow_array::ArrayRef)| {
+            let (field, name) = (&expected[at], given[at].name());
+            if field.name() != name || field.data_type() != array.data_type() {
+                let (found, wanted, wanted_name) =
+                    (array.data_type(), field.data_type(), field.name());
+                return Err(format!(
+                    "column {at} of the batch is {name:?} of type {found}, but the schema has {wanted_name:?} of type {wanted}"
+                ));
+            }
+            let weight = weight(array, 0..array.len());
+            check_column(field, array, weight).map_err(|why| format!("column {name:?}: {why}"))?;
+            Ok(weight)
+        };
+        batch
+            .columns()
+            .iter()
+            .enumerate()
+            .map(check)
+            .collect::<Result<_, _>>()
+            .map_err(Error::InvalidInput)
+    }
+
+    /// Writes the pages of every chunk, and then their headers together.
+    fn flush_group(&mut self) -> io::Result<()> {
+        self.broken = true;
+        self.group_rows.push(self.group.rows);
+        let columns = self.group.encode()?;
+        let mut headers = Vec::new();
+        for (column, chunks) in columns.into_iter().enumerate() {
+            for (stream, chunk) in chunks.into_iter().enumerate() {
+                let header = if chunk.len > 0 { chunk.header(self.offset) } else { Vec::new() };
+                headers.push((column, stream, chunk.len, header));
+                chunk.pages().try_for_each(|page| self.put(page))?;
+            }
+        }
+        for (column, stream, len, header) in headers {
+            let start = self.offset;
+            self.put(&header)?;
+            self.columns[column].add_chunk(stream, len, start..self.offset);
+        }
+        self.broken = false;
+        Ok(())
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.offset += bytes.len() as u64;
+        self.out.write_all(bytes)
+    }
+}
+
+impl<W: Write> fmt::Debug for Writer<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows = self.group_rows.iter().sum::<u64>() + self.group.rows;
+        f.debug_struct("Writer").field("rows", &rows).finish_non_exhaustive()
+    }
+}
+
+fn check_schema(schema: &Schema) -> Result<()> {
+    let columns = schema.fields().len();
+    if columns > MAX_COLUMNS {
+        return Err(Error::InvalidInput(format!(
+            "{columns} columns pass the limit of {MAX_COLUMNS} columns"
+        )));
+    }
+    schema.fields().iter().try_for_each(|field| {
+        let checked = schema::check_type(field.data_type(), 1);
+        checked.map_err(|why| Error::InvalidInput(format!("column {:?}: {why}", field.name())))
+    })
+}

@@ -1,0 +1,233 @@
+//! What the user can set, and what it means for the models.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{Error, Result};
+use crate::index::IndexKind;
+use crate::limits::{MAX_CODE_BITS, MAX_GROUP_ROWS, MAX_PAGE_SHIFT};
+use crate::model::{Code, Tuning};
+
+/// Trades lookup time and write time against size. Every profile reads any row directly.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Profile {
+    /// Short blocks and little training.
+    Fast,
+    /// The default.
+    #[default]
+    Balanced,
+    /// Long blocks and thorough training.
+    Small,
+}
+
+impl Profile {
+    const NAMED: [(&str, Self); 3] =
+        [("fast", Self::Fast), ("balanced", Self::Balanced), ("small", Self::Small)];
+
+    fn tuning(self) -> Tuning {
+        let (bits_per_ns, sample_values, training_bytes, full_training_rounds, zstd_level) =
+            match self {
+                Self::Fast => (0.03, 1024, 1 << 20, 0, 3),
+                Self::Balanced => (0.004, 2048, 4 << 20, 1, 7),
+                Self::Small => (0.0007, 16384, 24 << 20, 3, 15),
+            };
+        Tuning {
+            bits_per_ns,
+            sample_values,
+            training_bytes,
+            full_training_rounds,
+            zstd_level,
+            page_shift: 16,
+            index: IndexKind::Fenwick { group_shift: 4 },
+            forced_block_shift: None,
+            forced_code: None,
+        }
+    }
+}
+
+impl FromStr for Profile {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let found = Self::NAMED.iter().find(|known| known.0.eq_ignore_ascii_case(name));
+        let unknown = || {
+            Error::InvalidInput(format!(
+                "no profile is called {name:?}: use fast, balanced or small"
+            ))
+        };
+        found.map(|known| known.1).ok_or_else(unknown)
+    }
+}
+
+impl fmt::Display for Profile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMED[*self as usize].0)
+    }
+}
+
+/// Forces how a column's pages are coded and indexed. What is not set, the writer chooses.
+///
+/// The systems of Ryabko's paper are these settings, where a page's length is its N:
+///
+/// | System | `code` | `block_len` (M of Σ̂) | index |
+/// |---|---|---|---|
+/// | fixed code | `Fixed` | | none |
+/// | Huffman, read in sequence | `LengthLimited` | the page's length | none |
+/// | Σᵗʳ_H | `Trimmed` | 1 | `with_length_list` |
+/// | Σᵇⁱᵗ | `Trimmed` or `LengthLimited` | 1 | `group_len` of the page's length |
+/// | Σ^⟨N,m⟩ | the same | 1 | `group_len` of N/m |
+/// | Σ̂^⟨N,m⟩ | any, or unset for letters of several values | N/m | `group_len` of the page's length |
+/// | their combination | the same | above 1 | a shorter `group_len` |
+///
+/// Lengths are powers of two up to 2²⁰; a file may have any number of rows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PageSettings {
+    code: Option<Code>,
+    page_len: Option<usize>,
+    block_len: Option<usize>,
+    group_len: Option<usize>,
+    length_list: bool,
+}
+
+impl PageSettings {
+    /// Codes each value as one letter under `code`. Text is coded as its rank in a dictionary.
+    pub fn with_code(self, code: Code) -> Self {
+        Self { code: Some(code), ..self }
+    }
+
+    /// The most values in a page; 65,536 by default.
+    pub fn with_page_len(self, values: usize) -> Self {
+        Self { page_len: Some(values), ..self }
+    }
+
+    /// The values that share one index entry. Raw and zstd strings always have one each.
+    pub fn with_block_len(self, values: usize) -> Self {
+        Self { block_len: Some(values), ..self }
+    }
+
+    /// The blocks that share one start address and one Fenwick tree; 16 by default.
+    pub fn with_group_len(self, blocks: usize) -> Self {
+        Self { group_len: Some(blocks), length_list: false, ..self }
+    }
+
+    /// Stores a plain list of lengths in place of the trees. A lookup then adds up all before it.
+    pub fn with_length_list(self) -> Self {
+        Self { length_list: true, ..self }
+    }
+
+    fn apply(&self, tuning: &mut Tuning) -> Result<()> {
+        let shift = |name: &str, len: Option<usize>| match len {
+            Some(len) if !len.is_power_of_two() || len.ilog2() > MAX_PAGE_SHIFT => {
+                let most = 1 << MAX_PAGE_SHIFT;
+                Err(Error::InvalidInput(format!(
+                    "{name} is {len}, but must be a power of two up to {most}"
+                )))
+            }
+            _ => Ok(len.map(usize::ilog2)),
+        };
+        if let Some(Code::LengthLimited(bits)) = self.code
+            && !(1..=MAX_CODE_BITS).contains(&bits.into())
+        {
+            return Err(Error::InvalidInput(format!(
+                "a code's length limit is {bits}, but must be 1 to {MAX_CODE_BITS}"
+            )));
+        }
+        tuning.forced_code = self.code.or(tuning.forced_code);
+        tuning.page_shift = shift("page_len", self.page_len)?.unwrap_or(tuning.page_shift);
+        tuning.forced_block_shift =
+            shift("block_len", self.block_len)?.or(tuning.forced_block_shift);
+        if let Some(group_shift) = shift("group_len", self.group_len)? {
+            tuning.index = IndexKind::Fenwick { group_shift };
+        }
+        if self.length_list {
+            tuning.index = IndexKind::LengthList;
+        }
+        Ok(())
+    }
+}
+
+/// How a [`Writer`](crate::Writer) works. The same data and options give the same bytes, with
+/// any number of threads.
+#[derive(Clone, Debug)]
+pub struct WriteOptions {
+    profile: Profile,
+    pub(super) threads: usize,
+    memory_budget: usize,
+    pub(super) row_group_rows: u64,
+    pages: PageSettings,
+    columns: Vec<(String, PageSettings)>,
+}
+
+impl Default for WriteOptions {
+    fn default() -> Self {
+        Self {
+            profile: Profile::default(),
+            threads: 0,
+            memory_budget: 384 << 20,
+            row_group_rows: 1 << 21,
+            pages: PageSettings::default(),
+            columns: Vec::new(),
+        }
+    }
+}
+
+impl WriteOptions {
+    /// Trades lookup time and write time against size.
+    pub fn with_profile(self, profile: Profile) -> Self {
+        Self { profile, ..self }
+    }
+
+    /// The threads that encode. Zero, the default, means one for each processor.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// The bytes that the writer may hold; 384 MiB by default. A third of it buffers a row group,
+    /// and the rest is room to encode that. A single row that is larger is still written.
+    pub fn with_memory_budget(self, bytes: usize) -> Self {
+        Self { memory_budget: bytes, ..self }
+    }
+
+    /// The most rows in a row group, up to 2²⁴; 2²¹ by default.
+    pub fn with_row_group_rows(self, rows: u64) -> Self {
+        Self { row_group_rows: rows, ..self }
+    }
+
+    /// Settings for the pages of every column.
+    pub fn with_pages(self, settings: PageSettings) -> Self {
+        Self { pages: settings, ..self }
+    }
+
+    /// Settings for the top-level columns of this name, on top of those for every column.
+    pub fn with_column(mut self, name: impl Into<String>, settings: PageSettings) -> Self {
+        self.columns.push((name.into(), settings));
+        self
+    }
+
+    pub(super) fn row_group_bytes(&self) -> u64 {
+        self.memory_budget as u64 / 3
+    }
+
+    /// The tuning for each of the named columns.
+    pub(super) fn tunings(&self, names: &[&str]) -> Result<Vec<Tuning>> {
+        if !(1..=MAX_GROUP_ROWS).contains(&self.row_group_rows) {
+            let rows = self.row_group_rows;
+            return Err(Error::InvalidInput(format!(
+                "row_group_rows is {rows}, but must be 1 to {MAX_GROUP_ROWS}"
+            )));
+        }
+        let mut common = self.profile.tuning();
+        self.pages.apply(&mut common)?;
+        let mut tunings = vec![common; names.len()];
+        for (name, settings) in &self.columns {
+            if !names.contains(&&**name) {
+                return Err(Error::unknown_column(name, names.iter().copied()));
+            }
+            for (tuning, _) in tunings.iter_mut().zip(names).filter(|(_, other)| *other == name) {
+                settings.apply(tuning)?;
+            }
+        }
+        Ok(tunings)
+    }
+}

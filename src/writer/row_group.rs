@@ -1,0 +1,113 @@
+//! Buffers the rows of one row group, and encodes them.
+
+use std::io;
+use std::ops::Range;
+
+use arrow_array::ArrayRef;
+use arrow_schema::Schema;
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::column::measure::weight;
+use crate::column::{Buffered, Shape, Shred, shredder};
+use crate::model::Tuning;
+use crate::stream::{EncodedChunk, encode_numbers, encode_strings};
+
+/// Below this many bytes, handing a batch to other threads takes longer than copying it.
+const PARALLEL_BYTES: u64 = 256 << 10;
+
+pub struct RowGroup {
+    shredders: Vec<Box<dyn Shred>>,
+    tunings: Vec<Tuning>,
+    /// The writer's own, so that it also works in a process that was forked from another's.
+    pool: ThreadPool,
+    pub rows: u64,
+    pub bytes: u64,
+    max_rows: u64,
+    max_bytes: u64,
+}
+
+impl RowGroup {
+    pub fn new(
+        schema: &Schema,
+        tunings: Vec<Tuning>,
+        threads: usize,
+        max_rows: u64,
+        max_bytes: u64,
+    ) -> io::Result<Self> {
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .thread_name(|n| format!("vlcc-encode-{n}"));
+        Ok(Self {
+            shredders: schema.fields().iter().map(|field| shredder(Shape::of(field))).collect(),
+            tunings,
+            pool: pool.build().map_err(io::Error::other)?,
+            rows: 0,
+            bytes: 0,
+            max_rows,
+            max_bytes,
+        })
+    }
+
+    /// Appends as many of `rows`, which weigh `total`, as fit. Returns how many, and their weight.
+    /// The cut falls on the same row however the input was split into batches.
+    pub fn fill(&mut self, columns: &[ArrayRef], rows: Range<usize>, total: u64) -> (usize, u64) {
+        let room = self.max_bytes.saturating_sub(self.bytes);
+        let most = rows.len().min((self.max_rows - self.rows) as usize);
+        let weigh = |part: Range<usize>| {
+            let part = rows.start + part.start..rows.start + part.end;
+            columns.iter().map(|column| weight(column, part.clone())).fold(0, u64::saturating_add)
+        };
+        let (mut len, mut bytes) = (most, total);
+        if most < rows.len() || total > room {
+            // Steps that double and then halve, so that a huge batch is not weighed for each group.
+            (len, bytes) = if self.rows == 0 && most > 0 { (1, weigh(0..1)) } else { (0, 0) };
+            let (mut step, mut growing) = (1, true);
+            while step > 0 {
+                let more =
+                    (len + step <= most).then(|| bytes.saturating_add(weigh(len..len + step)));
+                match more.filter(|&more| more <= room) {
+                    Some(more) => (len, bytes) = (len + step, more),
+                    None => growing = false,
+                }
+                step = if growing { 2 * step } else { step / 2 };
+            }
+        }
+
+        let append = |(shredder, column): (&mut Box<dyn Shred>, &ArrayRef)| {
+            shredder.append(column, rows.start..rows.start + len)
+        };
+        let shredders = &mut self.shredders;
+        let entries: u64 = match bytes >= PARALLEL_BYTES && self.pool.current_num_threads() > 1 {
+            true => self.pool.install(|| shredders.par_iter_mut().zip(columns).map(append).sum()),
+            false => shredders.iter_mut().zip(columns).map(append).sum(),
+        };
+        self.rows += len as u64;
+        self.bytes += bytes + entries;
+        (len, bytes)
+    }
+
+    /// Empties the buffer into each column's chunks.
+    pub fn encode(&mut self) -> io::Result<Vec<Vec<EncodedChunk>>> {
+        (self.rows, self.bytes) = (0, 0);
+        let memory = self.max_bytes / 2 / self.shredders.len().max(1) as u64;
+        let column = |(shredder, tuning): (&mut Box<dyn Shred>, &Tuning)| {
+            let mut streams = Vec::new();
+            shredder.drain(memory.max(64 << 10), &mut streams);
+            streams.into_par_iter().with_max_len(1).map(|stream| encode(stream, tuning)).collect()
+        };
+        let (shredders, tunings) = (&mut self.shredders, &self.tunings);
+        self.pool
+            .install(|| shredders.par_iter_mut().zip(tunings).with_max_len(1).map(column).collect())
+    }
+}
+
+fn encode(stream: Buffered, tuning: &Tuning) -> io::Result<EncodedChunk> {
+    match stream {
+        Buffered::Numbers(numbers, meaning) if numbers.len() > 0 => {
+            Ok(encode_numbers(&numbers, meaning, tuning))
+        }
+        Buffered::Strings(text) if text.strings.len() > 0 => encode_strings(&text, tuning),
+        _ => Ok(EncodedChunk::default()),
+    }
+}
