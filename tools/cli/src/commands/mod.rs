@@ -1,0 +1,69 @@
+//! The subcommands, a file each.
+
+mod cat;
+mod convert;
+mod get;
+mod query;
+mod verify;
+
+use std::io::Write;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
+
+use crate::console::Console;
+use crate::output;
+
+/// Convert tables to and from .vlcc files, and read any row of one.
+#[derive(Parser)]
+#[command(
+    name = "vlcc",
+    version,
+    after_help = "\
+Examples:
+  vlcc convert flights.csv flights.vlcc
+  vlcc get flights.vlcc 0 250000
+  vlcc cat flights.vlcc --columns origin,dest --rows 100..200
+  vlcc verify flights.vlcc
+
+Exit status: 0 on success, 1 on a failure, 2 on a wrong call."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Convert(Box<convert::Convert>),
+    Get(get::Get),
+    Cat(cat::Cat),
+    Verify(verify::Verify),
+    /// Print a completion script for a shell
+    #[command(after_help = "\
+Examples:
+  source <(vlcc completions bash)
+  vlcc completions fish > ~/.config/fish/completions/vlcc.fish")]
+    Completions {
+        /// The shell that will run the script
+        shell: Shell,
+    },
+}
+
+impl Cli {
+    pub fn run(self, console: &Console) -> Result<()> {
+        match self.command {
+            Command::Convert(command) => command.run(console),
+            Command::Get(command) => command.run(console),
+            Command::Cat(command) => command.run(console),
+            Command::Verify(command) => command.run(console),
+            Command::Completions { shell } => {
+                // The generator panics on a failed write, so it writes to memory.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "vlcc", &mut script);
+                Ok(output::standard_output().write_all(&script)?)
+            }
+        }
+    }
+}

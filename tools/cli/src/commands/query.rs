@@ -1,0 +1,82 @@
+//! What `get` and `cat` share: a file, its chosen columns, and how rows are printed.
+
+use std::io::{BufWriter, IsTerminal, stdout};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use arrow::datatypes::SchemaRef;
+use clap::{Args, ValueHint};
+use vlcc::Reader;
+
+use crate::console::Console;
+use crate::failure::wrong_call;
+use crate::input::Source;
+use crate::output::standard_output;
+use crate::print::{Layout, Printer, Style};
+
+#[derive(Args)]
+pub struct Query {
+    /// A .vlcc file, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+
+    /// Print only these columns, in this order
+    #[arg(short, long, value_name = "A,B")]
+    columns: Vec<String>,
+
+    /// How to print the rows
+    #[arg(long, value_enum, default_value = "table", ignore_case = true)]
+    format: Layout,
+
+    /// In CSV and TSV, put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    spreadsheet: bool,
+}
+
+impl Query {
+    /// The whole file, with all its columns.
+    pub fn open(&self) -> Result<Reader> {
+        Source::open_vlcc(&self.file)
+    }
+
+    /// The reader narrowed to `--columns`.
+    pub fn project(&self, reader: &Reader) -> Result<Reader> {
+        if self.columns.is_empty() {
+            return Ok(reader.clone());
+        }
+        let exists = |name: &str| reader.project([name]).is_ok();
+        let mut names = Vec::new();
+        for list in &self.columns {
+            // A name may itself hold commas or end in spaces.
+            if exists(list) {
+                names.push(list.as_str());
+            } else {
+                names.extend(
+                    list.split(',').map(|name| if exists(name) { name } else { name.trim() }),
+                );
+            }
+        }
+        reader.project(names).map_err(blame)
+    }
+
+    pub fn printer(
+        &self,
+        schema: &SchemaRef,
+        console: &Console,
+    ) -> Result<Printer<BufWriter<impl std::io::Write + use<>>>> {
+        let style = Style {
+            layout: self.format,
+            spreadsheet: self.spreadsheet,
+            terminal: stdout().is_terminal(),
+        };
+        Printer::new(BufWriter::new(standard_output()), schema, style, console)
+    }
+}
+
+/// Sorts an error of the reader into a wrong call or a failure.
+pub fn blame(error: vlcc::Error) -> anyhow::Error {
+    match error {
+        vlcc::Error::InvalidInput { .. } => wrong_call(error.to_string()),
+        other => other.into(),
+    }
+}

@@ -1,0 +1,35 @@
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{Args, ValueHint};
+
+use crate::console::{Console, counted, printable};
+use crate::input::Source;
+use crate::output::standard_output;
+
+/// Check every checksum and decode every value of a file
+#[derive(Args)]
+#[command(after_help = "\
+Example:
+  vlcc verify flights.vlcc && echo intact")]
+pub struct Verify {
+    /// A .vlcc file, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    file: PathBuf,
+}
+
+impl Verify {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let name = self.file.display().to_string();
+        let reader = Source::open_vlcc(&self.file)?;
+        console.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
+        console.stage(format_args!("verifying {name}"), None);
+        reader.verify().with_context(|| name.clone())?;
+        console.end_progress();
+        let rows = counted(reader.num_rows(), "row");
+        let columns = counted(reader.num_columns() as u64, "column");
+        Ok(writeln!(standard_output(), "{}: ok, {rows}, {columns}", printable(&name))?)
+    }
+}

@@ -1,0 +1,82 @@
+//! How errors become messages and exit codes.
+
+use std::cell::Cell;
+use std::error::Error;
+use std::io;
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::sync::Once;
+
+use anyhow::{Result, anyhow};
+use arrow::error::ArrowError;
+
+use crate::console::Console;
+
+/// A mistake in the call rather than in a file. It exits 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct WrongCall(pub String);
+
+pub fn wrong_call(message: impl Into<String>) -> anyhow::Error {
+    WrongCall(message.into()).into()
+}
+
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    if error.chain().any(is_closed_pipe) {
+        return ExitCode::SUCCESS;
+    }
+    let mut message = String::from("error");
+    for cause in error.chain().map(ToString::to_string) {
+        // Many errors repeat their source in their own text.
+        if !message.contains(&cause) {
+            message = format!("{message}: {cause}");
+        }
+    }
+    Console::new().say(message);
+    ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+}
+
+/// Marks a write that failed because nobody reads the output any more.
+#[derive(Debug, thiserror::Error)]
+#[error("the pipe was closed")]
+pub struct ClosedPipe;
+
+fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
+    let inner = cause.downcast_ref::<io::Error>().and_then(io::Error::get_ref);
+    inner.is_some_and(|inner| inner.is::<ClosedPipe>())
+}
+
+/// Drops Arrow's "External error" wrapper from an error of the library.
+pub fn unwrap_arrow(error: ArrowError) -> anyhow::Error {
+    match error {
+        ArrowError::ExternalError(inner) => anyhow::Error::from_boxed(inner),
+        other => other.into(),
+    }
+}
+
+thread_local! {
+    static CONTAINING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Turns a panic into an error. The Parquet and Arrow IPC crates panic on some malformed files and
+/// on some types that they cannot write.
+pub fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    static QUIET_HOOK: Once = Once::new();
+    QUIET_HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !CONTAINING.get() {
+                usual(info);
+            }
+        }));
+    });
+    let outer = CONTAINING.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    CONTAINING.set(outer);
+    outcome.unwrap_or_else(|payload| {
+        let reason = payload.downcast_ref::<String>().map(String::as_str);
+        let reason =
+            reason.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no reason given");
+        Err(anyhow!("malformed or unsupported data: {reason}"))
+    })
+}

@@ -1,0 +1,31 @@
+//! Reads CSV, TSV and JSON Lines as people save them. A first pass over all inputs gathers evidence
+//! of each column's type in constant memory, and a second builds the batches.
+
+mod builder;
+mod csv;
+mod datetime;
+mod encoding;
+mod evidence;
+mod json;
+mod number;
+mod options;
+mod text;
+mod typing;
+
+use anyhow::Result;
+
+use crate::console::Console;
+use crate::format::Format;
+use crate::input::{Source, Table};
+pub use options::Options;
+
+/// The tables of those sources that are text, in their order.
+pub fn survey(sources: &[Source], options: &Options, console: &Console) -> Result<Vec<Table>> {
+    let text = || sources.iter().filter(|source| source.format().is_text());
+    let (json, csv): (Vec<_>, Vec<_>) = text().partition(|source| source.format() == Format::Jsonl);
+    let mut json = json::survey(&json, options, console)?.into_iter();
+    let mut csv = csv::survey(&csv, options, console)?.into_iter();
+    let next =
+        |source: &Source| if source.format() == Format::Jsonl { json.next() } else { csv.next() };
+    Ok(text().filter_map(next).collect())
+}

@@ -1,0 +1,160 @@
+//! The flags that override each guess.
+
+use anyhow::Result;
+use arrow::datatypes::{DataType, Decimal128Type, TimeUnit, validate_decimal_precision_and_scale};
+use clap::Args;
+use encoding_rs::Encoding;
+
+use super::datetime::DateFormat;
+use super::number::Mark;
+use crate::console::excerpt;
+use crate::failure::wrong_call;
+
+const USUAL_NULLS: [&str; 7] = ["NA", "N/A", "#N/A", "NULL", "None", "NaT", "\\N"];
+
+#[derive(Args, Clone, Default, PartialEq)]
+#[command(next_help_heading = "Importing CSV, TSV and JSON Lines")]
+pub struct Options {
+    /// A column's type: text, bool, int, int8..int64, uint8..uint64, float, float32,
+    /// decimal(P,S), date, time, timestamp or timestamptz; * names all other columns
+    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = parse_column_type)]
+    types: Vec<(String, DataType)>,
+
+    /// How dates are written: dmy, mdy, or a pattern such as %d/%m/%Y; may be repeated
+    #[arg(long = "date-format", value_name = "FORMAT")]
+    pub date_formats: Vec<DateFormat>,
+
+    /// The text encoding, such as utf-8, utf-16le, windows-1252 or shift_jis
+    #[arg(long, value_parser = parse_encoding)]
+    pub encoding: Option<&'static Encoding>,
+
+    /// The character between cells, or tab
+    #[arg(short, long, value_name = "CHAR", value_parser = parse_delimiter)]
+    pub delimiter: Option<u8>,
+
+    /// The decimal mark in numbers
+    #[arg(long, value_name = "MARK")]
+    pub decimal: Option<Mark>,
+
+    /// A word that means a missing value in any column, in place of NA, NULL and the like; may be repeated
+    #[arg(long = "null", value_name = "WORD", allow_hyphen_values = true)]
+    nulls: Vec<String>,
+
+    /// The first row is data; columns are named column_1, column_2, ...
+    #[arg(long)]
+    pub no_header: bool,
+
+    /// How many lines stand above the table
+    #[arg(long, value_name = "N")]
+    pub skip_lines: Option<u64>,
+
+    /// Quotation marks are ordinary characters
+    #[arg(long)]
+    pub no_quotes: bool,
+
+    /// Keep the spaces around unquoted text
+    #[arg(long)]
+    pub keep_spaces: bool,
+
+    /// Keep rows whose cells are all empty, as nulls
+    #[arg(long)]
+    pub keep_blank_rows: bool,
+}
+
+impl Options {
+    /// Whether `--null` names the word, which makes it missing in text columns too.
+    pub fn is_named_null(&self, word: &str) -> bool {
+        self.nulls.iter().any(|null| null == word)
+    }
+
+    /// Whether the word is missing where it stands among numbers, dates or booleans.
+    pub fn is_usual_null(&self, word: &str) -> bool {
+        word.len() <= 4
+            && self.nulls.is_empty()
+            && USUAL_NULLS.iter().any(|null| null.eq_ignore_ascii_case(word))
+    }
+
+    pub fn forced_type(&self, column: &str) -> Option<&DataType> {
+        let named = |wanted: &str| self.types.iter().rev().find(|(name, _)| name == wanted);
+        named(column).or_else(|| named("*")).map(|(_, data_type)| data_type)
+    }
+
+    /// Refuses a `--type` for a column that does not exist.
+    pub fn check_columns<'a>(
+        &self,
+        columns: impl Iterator<Item = &'a String> + Clone,
+    ) -> Result<()> {
+        for (name, _) in self.types.iter().filter(|(name, _)| name != "*") {
+            if !columns.clone().any(|column| column == name) {
+                let lowercase = name.to_lowercase();
+                let distance = |column: &&String| {
+                    strsim::damerau_levenshtein(&column.to_lowercase(), &lowercase)
+                };
+                let nearest = columns.min_by_key(distance);
+                let offer = nearest.map(|column| format!("; did you mean {}?", excerpt(column)));
+                let (name, offer) = (excerpt(name), offer.unwrap_or_default());
+                return Err(wrong_call(format!("--type: there is no column {name}{offer}")));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn parse_column_type(text: &str) -> Result<(String, DataType), String> {
+    let (column, name) = text.rsplit_once('=').ok_or("expected COLUMN=TYPE, such as zip=text")?;
+    let data_type = match name.trim().to_lowercase().as_str() {
+        "text" | "string" | "str" | "utf8" => DataType::Utf8,
+        "bool" | "boolean" => DataType::Boolean,
+        "int8" | "i8" => DataType::Int8,
+        "int16" | "i16" => DataType::Int16,
+        "int32" | "i32" => DataType::Int32,
+        "int" | "integer" | "int64" | "i64" => DataType::Int64,
+        "uint8" | "u8" => DataType::UInt8,
+        "uint16" | "u16" => DataType::UInt16,
+        "uint32" | "u32" => DataType::UInt32,
+        "uint64" | "u64" => DataType::UInt64,
+        "float32" | "f32" => DataType::Float32,
+        "float" | "double" | "float64" | "f64" => DataType::Float64,
+        "date" | "date32" => DataType::Date32,
+        "time" => DataType::Time64(TimeUnit::Microsecond),
+        "timestamp" | "datetime" => DataType::Timestamp(TimeUnit::Microsecond, None),
+        "timestamptz" => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
+        other => parse_decimal_type(other).ok_or(
+            "the types are text, bool, int, int8..int64, uint8..uint64, float, float32, \
+             decimal(P,S) with S <= P <= 38, date, time, timestamp and timestamptz",
+        )?,
+    };
+    Ok((column.to_owned(), data_type))
+}
+
+fn parse_decimal_type(name: &str) -> Option<DataType> {
+    let (precision, scale) = name.strip_prefix("decimal(")?.strip_suffix(')')?.split_once(',')?;
+    let (precision, scale) = (precision.trim().parse().ok()?, scale.trim().parse().ok()?);
+    validate_decimal_precision_and_scale::<Decimal128Type>(precision, scale).ok()?;
+    (scale >= 0).then_some(DataType::Decimal128(precision, scale))
+}
+
+fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
+    let label = label.to_lowercase();
+    let label = label.trim_end_matches("-sig");
+    // People write utf16, latin-1 and cp932 as often as the standard labels.
+    let spellings = [
+        label,
+        &label.replace(['-', '_'], ""),
+        &label.replace("utf", "utf-"),
+        &label.replace("cp932", "sjis"),
+    ];
+    let known =
+        spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+    known.ok_or(
+        "expected an encoding such as utf-8, utf-16le, windows-1252, gbk or shift_jis".into(),
+    )
+}
+
+fn parse_delimiter(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !matches!(byte, b'"' | b'\n' | b'\r') => Ok(byte),
+        _ => Err("expected one ASCII character other than a quote or line break, or tab".into()),
+    }
+}

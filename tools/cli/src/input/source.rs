@@ -1,0 +1,165 @@
+//! The bytes of one input, which can be read any number of times.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use flate2::bufread::MultiGzDecoder;
+use tempfile::TempPath;
+use vlcc::Reader;
+
+use crate::console::Console;
+use crate::format::{Compression, Format};
+use crate::{scratch, vlcc_file};
+
+const READ_BUFFER_BYTES: usize = 128 << 10;
+
+pub fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+#[derive(Clone)]
+pub struct Source {
+    name: String,
+    format: Format,
+    content: Content,
+}
+
+#[derive(Clone)]
+enum Content {
+    File(PathBuf),
+    /// A copy of what came through a pipe.
+    Spooled(Arc<TempPath>),
+    Memory(Arc<[u8]>),
+}
+
+impl Content {
+    fn at(path: &Path) -> Result<Self> {
+        let spool = |pipe: &mut dyn Read| -> io::Result<Self> {
+            let mut copy = scratch::private()?;
+            io::copy(pipe, &mut copy)?;
+            Ok(Self::Spooled(Arc::new(copy.into_temp_path())))
+        };
+        let spooled = match fs::metadata(path) {
+            _ if is_standard_stream(path) => spool(&mut io::stdin().lock()),
+            Ok(metadata) if metadata.is_dir() => bail!("it is a folder"),
+            Ok(metadata) if !metadata.is_file() => spool(&mut File::open(path)?),
+            _ => return Ok(Self::File(path.to_owned())),
+        };
+        spooled.context("cannot copy it to a temporary file")
+    }
+}
+
+impl Source {
+    pub fn new(path: &Path, format: Option<Format>) -> Result<Self> {
+        let mut source = Self::unidentified(path)?;
+        source.format = match format {
+            Some(format) => format,
+            None => {
+                source.identify(path).with_context(|| format!("cannot read {}", source.name))?
+            }
+        };
+        Ok(source)
+    }
+
+    pub fn in_memory(bytes: &[u8], format: Format) -> Self {
+        Self { name: "input".into(), format, content: Content::Memory(bytes.into()) }
+    }
+
+    /// Opens a `.vlcc` file, or one that comes through a pipe.
+    pub fn open_vlcc(path: &Path) -> Result<Reader> {
+        let source = Self::unidentified(path)?;
+        vlcc_file::open(source.path()).map_err(|error| match Format::of_path(path) {
+            Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
+                "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
+                source.name
+            )),
+            _ => error,
+        })
+    }
+
+    fn unidentified(path: &Path) -> Result<Self> {
+        let name = if is_standard_stream(path) {
+            "standard input".into()
+        } else {
+            path.display().to_string()
+        };
+        let content = Content::at(path).with_context(|| format!("cannot read {name}"))?;
+        Ok(Self { name, format: Format::Vlcc, content })
+    }
+
+    /// A binary extension is believed. Anything else is checked against the first bytes.
+    fn identify(&self, path: &Path) -> Result<Format> {
+        let named = Format::of_path(path);
+        if let Some(format) = named.filter(|format| !format.is_text())
+            && Compression::of_path(path).is_none()
+        {
+            return Ok(format);
+        }
+        let mut start = Vec::new();
+        self.decompressed("reading", &Console::silent())?.take(4096).read_to_end(&mut start)?;
+        if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0") {
+            bail!("it is a workbook or a zip archive; save the sheet as CSV, or unpack it");
+        }
+        // A header may start with a format's name, but has no control bytes.
+        let is_binary = start.iter().any(|&byte| byte < b'\t');
+        if let Some(format) = Format::of_magic(&start).filter(|_| is_binary) {
+            if Compression::of_magic(self.raw(&Console::silent())?.fill_buf()?).is_some() {
+                bail!("only CSV, TSV and JSON Lines are read compressed; decompress it first");
+            }
+            return Ok(format);
+        }
+        // Passing over NULs and byte-order marks finds the first letters in any encoding.
+        let mut letters = start.iter().filter(|byte| byte.is_ascii_graphic());
+        Ok(named.unwrap_or(match (letters.next(), letters.next()) {
+            (Some(b'{'), _) | (Some(b'['), Some(b'{' | b']')) => Format::Jsonl,
+            _ => Format::Csv,
+        }))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    pub fn path(&self) -> &Path {
+        match &self.content {
+            Content::File(path) => path,
+            Content::Spooled(path) => path,
+            Content::Memory(_) => Path::new(""),
+        }
+    }
+
+    /// The stored size, or 0 where it cannot be told.
+    pub fn len(&self) -> u64 {
+        match &self.content {
+            Content::Memory(bytes) => bytes.len() as u64,
+            _ => fs::metadata(self.path()).map_or(0, |metadata| metadata.len()),
+        }
+    }
+
+    /// Starts a pass over the content, shown as `activity` on the progress bar.
+    pub fn decompressed(&self, activity: &str, console: &Console) -> Result<Box<dyn BufRead>> {
+        console.stage(format_args!("{activity} {}", self.name), Some(self.len()));
+        let mut raw = self.raw(console)?;
+        let plain: Box<dyn Read> = match Compression::of_magic(raw.fill_buf()?) {
+            None => return Ok(Box::new(raw)),
+            Some(Compression::Gzip) => Box::new(MultiGzDecoder::new(raw)),
+            Some(Compression::Zstd) => Box::new(zstd::Decoder::with_buffer(raw)?),
+        };
+        Ok(Box::new(BufReader::with_capacity(READ_BUFFER_BYTES, plain)))
+    }
+
+    fn raw(&self, console: &Console) -> io::Result<impl BufRead + use<>> {
+        let bytes: Box<dyn Read> = match &self.content {
+            Content::Memory(bytes) => Box::new(Cursor::new(bytes.clone())),
+            _ => Box::new(File::open(self.path())?),
+        };
+        Ok(BufReader::with_capacity(READ_BUFFER_BYTES, console.track(bytes)))
+    }
+}

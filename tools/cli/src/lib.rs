@@ -1,0 +1,45 @@
+//! The inside of the `vlcc` command. It is a library only so that fuzz targets can call it: nothing
+//! here is a supported API.
+#![doc(hidden)]
+
+mod commands;
+mod console;
+mod failure;
+mod format;
+mod import;
+mod input;
+mod output;
+mod print;
+mod scratch;
+mod vlcc_file;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use arrow::array::RecordBatch;
+use clap::Parser;
+
+use console::Console;
+pub use format::Format;
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = commands::Cli::parse();
+    let console = Console::new();
+    let outcome = cli.run(&console);
+    console.end_progress();
+    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}
+
+/// Imports CSV, TSV or JSON Lines from memory, guessing everything as `vlcc convert` does.
+pub fn import_bytes(bytes: &[u8], format: Format) -> Result<Vec<RecordBatch>> {
+    let sources = [input::Source::in_memory(bytes, format)];
+    let options = import::Options::default();
+    let mut batches = Vec::new();
+    for table in import::survey(&sources, &options, &Console::silent())? {
+        for batch in (table.read)()? {
+            batches.push(batch?);
+        }
+    }
+    Ok(batches)
+}

@@ -1,0 +1,162 @@
+//! Where output goes: a file that appears only when it is complete, or a stream.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Result, bail};
+use tempfile::NamedTempFile;
+
+use crate::failure::{ClosedPipe, wrong_call};
+use crate::format::{Compression, EXTENSIONS, Format};
+use crate::input::is_standard_stream;
+use crate::scratch;
+
+/// The output that the user asked for, checked before any input is read.
+pub struct Target {
+    path: PathBuf,
+    format: Format,
+    replace: bool,
+}
+
+impl Target {
+    pub fn new(path: &Path, format: Option<Format>, replace: bool) -> Result<Self> {
+        let Some(format) = format.or_else(|| Format::of_path(path)) else {
+            return Err(wrong_call(format!(
+                "cannot tell which format to write to \"{}\": end the name in {EXTENSIONS}, or pass --to",
+                path.display()
+            )));
+        };
+        let target = Self { path: path.to_owned(), format, replace };
+        if !format.is_text() && target.compression().is_some() {
+            return Err(wrong_call("only CSV, TSV and JSON Lines are written as .gz or .zst"));
+        }
+        if !format.is_text() && target.is_terminal() {
+            return Err(wrong_call("binary output is not written to a terminal; redirect it"));
+        }
+        if !is_standard_stream(path) {
+            if path.is_dir() {
+                bail!("{} is a folder", target.name());
+            }
+            if path.is_file() && !replace {
+                bail!("{} exists; pass --force to replace it", target.name());
+            }
+        }
+        Ok(target)
+    }
+
+    pub fn name(&self) -> String {
+        if is_standard_stream(&self.path) {
+            "standard output".into()
+        } else {
+            self.path.display().to_string()
+        }
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    pub fn compression(&self) -> Option<Compression> {
+        Compression::of_path(&self.path)
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        is_standard_stream(&self.path) && io::stdout().is_terminal()
+    }
+}
+
+pub struct Destination {
+    place: Place,
+    written: Arc<AtomicU64>,
+}
+
+enum Place {
+    StandardOutput,
+    /// A named pipe or a device, which renaming would destroy.
+    Special(File),
+    Pending {
+        file: NamedTempFile,
+        path: PathBuf,
+        replace: bool,
+    },
+}
+
+pub type Output = BufWriter<Stream<Box<dyn Write + Send>>>;
+
+impl Destination {
+    pub fn open(target: &Target) -> Result<Self> {
+        let place = match fs::metadata(&target.path) {
+            _ if is_standard_stream(&target.path) => Place::StandardOutput,
+            Ok(old) if !old.is_file() => {
+                Place::Special(File::options().write(true).open(&target.path)?)
+            }
+            old => {
+                // A symbolic link keeps pointing at the new file.
+                let path = fs::canonicalize(&target.path)
+                    .or_else(|_| std::path::absolute(&target.path))?;
+                let file = scratch::within(path.parent().unwrap_or(&path))?;
+                if let Ok(old) = old {
+                    file.as_file().set_permissions(old.permissions())?;
+                }
+                Place::Pending { file, path, replace: target.replace }
+            }
+        };
+        Ok(Self { place, written: Arc::default() })
+    }
+
+    /// The writer has to be flushed before [`Self::commit`].
+    pub fn writer(&self) -> Result<Output> {
+        let inner: Box<dyn Write + Send> = match &self.place {
+            Place::StandardOutput => Box::new(io::stdout()),
+            Place::Special(file) => Box::new(file.try_clone()?),
+            Place::Pending { file, .. } => Box::new(file.as_file().try_clone()?),
+        };
+        Ok(BufWriter::with_capacity(128 << 10, Stream { inner, written: self.written.clone() }))
+    }
+
+    /// Syncs the file, gives it its name, and returns its size.
+    pub fn commit(self) -> Result<u64> {
+        if let Place::Pending { file, path, replace } = self.place {
+            file.as_file().sync_all()?;
+            let renamed = if replace { file.persist(&path) } else { file.persist_noclobber(&path) };
+            renamed.map_err(|failure| failure.error)?;
+            // Not every system can sync a folder.
+            if let Some(folder) = path.parent().and_then(|folder| File::open(folder).ok()) {
+                folder.sync_all().ok();
+            }
+        }
+        Ok(self.written.load(Ordering::Relaxed))
+    }
+}
+
+pub fn standard_output() -> Stream<io::StdoutLock<'static>> {
+    Stream { inner: io::stdout().lock(), written: Arc::default() }
+}
+
+/// Counts bytes, and tells a closed output pipe from a broken connection elsewhere.
+pub struct Stream<W> {
+    inner: W,
+    written: Arc<AtomicU64>,
+}
+
+impl<W: Write> Write for Stream<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.inner.write(bytes).map_err(mark_closed_pipe)?;
+        self.written.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush().map_err(mark_closed_pipe)
+    }
+}
+
+fn mark_closed_pipe(error: io::Error) -> io::Error {
+    match error.kind() {
+        io::ErrorKind::BrokenPipe => io::Error::new(error.kind(), ClosedPipe),
+        _ => error,
+    }
+}

@@ -1,0 +1,77 @@
+//! JSON Lines: an object a row.
+
+use std::fmt::Write;
+
+use arrow::datatypes::{Fields, Schema};
+
+use super::{Lines, Values};
+use crate::console::is_control;
+
+/// Writes rows or structs that have the given fields.
+pub struct Objects {
+    /// Each name quoted, with its colon.
+    keys: Vec<String>,
+}
+
+impl Objects {
+    pub fn new(schema: &Schema) -> Self {
+        Self::with_fields(schema.fields())
+    }
+
+    pub fn with_fields(fields: &Fields) -> Self {
+        let key = |name: &str| {
+            let mut key = String::new();
+            write_string(name, &mut key);
+            key + ":"
+        };
+        Self { keys: fields.iter().map(|field| key(field.name())).collect() }
+    }
+
+    pub fn write(&self, members: &[Values], row: usize, out: &mut String) {
+        write_list(['{', '}'], self.keys.iter().zip(members), out, |(key, values), out| {
+            out.push_str(key);
+            values.write_json(row, out);
+        });
+    }
+}
+
+impl Lines for Objects {
+    fn row(&mut self, columns: &[Values], row: usize, out: &mut String) {
+        self.write(columns, row, out);
+        out.push('\n');
+    }
+}
+
+pub fn write_list<T>(
+    [open, close]: [char; 2],
+    items: impl Iterator<Item = T>,
+    out: &mut String,
+    mut write_item: impl FnMut(T, &mut String),
+) {
+    out.push(open);
+    for (index, item) in items.enumerate() {
+        if index > 0 {
+            out.push(',');
+        }
+        write_item(item, out);
+    }
+    out.push(close);
+}
+
+/// Escapes more than JSON demands, so that no control character reaches a terminal.
+pub fn write_string(text: &str, out: &mut String) {
+    out.push('"');
+    let mut copied = 0;
+    for (start, special) in text.match_indices(|c| c == '"' || c == '\\' || is_control(c)) {
+        out.push_str(&text[copied..start]);
+        copied = start + special.len();
+        match special {
+            "\"" | "\\" | "\n" | "\r" | "\t" => out.extend(special.escape_default()),
+            _ => special
+                .encode_utf16()
+                .for_each(|unit| write!(out, "\\u{unit:04x}").expect("a String takes any text")),
+        }
+    }
+    out.push_str(&text[copied..]);
+    out.push('"');
+}

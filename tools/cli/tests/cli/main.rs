@@ -1,0 +1,13 @@
+//! Runs the `vlcc` binary as a user would.
+
+mod convert;
+mod csv_dialects;
+mod csv_types;
+mod dictionaries;
+mod export;
+mod habits;
+mod json_import;
+mod mangled;
+mod public_files;
+mod query;
+mod support;
