@@ -39,7 +39,7 @@ pub fn create(
 ) -> Result<Box<dyn Sink>> {
     let layout = match target.format() {
         Format::Vlcc => return vlcc_file::create(target, schema.clone(), settings.vlcc.clone()),
-        Format::Parquet => return parquet::create(target, schema, settings.memory),
+        Format::Parquet => return parquet::create(target, schema, settings.memory, console),
         Format::Arrow => return ipc::create_file(target, schema, console),
         Format::Arrows => return ipc::create_stream(target, schema),
         Format::Csv => Layout::Csv,

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, DictionaryArray, Int32Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::*;
 use arrow::datatypes::{DataType, Field, Schema};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
@@ -118,6 +118,35 @@ fn parquet_row_groups_are_bounded_in_bytes() {
     let rows: Vec<i64> =
         reader.metadata().row_groups().iter().map(|group| group.num_rows()).collect();
     assert!(rows.iter().sum::<i64>() == 64 && rows.iter().all(|&rows| rows <= 32), "{rows:?}");
+}
+
+#[test]
+fn parquet_gets_time_types_that_other_readers_know() {
+    let nested =
+        |array: ArrayRef| -> ArrayRef { Arc::new(StructArray::from(batch([("at", array)]))) };
+    let folder = Folder::new();
+    let seconds = nested(Arc::new(TimestampSecondArray::from(vec![2])));
+    folder.write_stream(
+        "a.arrows",
+        &[batch([("s", seconds), ("d", Arc::new(Date64Array::from(vec![86_400_000])))])],
+    );
+    folder.run("convert a.arrows a.parquet").succeeds().says("Parquet has no Date64");
+    let millis = nested(Arc::new(TimestampMillisecondArray::from(vec![2000])));
+    assert_eq!(
+        folder.read("a.parquet").batches,
+        [batch([("s", millis), ("d", Arc::new(Date32Array::from(vec![1])))])]
+    );
+
+    let unfit: [ArrayRef; 2] = [
+        Arc::new(Date64Array::from(vec![1])),
+        Arc::new(TimestampSecondArray::from(vec![i64::MAX])),
+    ];
+    for array in unfit {
+        folder.write_stream("b.arrows", &[batch([("v", array)])]);
+        folder
+            .run("convert b.arrows b.parquet")
+            .fails(1, "column \"v\" has a value that Parquet's");
+    }
 }
 
 #[test]

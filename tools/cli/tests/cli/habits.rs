@@ -103,6 +103,24 @@ fn a_closed_pipe_ends_the_command_quietly() {
 
 #[cfg(unix)]
 #[test]
+fn a_terminated_conversion_removes_its_temporary_file() {
+    use std::io::Write;
+
+    let folder = Folder::new();
+    let mut child =
+        folder.command("convert - o.vlcc").env("TMPDIR", folder.path("")).spawn().unwrap();
+    let mut input = child.stdin.take().unwrap();
+    // More than a pipe holds, so the command is reading by the time this returns.
+    input.write_all(&vec![b'x'; 2 << 20]).unwrap();
+    assert_eq!(folder.names().len(), 1);
+    let kill = format!("kill -TERM {}", child.id());
+    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert!(folder.names().is_empty());
+}
+
+#[cfg(unix)]
+#[test]
 fn a_replaced_file_keeps_its_permissions_and_links() {
     use std::fs::{self, Permissions};
     use std::os::unix::fs::{PermissionsExt, symlink};

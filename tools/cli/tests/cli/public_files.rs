@@ -12,7 +12,8 @@ fn for_each_file(check: impl Fn(&Folder, &Table, &str)) {
     if !root.is_dir() {
         assert!(std::env::var_os("CI").is_none(), "{} is missing", root.display());
         // Past the test harness, which hides what `eprintln!` writes.
-        writeln!(std::io::stderr(), "SKIPPED: {} is missing", root.display()).unwrap();
+        let notice = format!("SKIPPED: {} is missing\n", root.display());
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
         return;
     }
     for kind in ["arrow", "parquet"] {
@@ -72,7 +73,10 @@ fn go_to_parquet_unless_it_lacks_the_type() {
             return;
         }
         outcome.succeeds();
-        let values = |file: &str| folder.run(&format!("convert {file} - --to jsonl")).text();
+        // A Date64 comes back as a Date32, which prints without its midnight.
+        let values = |file: &str| {
+            folder.run(&format!("convert {file} - --to jsonl")).text().replace("T00:00:00\"", "\"")
+        };
         assert!(values("out.parquet") == values("in.vlcc"), "{name}");
     });
 }
