@@ -42,8 +42,11 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
 pub struct ClosedPipe;
 
 fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
-    let inner = cause.downcast_ref::<io::Error>().and_then(io::Error::get_ref);
-    inner.is_some_and(|inner| inner.is::<ClosedPipe>())
+    let error = match cause.downcast_ref() {
+        Some(vlcc::Error::Io(error)) => Some(error),
+        _ => cause.downcast_ref::<io::Error>(),
+    };
+    error.and_then(io::Error::get_ref).is_some_and(|inner| inner.is::<ClosedPipe>())
 }
 
 /// Drops Arrow's "External error" wrapper from an error of the library.

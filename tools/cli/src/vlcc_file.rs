@@ -5,12 +5,21 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use vlcc::{Reader, WriteOptions, Writer};
+use vlcc::{ReadOptions, Reader, WriteOptions, Writer};
 
 use crate::output::{Destination, Sink, Target};
 
-pub fn open(location: &Path) -> Result<Reader> {
-    Reader::open(location).with_context(|| format!("cannot read {}", location.display()))
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Lookups,
+    /// Without a memory map, whose pages would count as our memory.
+    Scan,
+}
+
+pub fn open(location: &Path, access: Access) -> Result<Reader> {
+    let options = ReadOptions::default().with_memory_map(access == Access::Lookups);
+    Reader::open_with(location, options)
+        .with_context(|| format!("cannot read {}", location.display()))
 }
 
 pub fn create(target: &Target, schema: SchemaRef, options: WriteOptions) -> Result<Box<dyn Sink>> {

@@ -7,6 +7,7 @@ use clap::Args;
 use super::query::{Query, blame};
 use crate::console::{Console, counted};
 use crate::failure::{unwrap_arrow, wrong_call};
+use crate::vlcc_file::Access;
 
 /// Print all rows, or a range of them
 #[derive(Args)]
@@ -26,7 +27,7 @@ pub struct Cat {
 
 impl Cat {
     pub fn run(self, console: &Console) -> Result<()> {
-        let reader = self.query.project(&self.query.open()?)?;
+        let reader = self.query.project(&self.query.open(Access::Scan)?)?;
         let Range { start, end } = self.rows.unwrap_or(0..u64::MAX);
         if start > reader.num_rows() {
             let rows = counted(reader.num_rows(), "row");

@@ -9,6 +9,7 @@ use crate::console::{Console, excerpt};
 use crate::failure::wrong_call;
 use crate::input::{BATCH_BYTES, is_standard_stream};
 use crate::print::Printer;
+use crate::vlcc_file::Access;
 
 const MAX_ROWS_AT_ONCE: usize = 4096;
 
@@ -40,7 +41,7 @@ impl Get {
         let listed = if piped { &[][..] } else { &self.rows };
         let listed = listed.iter().map(|word| parse_row(word)).collect::<Result<Vec<_>>>()?;
 
-        let reader = self.query.project(&self.query.open()?)?;
+        let reader = self.query.project(&self.query.open(Access::Lookups)?)?;
         if let Some(&missing) = listed.iter().find(|&&row| row >= reader.num_rows()) {
             reader.take(&[missing]).map_err(blame)?;
         }

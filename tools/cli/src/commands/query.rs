@@ -13,6 +13,7 @@ use crate::failure::wrong_call;
 use crate::input::Source;
 use crate::output::standard_output;
 use crate::print::{Layout, Printer, Style};
+use crate::vlcc_file::Access;
 
 #[derive(Args)]
 pub struct Query {
@@ -35,8 +36,8 @@ pub struct Query {
 
 impl Query {
     /// The whole file, with all its columns.
-    pub fn open(&self) -> Result<Reader> {
-        Source::open_vlcc(&self.file)
+    pub fn open(&self, access: Access) -> Result<Reader> {
+        Source::open_vlcc(&self.file, access)
     }
 
     /// The reader narrowed to `--columns`.

@@ -8,6 +8,7 @@ use clap::{Args, ValueHint};
 use crate::console::{Console, counted, printable};
 use crate::input::Source;
 use crate::output::standard_output;
+use crate::vlcc_file::Access;
 
 /// Check every checksum and decode every value of a file
 #[derive(Args)]
@@ -23,7 +24,7 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, console: &Console) -> Result<()> {
         let name = self.file.display().to_string();
-        let reader = Source::open_vlcc(&self.file)?;
+        let reader = Source::open_vlcc(&self.file, Access::Scan)?;
         console.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
         console.stage(format_args!("verifying {name}"), None);
         reader.verify().with_context(|| name.clone())?;

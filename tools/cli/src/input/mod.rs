@@ -14,7 +14,8 @@ use arrow::datatypes::{Schema, SchemaRef};
 use crate::console::{Console, excerpt};
 use crate::failure::{unwrap_arrow, wrong_call};
 use crate::format::Format;
-use crate::{import, vlcc_file};
+use crate::import;
+use crate::vlcc_file::{self, Access};
 pub use source::{Source, is_standard_stream};
 
 /// The size that batches aim for, where we choose it.
@@ -75,10 +76,10 @@ pub fn open(
 }
 
 fn open_vlcc(source: &Source, console: &Console) -> Result<Table> {
-    let schema = vlcc_file::open(source.path())?.schema()?;
+    let schema = vlcc_file::open(source.path(), Access::Scan)?.schema()?;
     let (name, source, console) = (source.name().to_owned(), source.clone(), console.clone());
     let read = move || -> Result<Batches> {
-        let reader = vlcc_file::open(source.path())?;
+        let reader = vlcc_file::open(source.path(), Access::Scan)?;
         let batches = reader.scan(..)?.map(|batch| batch.map_err(unwrap_arrow));
         Ok(with_row_progress(batches, reader.num_rows(), &source, console))
     };

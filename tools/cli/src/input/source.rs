@@ -12,7 +12,8 @@ use vlcc::Reader;
 
 use crate::console::Console;
 use crate::format::{Compression, Format};
-use crate::{scratch, vlcc_file};
+use crate::scratch;
+use crate::vlcc_file::{self, Access};
 
 const READ_BUFFER_BYTES: usize = 128 << 10;
 
@@ -69,9 +70,9 @@ impl Source {
     }
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.
-    pub fn open_vlcc(path: &Path) -> Result<Reader> {
+    pub fn open_vlcc(path: &Path, access: Access) -> Result<Reader> {
         let source = Self::unidentified(path)?;
-        vlcc_file::open(source.path()).map_err(|error| match Format::of_path(path) {
+        vlcc_file::open(source.path(), access).map_err(|error| match Format::of_path(path) {
             Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
                 "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
                 source.name

@@ -2,6 +2,9 @@
 
 use std::io::Read;
 
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
 use crate::support::Folder;
 
 const SMALL: &str = "a,b\n1,x\n";
@@ -83,8 +86,8 @@ fn wrong_calls_exit_2() {
 
 #[test]
 fn a_closed_pipe_ends_the_command_quietly() {
-    let rows: String =
-        (0..20_000u64).map(|n| format!("{}\n", n.wrapping_mul(0x9e37_79b9_7f4a_7c15))).collect();
+    let mut random = StdRng::seed_from_u64(1);
+    let rows: String = (0..20_000).map(|_| format!("{}\n", random.random::<u64>())).collect();
     let folder = Folder::with("a.csv", format!("n\n{rows}"));
     folder.run("convert a.csv a.vlcc").succeeds();
     let converts = ["csv", "arrows", "arrow", "parquet", "vlcc"]
