@@ -62,6 +62,9 @@ mod file;
 mod reader;
 mod writer;
 
+mod dataset;
+
+pub use dataset::{Dataset, DatasetScan};
 pub use error::{Error, Result};
 pub use model::Code;
 pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};

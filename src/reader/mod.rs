@@ -19,6 +19,7 @@ use once_cell::race::OnceBox;
 
 pub use cell::{Column, Value};
 pub use column_key::ColumnKey;
+pub(crate) use open_file::past_the_end;
 pub use options::ReadOptions;
 pub use scan::{Scan, ScanOptions};
 
@@ -127,6 +128,14 @@ impl Reader {
         Ok(Self::showing(columns, self.file.clone()))
     }
 
+    /// A reader of the columns that `other` shows of a file with the same schema.
+    pub(crate) fn with_columns_of(&self, other: &Self) -> Self {
+        match Arc::ptr_eq(&self.file, &other.file) {
+            true => other.clone(),
+            false => Self::showing(other.view.columns.clone(), self.file.clone()),
+        }
+    }
+
     /// A column's number in the file.
     fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
         let columns = &self.view.columns;
@@ -153,11 +162,20 @@ impl Reader {
     /// Each row costs one block in each stream; rows that lie close together share the work.
     /// A dictionary column has only the entries in use, unless it is ordered.
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
+        self.take_within(&mut self.take_context(), rows)
+    }
+
+    pub(crate) fn take_context(&self) -> Context {
+        Context::new(self.file.memory_limit, 0)
+    }
+
+    /// A `take` that shares its memory limit with others.
+    pub(crate) fn take_within(&self, context: &mut Context, rows: &[u64]) -> Result<RecordBatch> {
         let picks = Picks::new(rows);
         if let Some(&last) = picks.sorted().last() {
             self.file.check_row(last)?;
         }
-        Ok(self.read(&mut Context::new(self.file.memory_limit, 0), Selection::Rows(&picks))?)
+        Ok(self.read(context, Selection::Rows(&picks))?)
     }
 
     /// Streams a range of rows in batches.

@@ -1,0 +1,172 @@
+//! One array from the values of several.
+//!
+//! Arrow's own kernel may repeat dictionary entries, which loses their order and soon overflows a
+//! narrow key type. So the parts are first given one dictionary, at every depth.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use arrow_array::types::ArrowDictionaryKeyType;
+use arrow_array::{Array, DictionaryArray, PrimitiveArray, downcast_dictionary_array, make_array};
+use arrow_buffer::ArrowNativeType;
+use arrow_data::ArrayData;
+use arrow_data::transform::MutableArrayData;
+use arrow_row::{RowConverter, SortField};
+use arrow_schema::{ArrowError, DataType, Field};
+use foldhash::HashMap;
+
+use crate::error::{Checked, Fault};
+
+/// The number of a part, and of a value in it.
+type Place = (usize, usize);
+
+/// The values at `places`. There is at least one part.
+pub fn interleave(
+    field: &Field,
+    mut parts: Vec<ArrayData>,
+    places: &[Place],
+) -> Checked<ArrayData> {
+    share_dictionaries(field, &mut parts)?;
+    let mut joined =
+        MutableArrayData::try_new(parts.iter().collect(), false, places.len()).map_err(overflow)?;
+    for run in places.chunk_by(|a, b| (a.0, a.1 + 1) == *b) {
+        let (part, first) = run[0];
+        joined.try_extend(part, first, first + run.len()).map_err(overflow)?;
+    }
+    joined.into_builder().build().map_err(overflow)
+}
+
+fn overflow(error: ArrowError) -> Fault {
+    Fault::too_large(format!("the rows of several files do not fit one Arrow array ({error})"))
+}
+
+fn children(data_type: &DataType) -> Vec<&Field> {
+    use DataType::*;
+    match data_type {
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => vec![item],
+        FixedSizeList(item, _) | Map(item, _) => vec![item],
+        Struct(fields) => fields.iter().map(AsRef::as_ref).collect(),
+        Union(fields, _) => fields.iter().map(|(_, field)| field.as_ref()).collect(),
+        RunEndEncoded(ends, values) => vec![ends, values],
+        _ => Vec::new(),
+    }
+}
+
+fn has_dictionary(field: &Field) -> bool {
+    matches!(field.data_type(), DataType::Dictionary(..))
+        || children(field.data_type()).into_iter().any(has_dictionary)
+}
+
+fn share_dictionaries(field: &Field, parts: &mut [ArrayData]) -> Checked<()> {
+    if let DataType::Dictionary(_, entry_type) = field.data_type() {
+        return merge_dictionaries(entry_type, field.dict_is_ordered() == Some(true), parts);
+    }
+    for (at, child) in children(field.data_type()).into_iter().enumerate() {
+        if has_dictionary(child) {
+            let mut shared: Vec<_> =
+                parts.iter().map(|part| part.child_data()[at].clone()).collect();
+            share_dictionaries(child, &mut shared)?;
+            for (part, shared) in parts.iter_mut().zip(shared) {
+                let mut all = part.child_data().to_vec();
+                all[at] = shared;
+                *part = part.clone().into_builder().child_data(all).build().map_err(overflow)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn merge_dictionaries(
+    entry_type: &DataType,
+    ordered: bool,
+    parts: &mut [ArrayData],
+) -> Checked<()> {
+    let dictionaries: Vec<_> = parts.iter().map(|part| part.child_data()[0].clone()).collect();
+    let (mut distinct, mut new_keys) = distinct_entries(entry_type, &dictionaries);
+    if ordered {
+        let order = common_order(distinct.len(), &new_keys)?;
+        let mut rank = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(at, &entry)| rank[entry] = at);
+        new_keys.iter_mut().flatten().for_each(|key| *key = rank[*key]);
+        distinct = order.iter().map(|&entry| distinct[entry]).collect();
+    }
+    let entries = interleave(&Field::new("", entry_type.clone(), true), dictionaries, &distinct)?;
+    for (part, new_keys) in parts.iter_mut().zip(new_keys) {
+        let array = make_array(part.clone());
+        let array = array.as_ref();
+        let keys = downcast_dictionary_array!(
+            array => translate_keys(array, &new_keys)?,
+            other => unreachable!("{other} is not a dictionary"),
+        );
+        let rebuilt = keys.into_builder().data_type(part.data_type().clone());
+        *part = rebuilt.add_child_data(entries.clone()).build().map_err(overflow)?;
+    }
+    Ok(())
+}
+
+/// Where each distinct entry first comes, and for each dictionary, which of those its entries are.
+fn distinct_entries(
+    entry_type: &DataType,
+    dictionaries: &[ArrayData],
+) -> (Vec<Place>, Vec<Vec<usize>>) {
+    // Entries that Arrow cannot compare all count as distinct.
+    let converter = RowConverter::new(vec![SortField::new(entry_type.clone())]).ok();
+    let mut known: HashMap<Box<[u8]>, usize> = HashMap::default();
+    let (mut distinct, mut numbers) = (Vec::new(), Vec::new());
+    for (part, dictionary) in dictionaries.iter().enumerate() {
+        let rows = converter.as_ref().and_then(|converter| {
+            converter.convert_columns(&[make_array(dictionary.clone())]).ok()
+        });
+        let number = |at: usize| {
+            let mut add = || {
+                distinct.push((part, at));
+                distinct.len() - 1
+            };
+            match &rows {
+                Some(rows) => *known.entry(rows.row(at).data().into()).or_insert_with(add),
+                None => add(),
+            }
+        };
+        numbers.push((0..dictionary.len()).map(number).collect());
+    }
+    (distinct, numbers)
+}
+
+/// The numbers below `count`, in an order that agrees with each of `orders`.
+fn common_order(count: usize, orders: &[Vec<usize>]) -> Checked<Vec<usize>> {
+    let (mut followers, mut waits_for) = (vec![Vec::new(); count], vec![0usize; count]);
+    for pair in orders.iter().flat_map(|order| order.windows(2)).filter(|pair| pair[0] != pair[1]) {
+        followers[pair[0]].push(pair[1]);
+        waits_for[pair[1]] += 1;
+    }
+    let mut ready: BinaryHeap<_> =
+        (0..count).filter(|&at| waits_for[at] == 0).map(Reverse).collect();
+    let mut order = Vec::with_capacity(count);
+    while let Some(Reverse(entry)) = ready.pop() {
+        order.push(entry);
+        for &follower in &followers[entry] {
+            waits_for[follower] -= 1;
+            if waits_for[follower] == 0 {
+                ready.push(Reverse(follower));
+            }
+        }
+    }
+    match order.len() == count {
+        true => Ok(order),
+        false => Err(Fault::invalid("the files disagree on the order of a dictionary".into())),
+    }
+}
+
+fn translate_keys<K: ArrowDictionaryKeyType>(
+    array: &DictionaryArray<K>,
+    new_keys: &[usize],
+) -> Checked<ArrayData> {
+    let too_many = || {
+        let key_type = K::DATA_TYPE;
+        Fault::too_large(format!("it has more dictionary entries than {key_type} keys can name"))
+    };
+    let keys: PrimitiveArray<K> = array
+        .keys()
+        .try_unary(|key| K::Native::from_usize(new_keys[key.as_usize()]).ok_or_else(too_many))?;
+    Ok(keys.into_data())
+}
