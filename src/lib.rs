@@ -62,6 +62,8 @@ mod file;
 mod reader;
 mod writer;
 
+pub mod layout;
+
 mod dataset;
 
 pub use dataset::{Dataset, DatasetScan};

@@ -92,6 +92,11 @@ impl Assembler {
         })
     }
 
+    /// How many values each child has for one of this node's.
+    pub fn items_a_value(&self) -> u64 {
+        fields_of(&self.data_type).1 as u64
+    }
+
     pub fn read(
         &self,
         source: &Source,
@@ -99,7 +104,7 @@ impl Assembler {
         selection: Selection,
     ) -> Checked<ArrayRef> {
         let presence = self.presence.read(source, context, selection)?;
-        let size = fields_of(&self.data_type).1 as u64;
+        let size = self.items_a_value();
         if self.presence.len().checked_mul(size).is_none() {
             return Err(Fault::damaged("a fixed-size list has more items than a stream can hold"));
         }

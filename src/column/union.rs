@@ -124,6 +124,12 @@ impl Assembler {
         })
     }
 
+    /// The number of the child that has this type id.
+    pub fn child(&self, id: i8) -> Checked<usize> {
+        let child = self.fields.iter().position(|field| field.0 == id);
+        child.ok_or_else(|| Fault::damaged("a union has an unknown type id"))
+    }
+
     pub fn read(
         &self,
         source: &Source,
@@ -138,9 +144,7 @@ impl Assembler {
             i32::try_from(places.len()).map_err(|_| too_many("values"))?;
             let mut wanted = vec![Vec::new(); self.children.len()];
             let offset = |(&id, place): (&i8, i64)| {
-                let child = self.fields.iter().position(|field| field.0 == id);
-                let rows = &mut wanted
-                    [child.ok_or_else(|| Fault::damaged("a union has an unknown type id"))?];
+                let rows = &mut wanted[self.child(id)?];
                 rows.push(place as u64);
                 Ok(rows.len() as i32 - 1)
             };

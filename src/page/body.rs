@@ -101,6 +101,16 @@ impl Body {
         Err(Fault::damaged("the checksum of a page segment does not match").at(offset))
     }
 
+    /// Shows `visit` the place in the file of each segment that cannot be read, and why.
+    pub fn for_each_bad_segment(&self, source: &Source, mut visit: impl FnMut(Range<u64>, Fault)) {
+        for start in (0..self.len).step_by(SEGMENT_BYTES) {
+            let end = self.len.min(start + SEGMENT_BYTES);
+            if let Err(fault) = self.fetch(source, start..end) {
+                visit(self.offset + start as u64..self.offset + end as u64, fault);
+            }
+        }
+    }
+
     /// Checks every segment, whether or not it was checked before.
     pub fn verify(&self, source: &Source) -> Checked<()> {
         const STEP: usize = 256 * SEGMENT_BYTES;

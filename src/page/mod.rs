@@ -5,7 +5,7 @@ mod body;
 use std::ops::Range;
 
 use crate::bits::{ByteReader, PutBytes, cpu, strip_checksum};
-use crate::error::{Checked, ensure};
+use crate::error::{Checked, Fault, ensure};
 use crate::index::{Index, IndexKind};
 use crate::limits::MAX_PAGE_SHIFT;
 use crate::source::{Source, Window};
@@ -197,6 +197,10 @@ impl Page {
     #[inline(always)]
     pub fn block_len(&self, block: usize) -> usize {
         (self.values - (block << self.block_shift)).min(1 << self.block_shift)
+    }
+
+    pub fn for_each_bad_segment(&self, source: &Source, visit: impl FnMut(Range<u64>, Fault)) {
+        self.body.for_each_bad_segment(source, visit);
     }
 
     pub fn verify_checksums(&self, source: &Source) -> Checked<()> {

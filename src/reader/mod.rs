@@ -35,7 +35,7 @@ use open_file::OpenFile;
 /// needed. A reader is cheap to clone, and threads can share it: no call takes a lock.
 #[derive(Clone)]
 pub struct Reader {
-    file: Arc<OpenFile>,
+    pub(crate) file: Arc<OpenFile>,
     view: Arc<View>,
 }
 
@@ -137,7 +137,7 @@ impl Reader {
     }
 
     /// A column's number in the file.
-    fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
+    pub(crate) fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
         let columns = &self.view.columns;
         match column.key() {
             Key::Name(name) => self.file.find(name, columns.iter().copied()),
