@@ -10,6 +10,7 @@ pub mod measure;
 mod nested;
 mod run_end;
 mod text;
+mod text_arrays;
 mod union;
 
 use std::ops::Range;
@@ -19,7 +20,6 @@ use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_data::ArrayDataBuilder;
 use arrow_schema::{ArrowError, DataType, Field};
 
-use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -287,21 +287,18 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
 }
 
 fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
-    let mut bytes = Vec::with_capacity(values.len().div_ceil(8));
+    let mut bytes = vec![0u8; values.len().div_ceil(8)];
     let (whole, rest) = values.as_chunks::<8>();
-    accelerated(
-        #[inline(always)]
-        || {
-            // The product moves the low bit of each byte into the top byte.
-            let gather =
-                |flags| (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-            bytes.extend(
-                whole.iter().map(|eight| gather(eight.each_ref().map(|v| u8::from(bit(v))))),
-            );
-        },
-    );
-    if !rest.is_empty() {
-        bytes.push(rest.iter().rev().fold(0, |byte, value| byte << 1 | u8::from(bit(value))));
+    for (byte, eight) in bytes.iter_mut().zip(whole) {
+        let mut flags = [0; 8];
+        for (flag, value) in flags.iter_mut().zip(eight) {
+            *flag = u8::from(bit(value));
+        }
+        // The product moves the low bit of each flag into the top byte.
+        *byte = (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+    }
+    for (at, value) in rest.iter().enumerate() {
+        bytes[whole.len()] |= u8::from(bit(value)) << at;
     }
     BooleanBuffer::new(arrow_buffer::Buffer::from_vec(bytes), 0, values.len())
 }

@@ -5,23 +5,21 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    BinaryType, BinaryViewType, ByteArrayType, ByteViewType, LargeBinaryType, LargeUtf8Type,
-    StringViewType, Utf8Type,
+    BinaryType, BinaryViewType, ByteArrayType, LargeBinaryType, LargeUtf8Type, StringViewType,
+    Utf8Type,
 };
-use arrow_array::{Array, ArrayRef, FixedSizeBinaryArray, GenericByteArray, GenericByteViewArray};
-use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer};
+use arrow_array::{Array, ArrayRef, FixedSizeBinaryArray, GenericByteArray};
+use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_schema::DataType;
 
+use super::text_arrays::{Form, Plain, Views};
 use super::{
     Buffered, Shape, Shred, Streams, for_each_stretch, invalid_array, null_buffer, too_many,
 };
 use crate::error::{Checked, ensure};
 use crate::model::strings::Strings;
 use crate::source::Source;
-use crate::stream::{Context, Selection, Stream, StringChunk, Text};
-
-/// A view holds a value of up to this many bytes itself.
-const INLINE_VIEW_BYTES: usize = 12;
+use crate::stream::{ChunkKey, Context, Ranked, Selection, Stream, StringChunk, Text};
 
 #[derive(Default)]
 pub struct Shredder(Text);
@@ -103,92 +101,43 @@ impl Assembler {
         context: &mut Context,
         selection: Selection,
     ) -> Checked<ArrayRef> {
-        let Text { strings, nulls: flags } = self.stream.read(source, context, selection)?;
-        let nulls = if self.blank_nulls { None } else { null_buffer(&flags) };
         match self.data_type {
-            DataType::Utf8 => plain::<Utf8Type>(strings, nulls),
-            DataType::LargeUtf8 => plain::<LargeUtf8Type>(strings, nulls),
-            DataType::Binary => plain::<BinaryType>(strings, nulls),
-            DataType::LargeBinary => plain::<LargeBinaryType>(strings, nulls),
-            DataType::Utf8View => views::<StringViewType>(strings, nulls),
-            DataType::FixedSizeBinary(size) => {
-                let null_count = flags.iter().filter(|&&null| null).count();
-                context.charge((null_count as u64).saturating_mul(size as u64))?;
-                fixed_size(strings, &flags, size, nulls)
+            DataType::Utf8 => self.read_as::<Plain<Utf8Type>>(source, context, selection),
+            DataType::LargeUtf8 => self.read_as::<Plain<LargeUtf8Type>>(source, context, selection),
+            DataType::Binary => self.read_as::<Plain<BinaryType>>(source, context, selection),
+            DataType::LargeBinary => {
+                self.read_as::<Plain<LargeBinaryType>>(source, context, selection)
             }
-            _ => views::<BinaryViewType>(strings, nulls),
+            DataType::Utf8View => self.read_as::<Views<StringViewType>>(source, context, selection),
+            DataType::FixedSizeBinary(size) => {
+                let Text { strings, nulls } = self.stream.read(source, context, selection)?;
+                let null_count = nulls.iter().filter(|&&null| null).count();
+                context.charge((null_count as u64).saturating_mul(size as u64))?;
+                fixed_size(strings, &nulls, size, self.null_buffer(&nulls))
+            }
+            _ => self.read_as::<Views<BinaryViewType>>(source, context, selection),
         }
     }
-}
 
-/// Checks that each value is UTF-8. Arrow's own check does the same several times slower.
-fn check_utf8(strings: &Strings) -> Checked<()> {
-    if !strings.bytes.is_ascii() {
-        let text = simdutf8::basic::from_utf8(&strings.bytes);
-        let whole =
-            text.is_ok_and(|text| strings.ends.iter().all(|&end| text.is_char_boundary(end)));
-        ensure!(whole, "a text value is not UTF-8");
+    fn null_buffer(&self, flags: &[bool]) -> Option<NullBuffer> {
+        if self.blank_nulls { None } else { null_buffer(flags) }
     }
-    Ok(())
-}
 
-/// Tests compare each array that skipped Arrow's validation with that validation.
-fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
-    debug_assert!(array.to_data().validate_full().is_ok());
-    Arc::new(array)
-}
-
-fn plain<T: ByteArrayType>(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {
-    T::Offset::from_usize(strings.bytes.len()).ok_or_else(|| too_many("bytes"))?;
-    if matches!(T::DATA_TYPE, DataType::Utf8 | DataType::LargeUtf8) {
-        check_utf8(&strings)?;
+    fn read_as<F: Form>(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let Some(Ranked { chunk, entries, ranks }) =
+            self.stream.read_ranked(source, context, selection)?
+        else {
+            let Text { strings, nulls } = self.stream.read(source, context, selection)?;
+            return F::build(strings, self.null_buffer(&nulls));
+        };
+        let prepared = context.kept(ChunkKey::numbered(self, chunk), |_| F::prepare(entries))?;
+        prepared.expand(&ranks, self.null_buffer(&ranks.nulls), context)
     }
-    let mut offsets = Vec::with_capacity(strings.len() + 1);
-    offsets.push(T::Offset::usize_as(0));
-    offsets.extend(strings.ends.iter().map(|&end| T::Offset::usize_as(end)));
-    // SAFETY: the ends of `Strings` rise and lie within its bytes, the last fits the offset type,
-    // there is a null flag for each value, and text was checked to be UTF-8.
-    Ok(checked_in_debug(unsafe {
-        let offsets = OffsetBuffer::new_unchecked(offsets.into());
-        GenericByteArray::<T>::new_unchecked(offsets, strings.bytes.into(), nulls)
-    }))
-}
-
-fn views<T: ByteViewType>(mut strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {
-    const BUFFER_BYTES: usize = i32::MAX as usize;
-    if T::IS_UTF8 {
-        check_utf8(&strings)?;
-    }
-    let total = strings.bytes.len();
-    strings.bytes.extend([0; 16]);
-    // Where each data buffer starts; all are slices of the one allocation.
-    let mut cuts = vec![0];
-    let (mut start, mut base, mut longest) = (0, 0, 0);
-    let view = |&end: &usize| {
-        let (at, len) = (start, end - start);
-        (start, longest) = (end, longest.max(len));
-        if end - base > BUFFER_BYTES {
-            base = at;
-            cuts.push(at);
-        }
-        let head = strings.bytes[at..].first_chunk().map_or(0, |head| u128::from_le_bytes(*head));
-        let inline = head & ((1 << (8 * len.min(INLINE_VIEW_BYTES))) - 1);
-        let place = (cuts.len() as u128 - 1) << 32 | ((at - base) as u128) << 64;
-        let pointing = u128::from(head as u32) | place;
-        len as u128
-            | std::hint::select_unpredictable(len <= INLINE_VIEW_BYTES, inline, pointing) << 32
-    };
-    let views: Vec<u128> = strings.ends.iter().map(view).collect();
-    ensure!(longest <= BUFFER_BYTES, "a value is longer than the limit of {BUFFER_BYTES} bytes");
-    cuts.push(total);
-    let bytes = Buffer::from(strings.bytes);
-    let pieces = cuts.windows(2).map(|cut| bytes.slice_with_length(cut[0], cut[1] - cut[0]));
-    let buffers = pieces.filter(|_| longest > INLINE_VIEW_BYTES).collect();
-    // SAFETY: each view is built above from its value: short ones inline and padded with zeros,
-    // long ones with their prefix and their place in `buffers`. Text was checked to be UTF-8.
-    Ok(checked_in_debug(unsafe {
-        GenericByteViewArray::<T>::new_unchecked(views.into(), buffers, nulls)
-    }))
 }
 
 fn fixed_size(

@@ -21,7 +21,7 @@ pub use header::EncodedChunk;
 pub use numbers::{NumberChunk, encode_numbers};
 pub use selection::{Picks, Selection};
 pub use sequence::{OpenPage, Sequence};
-pub use strings::{StringChunk, Text, encode_strings};
+pub use strings::{Ranked, StringChunk, Text, encode_strings};
 
 use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
@@ -120,6 +120,18 @@ impl<C: Chunk> Stream<C> {
     ) -> Checked<R> {
         let slot = self.slot_of(at)?;
         self.with_chunk(source, slot, |chunk| work(chunk, at - slot.place.values.start))
+    }
+
+    /// The chunk that holds all of a selection of several values, if one does.
+    fn sole_slot(&self, selection: Selection) -> Option<&Slot<C>> {
+        let (first, last) = match selection {
+            Selection::Ranges([range]) if !range.is_empty() => (range.start, range.end - 1),
+            Selection::Ranges(_) => return None,
+            Selection::Rows(picks) => (*picks.sorted().first()?, *picks.sorted().last()?),
+        };
+        (first < last)
+            .then(|| self.slot_of(first).ok())?
+            .filter(|slot| last < slot.place.values.end)
     }
 
     /// Cuts a selection at the ends of chunks, and reads each part. Chosen rows come in rising order.

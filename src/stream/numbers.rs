@@ -236,11 +236,6 @@ impl Stream<NumberChunk> {
         self.for_each_part(source, selection, |chunk, part| {
             chunk.read(source, context, ChunkKey::new(self, chunk), part, &mut out)
         })?;
-        Ok(match selection {
-            Selection::Rows(picks) if picks.places().is_some() => {
-                out.picking(picks.places().unwrap_or_default())
-            }
-            _ => out,
-        })
+        Ok(selection.put_back(out))
     }
 }

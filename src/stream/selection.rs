@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use crate::model::numbers::Numbers;
+
 #[derive(Clone, Copy)]
 pub enum Selection<'a> {
     /// Each range in turn. None is reversed.
@@ -11,6 +13,14 @@ pub enum Selection<'a> {
 }
 
 impl Selection<'_> {
+    /// Puts numbers that were read in rising order into the order asked.
+    pub fn put_back(self, numbers: Numbers) -> Numbers {
+        match self {
+            Self::Rows(Picks { places: Some(places), .. }) => numbers.picking(places),
+            _ => numbers,
+        }
+    }
+
     pub fn len(self) -> u64 {
         match self {
             Self::Ranges(ranges) => {
@@ -68,4 +78,14 @@ pub enum Part<'a> {
         rows: &'a [u64],
         base: u64,
     },
+}
+
+impl<'a> Part<'a> {
+    /// All of a selection that lies in one chunk.
+    pub fn of(selection: Selection<'a>, base: u64) -> Self {
+        match selection {
+            Selection::Ranges(ranges) => Self::Ranges { ranges, base },
+            Selection::Rows(picks) => Self::Rows { rows: picks.sorted(), base },
+        }
+    }
 }

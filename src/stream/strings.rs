@@ -51,6 +51,16 @@ impl Text {
     }
 }
 
+/// Strings as ranks into the dictionary of one chunk.
+pub struct Ranked {
+    /// Tells the chunk from the others of its stream.
+    pub chunk: u64,
+    /// Padded, as by [`Strings::pad`].
+    pub entries: Arc<Strings>,
+    /// Each names an entry, even where it is null.
+    pub ranks: Numbers,
+}
+
 /// Encodes a chunk of at least one string.
 pub fn encode_strings(text: &Text, tuning: &Tuning) -> io::Result<EncodedChunk> {
     let Text { strings, nulls } = text;
@@ -322,6 +332,7 @@ impl<'a> Opened<'a> {
             let all = Part::Ranges { ranges: std::slice::from_ref(&all), base: 0 };
             self.read_stored(all, &mut entries, context.byte_limit())
                 .map_err(Fault::without_rows)?;
+            ensure!(entries.len() > 0, "a dictionary lacks a value");
             entries.pad();
             Ok(entries)
         })
@@ -358,6 +369,35 @@ impl Stream<StringChunk> {
     pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
         self.at(source, at, |chunk, at| {
             Opened { chunk, source }.append(at, out, limit.min(MAX_VALUE_BYTES))
+        })
+    }
+
+    /// The selection as ranks into a decoded dictionary, where it lies in one chunk that has one
+    /// and is large enough to pay for decoding that.
+    pub fn read_ranked(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<Option<Ranked>> {
+        let Some(slot) = self.sole_slot(selection) else { return Ok(None) };
+        self.with_chunk(source, slot, |chunk| {
+            let Some(pages) = &chunk.ranks else { return Ok(None) };
+            let key = ChunkKey::new(self, chunk);
+            let lookups = usize::try_from(selection.len()).unwrap_or(usize::MAX);
+            let Some(entries) = Opened { chunk, source }.whole_dictionary(context, key, lookups)?
+            else {
+                return Ok(None);
+            };
+            let mut ranks = Numbers::default();
+            ranks.values.try_reserve(context.charge_values(selection.len())? + 64)?;
+            pages.read(source, Part::of(selection, slot.place.values.start), &mut ranks)?;
+            check_ranks(&ranks, chunk.values.len)?;
+            Ok(Some(Ranked {
+                chunk: slot.place.values.start,
+                entries,
+                ranks: selection.put_back(ranks),
+            }))
         })
     }
 

@@ -28,8 +28,8 @@ impl Profile {
     fn tuning(self) -> Tuning {
         let (bits_per_ns, sample_values, training_bytes, full_training_rounds, zstd_level) =
             match self {
-                Self::Fast => (0.03, 1024, 1 << 20, 0, 3),
-                Self::Balanced => (0.004, 2048, 4 << 20, 1, 7),
+                Self::Fast => (0.04, 1024, 1 << 20, 0, 3),
+                Self::Balanced => (0.008, 2048, 4 << 20, 1, 7),
                 Self::Small => (0.0007, 16384, 24 << 20, 3, 15),
             };
         Tuning {

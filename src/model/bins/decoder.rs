@@ -10,14 +10,36 @@ const LOST: usize = usize::MAX / 2;
 /// Blocks decoded at once, to hide the wait for each table look-up.
 const LANES: usize = 4;
 
-/// What the next bits of the payload say.
+/// What the next bits of the payload say. From the lowest bit: the length of codeword and offset
+/// together (8 bits), the codeword's length (4), and the bin (20).
 #[derive(Clone, Copy)]
-#[repr(C, align(4))]
-struct Entry {
-    /// Codeword and offset together.
-    total_bits: u8,
-    code_bits: u8,
-    letter: u16,
+struct Entry(u32);
+
+impl Entry {
+    const BIN_BITS: u32 = 20;
+    /// Only a trimmed code leaves patterns unused. They name a bin that does not exist.
+    const UNUSED: Self = Self(u32::MAX);
+
+    #[inline(always)]
+    fn total_bits(self) -> u32 {
+        self.0 & 255
+    }
+
+    #[inline(always)]
+    fn code_bits(self) -> u32 {
+        self.0 >> 8 & 15
+    }
+
+    #[inline(always)]
+    fn bin(self) -> u32 {
+        self.0 >> 12
+    }
+
+    /// The offset in `word`, which starts with the codeword and holds all of the letter.
+    #[inline(always)]
+    fn offset(self, word: u64) -> u64 {
+        low_bits(word, self.total_bits()) >> self.code_bits()
+    }
 }
 
 pub struct BinDecoder {
@@ -25,7 +47,10 @@ pub struct BinDecoder {
     entries: Box<[Entry]>,
     /// `total_bits` of each entry, apart so that skipping touches a quarter of the cache lines.
     skips: Box<[u8]>,
+    /// Where each bin starts. Empty in a *narrow* code, the usual kind, whose entries hold that
+    /// themselves, less `base`, and any two of whose letters fit one `peek`.
     lowers: Box<[i64]>,
+    base: i64,
     /// Whether four letters usually fit one `peek`.
     short_letters: bool,
 }
@@ -33,38 +58,47 @@ pub struct BinDecoder {
 impl BinDecoder {
     pub fn new(code: &BinCode) -> Self {
         let words = code.code.codewords();
+        let letters = || words.iter().zip(&code.bins);
+        let base = code.bins[0].lower;
+        let above_base = |bin: &Bin| bin.lower.wrapping_sub(base) as u64;
+        let is_narrow = !code.code.trimmed
+            && letters().all(|(word, bin)| {
+                u32::from(word.len) + bin.width <= PEEK_BITS / 2
+                    && above_base(bin) >> Entry::BIN_BITS == 0
+            });
+
         let longest = words.iter().map(|word| word.len).max().unwrap_or(0);
-        // Only a trimmed code leaves patterns unused. They get a letter that has no bin.
-        let unused = Entry { total_bits: u8::MAX, code_bits: 0, letter: u16::MAX };
-        let mut entries = vec![unused; 1 << longest];
-        for (letter, (word, bin)) in words.iter().zip(&code.bins).enumerate() {
-            let total_bits = word.len + bin.width as u8;
-            let entry = Entry { total_bits, code_bits: word.len, letter: letter as u16 };
+        let mut entries = vec![Entry::UNUSED; 1 << longest];
+        for (letter, (word, bin)) in letters().enumerate() {
+            let named = if is_narrow { above_base(bin) as u32 } else { letter as u32 };
+            let code_bits = u32::from(word.len);
+            let entry = Entry((code_bits + bin.width) | code_bits << 8 | named << 12);
             entries[word.bits.into()..].iter_mut().step_by(1 << word.len).for_each(|e| *e = entry);
         }
-        let skips: Box<[u8]> = entries.iter().map(|entry| entry.total_bits).collect();
+        let skips: Box<[u8]> = entries.iter().map(|entry| entry.total_bits() as u8).collect();
         let bits: usize = skips.iter().map(|&bits| usize::from(bits)).sum();
         Self {
             short_letters: bits <= 13 * skips.len(),
             entries: entries.into(),
             skips,
-            lowers: code.bins.iter().map(|bin| bin.lower).collect(),
+            lowers: code.bins.iter().filter(|_| !is_narrow).map(|bin| bin.lower).collect(),
+            base,
         }
     }
 
     /// The one bin, if this is the fixed code.
     pub fn fixed(&self) -> Option<Bin> {
-        match *self.lowers {
-            [lower] => Some(Bin { lower, width: self.skips[0].into() }),
-            _ => None,
-        }
+        (self.skips.len() == 1).then(|| Bin { lower: self.base, width: self.skips[0].into() })
     }
 
     /// The tables by value, so that a loop keeps them in registers.
     #[inline(always)]
     pub fn reader<'a>(&'a self, bytes: &'a [u8]) -> Letters<'a> {
         assert!(!self.entries.is_empty());
-        Letters { bytes, entries: &self.entries, lowers: &self.lowers }
+        Letters {
+            narrow: Narrow { bytes, entries: &self.entries, base: self.base },
+            lowers: &self.lowers,
+        }
     }
 
     /// The position `count` letters further on.
@@ -99,56 +133,150 @@ impl BinDecoder {
     pub fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
         let letters = self.reader(bytes);
         let len = out.len() / positions.len();
-        let (teams, singles) = positions.as_chunks_mut::<LANES>();
-        let (team_out, single_out) = out.split_at_mut(teams.len() * LANES * len);
-        for (team, out) in teams.iter_mut().zip(team_out.chunks_exact_mut(LANES * len)) {
-            let [mut a, mut b, mut c, mut d] = *team;
-            let (front, back) = out.split_at_mut(2 * len);
-            let ((out_a, out_b), (out_c, out_d)) =
-                (front.split_at_mut(len), back.split_at_mut(len));
-            for (((out_a, out_b), out_c), out_d) in
-                out_a.iter_mut().zip(out_b).zip(out_c).zip(out_d)
-            {
+        let mut done = 0;
+        if let Some(narrow) = letters.narrow().filter(|_| len.is_multiple_of(2)) {
+            let teams = positions.as_chunks_mut::<LANES>().0;
+            for (team, out) in teams.iter_mut().zip(out.chunks_exact_mut(LANES * len)) {
+                let [mut a, mut b, mut c, mut d] = *team;
+                let pairs = out.as_chunks_mut::<2>().0;
+                let (front, back) = pairs.split_at_mut(len);
+                let ((out_a, out_b), (out_c, out_d)) =
+                    (front.split_at_mut(len / 2), back.split_at_mut(len / 2));
+                for (((out_a, out_b), out_c), out_d) in
+                    out_a.iter_mut().zip(out_b).zip(out_c).zip(out_d)
+                {
+                    *out_a = narrow.next_two(&mut a);
+                    *out_b = narrow.next_two(&mut b);
+                    *out_c = narrow.next_two(&mut c);
+                    *out_d = narrow.next_two(&mut d);
+                }
+                *team = [a, b, c, d];
+                done += LANES;
+            }
+        }
+        let (couples, single) = positions[done..].as_chunks_mut::<2>();
+        let (couple_out, single_out) = out[done * len..].split_at_mut(2 * couples.len() * len);
+        for (couple, out) in couples.iter_mut().zip(couple_out.chunks_exact_mut(2 * len)) {
+            let [mut a, mut b] = *couple;
+            let (out_a, out_b) = out.split_at_mut(len);
+            for (out_a, out_b) in out_a.iter_mut().zip(out_b) {
                 *out_a = letters.next(&mut a);
                 *out_b = letters.next(&mut b);
-                *out_c = letters.next(&mut c);
-                *out_d = letters.next(&mut d);
             }
-            *team = [a, b, c, d];
+            *couple = [a, b];
         }
-        for (position, out) in singles.iter_mut().zip(single_out.chunks_exact_mut(len)) {
+        if let [position] = single {
             let mut at = *position;
-            out.iter_mut().for_each(|number| *number = letters.next(&mut at));
+            for number in single_out {
+                *number = letters.next(&mut at);
+            }
             *position = at;
         }
     }
 }
 
-/// A code together with the bytes that it decodes.
+/// A narrow code together with the bytes that it decodes.
 #[derive(Clone, Copy)]
-pub struct Letters<'a> {
+pub struct Narrow<'a> {
     bytes: &'a [u8],
     entries: &'a [Entry],
+    base: i64,
+}
+
+impl Narrow<'_> {
+    #[inline(always)]
+    fn entry(self, word: u64) -> Entry {
+        self.entries[word as usize & (self.entries.len() - 1)]
+    }
+
+    /// The number that `word` starts with, and its length in bits.
+    #[inline(always)]
+    pub fn decode(self, word: u64) -> (i64, u32) {
+        let entry = self.entry(word);
+        (
+            self.base.wrapping_add((u64::from(entry.bin()) + entry.offset(word)) as i64),
+            entry.total_bits(),
+        )
+    }
+
+    /// A number of this code and then one of `other`, from one `peek`.
+    #[inline(always)]
+    pub fn next_with(self, other: Self, position: &mut usize) -> [i64; 2] {
+        let word = peek(self.bytes, *position);
+        let (first, first_bits) = self.decode(word);
+        let (second, second_bits) = other.decode(word.wrapping_shr(first_bits));
+        *position += (first_bits + second_bits) as usize;
+        [first, second]
+    }
+
+    #[inline(always)]
+    pub fn next_two(self, position: &mut usize) -> [i64; 2] {
+        self.next_with(self, position)
+    }
+}
+
+/// Any code together with the bytes that it decodes.
+#[derive(Clone, Copy)]
+pub struct Letters<'a> {
+    narrow: Narrow<'a>,
     lowers: &'a [i64],
 }
 
-impl Letters<'_> {
+impl<'a> Letters<'a> {
+    #[inline(always)]
+    pub fn narrow(self) -> Option<Narrow<'a>> {
+        self.lowers.is_empty().then_some(self.narrow)
+    }
+
     /// The number at `position`, which moves past it.
     #[inline(always)]
     pub fn next(self, position: &mut usize) -> i64 {
-        let word = peek(self.bytes, *position);
-        let entry = self.entries[word as usize & (self.entries.len() - 1)];
-        let (total_bits, code_bits) = (u32::from(entry.total_bits), u32::from(entry.code_bits));
-        let Some(&lower) = self.lowers.get(usize::from(entry.letter)) else {
+        let word = peek(self.narrow.bytes, *position);
+        if let Some(narrow) = self.narrow() {
+            let (number, bits) = narrow.decode(word);
+            *position += bits as usize;
+            return number;
+        }
+        let entry = self.narrow.entry(word);
+        let Some(&lower) = self.lowers.get(entry.bin() as usize) else {
             return Self::lose(position);
         };
-        let offset = if total_bits <= PEEK_BITS {
-            low_bits(word, total_bits).wrapping_shr(code_bits)
-        } else {
-            read_bits(self.bytes, *position + code_bits as usize, total_bits - code_bits)
+        let (total_bits, code_bits) = (entry.total_bits(), entry.code_bits());
+        let offset = match total_bits <= PEEK_BITS {
+            true => entry.offset(word),
+            false => {
+                read_bits(self.narrow.bytes, *position + code_bits as usize, total_bits - code_bits)
+            }
         };
         *position += total_bits as usize;
         lower.wrapping_add(offset as i64)
+    }
+
+    /// A number of this code and then one of `other`.
+    #[inline(always)]
+    pub fn next_with(self, other: Self, position: &mut usize) -> [i64; 2] {
+        match (self.narrow(), other.narrow()) {
+            (Some(first), Some(second)) => first.next_with(second, position),
+            _ => [self.next(position), other.next(position)],
+        }
+    }
+
+    /// Adds up `term` of the next `count` numbers.
+    #[inline(always)]
+    pub fn sum(self, position: &mut usize, mut count: usize, term: impl Fn(i64) -> i64) -> i64 {
+        let (mut sum, mut at) = (0i64, *position);
+        if let Some(narrow) = self.narrow() {
+            for _ in 0..count / 2 {
+                let [first, second] = narrow.next_two(&mut at);
+                sum = sum.wrapping_add(term(first)).wrapping_add(term(second));
+            }
+            count %= 2;
+        }
+        for _ in 0..count {
+            sum = sum.wrapping_add(term(self.next(&mut at)));
+        }
+        *position = at;
+        sum
     }
 
     /// Gives up on a block: no check of `position` will pass.

@@ -7,7 +7,7 @@ mod decoder;
 mod histogram;
 mod partition;
 
-pub use decoder::{BinDecoder, Letters};
+pub use decoder::{BinDecoder, Letters, Narrow};
 pub use histogram::{Finder, Histogram, min_max};
 
 use super::Code;

@@ -65,10 +65,7 @@ impl Decode for BinDecoder {
     #[inline(always)]
     fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64) {
         let letters = self.reader(bytes);
-        let mut sum = 0i64;
-        for _ in 0..n {
-            sum = sum.wrapping_add(super::delta::step(letters.next(position), null));
-        }
+        let sum = letters.sum(position, n, |residual| super::delta::step(residual, null));
         (sum, letters.next(position))
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Decode, Decoder, Numbers, Recipe, delta, with_decoder};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, PEEK_BITS, low_bits, peek, read_bits};
+use crate::bits::{ByteReader, low_bits, peek, read_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::Bin;
 use crate::page::{Page, STRIP_BLOCKS};
@@ -190,17 +190,17 @@ impl NumberPage {
         let bits = range.start as u64 * width as u64..range.end as u64 * width as u64;
         let span = self.page.payload(source, bits)?;
         let (bytes, first) = (&*span.bytes, span.start);
-        let value = |offset: u64| bin.lower.wrapping_add(offset as i64);
-        let positions = (0..range.len()).map(|at| first + at * width);
-        match bin.width {
-            0 => out.values.resize(start + range.len(), bin.lower),
-            1..=PEEK_BITS => {
-                out.values.resize(start + range.len(), 0);
-                for (slot, at) in out.values[start..].iter_mut().zip(positions) {
-                    *slot = value(low_bits(peek(bytes, at), bin.width));
-                }
-            }
-            _ => out.values.extend(positions.map(|at| value(read_bits(bytes, at, bin.width)))),
+        out.values.resize(start + range.len(), bin.lower);
+        let values = &mut out.values[start..];
+        let done = match bin.width {
+            0 => values.len(),
+            1..=7 => add_offsets::<8>(bytes, first, bin.width, values),
+            8..=14 => add_offsets::<4>(bytes, first, bin.width, values),
+            15..=28 => add_offsets::<2>(bytes, first, bin.width, values),
+            _ => 0,
+        };
+        for (at, value) in values.iter_mut().enumerate().skip(done) {
+            *value = value.wrapping_add(read_bits(bytes, first + at * width, bin.width) as i64);
         }
         self.flag_nulls(start, out);
         Ok(())
@@ -284,4 +284,23 @@ impl NumberPage {
         }
         Ok(())
     }
+}
+
+/// Adds fields of `width` bits to `values`, `N` from each `peek`. Returns how many it did.
+#[inline(always)]
+fn add_offsets<const N: usize>(
+    bytes: &[u8],
+    mut position: usize,
+    width: u32,
+    values: &mut [i64],
+) -> usize {
+    let groups = values.as_chunks_mut::<N>().0;
+    for group in groups.iter_mut() {
+        let word = peek(bytes, position);
+        for (at, value) in group.iter_mut().enumerate() {
+            *value = value.wrapping_add(low_bits(word >> (at as u32 * width), width) as i64);
+        }
+        position += N * width as usize;
+    }
+    groups.len() * N
 }

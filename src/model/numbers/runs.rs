@@ -80,7 +80,7 @@ impl Decode for RunDecoder {
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
         let (mut sum, mut left) = (0i64, n as i64);
         loop {
-            let (value, length) = (values.next(position), lengths.next(position));
+            let [value, length] = values.next_with(lengths, position);
             if length < 1 {
                 return (0, Letters::lose(position));
             }
@@ -101,7 +101,8 @@ impl Decode for RunDecoder {
         for (block, position) in positions.iter_mut().enumerate() {
             let (mut at, end, mut bit) = (block * len, (block + 1) * len, *position);
             while at < end {
-                let (value, length) = (values.next(&mut bit), lengths.next(&mut bit) as u64);
+                let [value, length] = values.next_with(lengths, &mut bit);
+                let length = length as u64;
                 if length == 0 || length > (end - at) as u64 {
                     Letters::lose(&mut bit);
                     break;

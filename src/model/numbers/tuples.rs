@@ -173,15 +173,13 @@ impl Decode for TupleDecoder {
     #[inline(always)]
     fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64) {
         let tuples = self.tuples.reader(bytes);
-        let has_two_bytes = self.digit_bits << self.digits_shift == 16;
-        let mut sum = 0i64;
-        for _ in 0..n >> self.digits_shift {
-            let tuple = tuples.next(position) as usize;
-            sum = sum.wrapping_add(self.byte_sums[tuple & 255]);
-            if has_two_bytes {
-                sum = sum.wrapping_add(self.byte_sums[tuple >> 8 & 255]);
-            }
-        }
+        // A tuple of one byte has no second, whose digits would be zeros.
+        let second = if self.digit_bits << self.digits_shift == 16 { -1 } else { 0 };
+        let sums = &self.byte_sums[..256];
+        let tuple_sum = |tuple: i64| {
+            sums[tuple as usize & 255].wrapping_add(sums[tuple as usize >> 8 & 255] & second)
+        };
+        let mut sum = tuples.sum(position, n >> self.digits_shift, tuple_sum);
         let (tuple, place) =
             (tuples.next(position), low_bits(n as u64, self.digits_shift) as usize);
         for before in 0..place {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::bulk::{Scratch, Strip};
 use super::{MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, PutBytes, low_bits, peek};
@@ -10,6 +11,9 @@ use crate::model::bins::{BinCode, BinDecoder, Letters};
 use crate::model::strings::{Strings, over_limit};
 use crate::page::{Page, Span};
 use crate::source::Source;
+
+/// Fewer values than this do not pay for setting up the bulk decoder.
+const BULK_VALUES: usize = 32;
 
 /// The part of a code table that comes before the code.
 pub struct Layout {
@@ -20,6 +24,14 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// How many bytes a value takes from the one before it. Its block starts at bit `start`, and
+    /// its `place` there is not the first.
+    #[inline(always)]
+    pub fn prefix(&self, bytes: &[u8], start: usize, place: usize) -> usize {
+        low_bits(peek(bytes, start + (place - 1) * self.prefix_bits as usize), self.prefix_bits)
+            as usize
+    }
+
     pub fn write(&self, table: &mut Vec<u8>) {
         table.push(self.prefix_bits as u8);
         table.put_varint(self.first_closing);
@@ -47,11 +59,9 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    /// How many bytes the value at `place`, which is not the first, takes from the one before.
     #[inline(always)]
     fn prefix(&self, place: usize) -> usize {
-        let width = self.layout.prefix_bits;
-        low_bits(peek(self.bytes, self.start + (place - 1) * width as usize), width) as usize
+        self.layout.prefix(self.bytes, self.start, place)
     }
 
     /// The next token, and whether it closes its value.
@@ -205,6 +215,11 @@ impl TokenDecoder {
         out: &mut Strings,
         limit: usize,
     ) -> Checked<()> {
+        let mut scratch = Scratch::default();
+        let values_of = |block: usize| {
+            let first = block << page.block_shift;
+            first..first + page.block_len(block)
+        };
         accelerated(
             #[inline(always)]
             || {
@@ -213,14 +228,35 @@ impl TokenDecoder {
                     page.blocks_of(&range),
                     #[inline(always)]
                     |first, bytes, bounds| {
+                        let values =
+                            values_of(first).start..values_of(first + bounds.len() - 2).end;
+                        if let (Table::Flat(table), Some(code)) =
+                            (table, self.code.reader(bytes).narrow())
+                            && range.start <= values.start
+                            && values.end <= range.end
+                            && values.len() >= BULK_VALUES
+                        {
+                            let (layout, block_len) = (&self.layout, 1 << page.block_shift);
+                            let strip = Strip {
+                                bytes,
+                                bounds,
+                                code,
+                                table,
+                                layout,
+                                block_len,
+                                values: values.len(),
+                            };
+                            if strip.decode(&mut scratch, out, limit).is_some() {
+                                return Ok(());
+                            }
+                        }
                         for (number, bits) in (first..).zip(bounds.windows(2)) {
-                            let (base, values) =
-                                (number << page.block_shift, page.block_len(number));
-                            let places =
-                                range.start.saturating_sub(base)..values.min(range.end - base);
-                            let mut block = self.block(bytes, bits[0]..bits[1], values);
+                            let values = values_of(number);
+                            let places = range.start.saturating_sub(values.start)
+                                ..values.end.min(range.end) - values.start;
+                            let mut block = self.block(bytes, bits[0]..bits[1], values.len());
                             block.append_values(places.clone(), table, out, limit)?;
-                            let used_up = places.end < values || block.position == block.end;
+                            let used_up = places.end < values.len() || block.position == block.end;
                             ensure!(used_up, "a block's tokens do not fit its codeword");
                         }
                         Ok(())

@@ -3,6 +3,7 @@
 //! A value's last token is a *closing* one, so values need no lengths. With front coding, a block
 //! starts with how many bytes each later value takes from the one before it.
 
+mod bulk;
 mod decode;
 mod encode;
 mod pairs;

@@ -154,4 +154,18 @@ impl FlatTable {
         }
         Ok(())
     }
+
+    /// Writes a token at `at` in `out`, perhaps with surplus bytes after it. Returns its end, or
+    /// `None` if `out` is too short or there is no such token.
+    #[inline(always)]
+    pub fn write(&self, token: usize, out: &mut [u8], at: usize) -> Option<usize> {
+        let slot = self.slots.get(token.checked_add(FIRST_PAIR)?)?;
+        if slot.len() <= INLINE_BYTES {
+            out.get_mut(at..at + slot.0.len())?.copy_from_slice(&slot.0);
+        } else {
+            out.get_mut(at..at + slot.len())?
+                .copy_from_slice(&self.long[slot.bits() as usize..][..slot.len()]);
+        }
+        Some(at + slot.len())
+    }
 }

@@ -1,0 +1,276 @@
+//! Builds Arrow's text and binary arrays from strings, or from ranks into a dictionary.
+//!
+//! Arrow's own validation takes as long as decoding does, so these builders do the checks that
+//! it needs themselves. Debug builds, and so all tests, run Arrow's as well.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use arrow_array::types::{ByteArrayType, ByteViewType};
+use arrow_array::{Array, ArrayRef, GenericByteArray, GenericByteViewArray};
+use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer};
+use arrow_schema::DataType;
+
+use super::too_many;
+use crate::bits::cpu::accelerated;
+use crate::error::{Checked, ensure};
+use crate::model::numbers::Numbers;
+use crate::model::strings::Strings;
+use crate::stream::Context;
+
+/// One of Arrow's layouts. A value of it is a dictionary, checked and ready to be expanded.
+pub trait Form: Sized + Send + Sync + 'static {
+    fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef>;
+    fn prepare(entries: Arc<Strings>) -> Checked<Self>;
+    fn expand(
+        &self,
+        ranks: &Numbers,
+        nulls: Option<NullBuffer>,
+        context: &mut Context,
+    ) -> Checked<ArrayRef>;
+}
+
+fn check_utf8(strings: &Strings) -> Checked<()> {
+    if !strings.bytes.is_ascii() {
+        let text = simdutf8::basic::from_utf8(&strings.bytes);
+        let whole =
+            text.is_ok_and(|text| strings.ends.iter().all(|&end| text.is_char_boundary(end)));
+        ensure!(whole, "a text value is not UTF-8");
+    }
+    Ok(())
+}
+
+fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
+    debug_assert!(array.to_data().validate_full().is_ok());
+    Arc::new(array)
+}
+
+/// A dictionary whose entries can be copied out quickly.
+struct Pool {
+    entries: Arc<Strings>,
+    /// The start and length of each entry, and then of an empty one for nulls.
+    spans: Vec<(usize, usize)>,
+    longest: usize,
+}
+
+impl Pool {
+    fn new(entries: Arc<Strings>) -> Self {
+        let span = |at: usize| (entries.start(at), entries.ends[at] - entries.start(at));
+        let spans: Vec<_> = (0..entries.len()).map(span).chain([(0, 0)]).collect();
+        Self { longest: spans.iter().map(|span| span.1).max().unwrap_or(0), spans, entries }
+    }
+
+    /// `ranks`, with nulls turned into the empty entry.
+    fn places<'a>(&self, ranks: &'a Numbers) -> std::borrow::Cow<'a, [i64]> {
+        let empty = self.entries.len() as i64;
+        let place = |(&rank, &null)| std::hint::select_unpredictable(null, empty, rank);
+        match ranks.nulls.is_empty() {
+            true => ranks.values[..].into(),
+            false => ranks.values.iter().zip(&ranks.nulls).map(place).collect(),
+        }
+    }
+
+    /// The entries that `ranks` name, end to end. With them, Arrow's offsets.
+    fn copy<O: ArrowNativeType>(
+        &self,
+        ranks: &Numbers,
+        context: &mut Context,
+    ) -> Checked<(Vec<u8>, Vec<O>)> {
+        let places = self.places(ranks);
+        let total = places.iter().fold(0, |sum, &at| self.spans[at as usize].1.saturating_add(sum));
+        O::from_usize(total).ok_or_else(|| too_many("bytes"))?;
+        context.charge(total as u64)?;
+        let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
+        bytes.try_reserve_exact(total + 32)?;
+        bytes.resize(total + 32, 0);
+        accelerated(
+            #[inline(always)]
+            || match self.longest {
+                0..=16 => self.copy_by::<16, O>(&places, &mut bytes, &mut offsets[1..]),
+                _ => self.copy_by::<32, O>(&places, &mut bytes, &mut offsets[1..]),
+            },
+        );
+        bytes.truncate(total);
+        Ok((bytes, offsets))
+    }
+
+    /// Copies `STRIDE` bytes for each short entry, and lets the next write over the surplus.
+    #[inline(always)]
+    fn copy_by<const STRIDE: usize, O: ArrowNativeType>(
+        &self,
+        places: &[i64],
+        to: &mut [u8],
+        ends: &mut [O],
+    ) {
+        let (from, spans, mut at) = (&self.entries.bytes[..], &self.spans[..], 0);
+        for (&place, end) in places.iter().zip(ends) {
+            let (start, len) = spans[place as usize];
+            if len <= STRIDE {
+                to[at..at + STRIDE].copy_from_slice(&from[start..start + STRIDE]);
+            } else {
+                to[at..at + len].copy_from_slice(&from[start..start + len]);
+            }
+            at += len;
+            *end = O::usize_as(at);
+        }
+    }
+}
+
+/// Offsets and bytes.
+pub struct Plain<T>(Pool, PhantomData<fn() -> T>);
+
+impl<T: ByteArrayType> Plain<T> {
+    fn check(strings: &Strings) -> Checked<()> {
+        let is_text = matches!(T::DATA_TYPE, DataType::Utf8 | DataType::LargeUtf8);
+        if is_text { check_utf8(strings) } else { Ok(()) }
+    }
+
+    /// # Safety
+    /// `offsets` must start at zero, rise to the length of `bytes`, and cut it into values that
+    /// passed [`Self::check`].
+    unsafe fn array(
+        bytes: Vec<u8>,
+        offsets: Vec<T::Offset>,
+        nulls: Option<NullBuffer>,
+    ) -> ArrayRef {
+        assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() + 1 == offsets.len()));
+        // SAFETY: what the caller promises, and the line above, are all that Arrow asks.
+        checked_in_debug(unsafe {
+            GenericByteArray::<T>::new_unchecked(
+                OffsetBuffer::new_unchecked(offsets.into()),
+                bytes.into(),
+                nulls,
+            )
+        })
+    }
+}
+
+impl<T: ByteArrayType> Form for Plain<T> {
+    fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {
+        T::Offset::from_usize(strings.bytes.len()).ok_or_else(|| too_many("bytes"))?;
+        Self::check(&strings)?;
+        let mut offsets = Vec::with_capacity(strings.len() + 1);
+        offsets.push(T::Offset::usize_as(0));
+        offsets.extend(strings.ends.iter().map(|&end| T::Offset::usize_as(end)));
+        // SAFETY: the ends of `Strings` rise to the length of its bytes, which fits the offset type.
+        Ok(unsafe { Self::array(strings.bytes, offsets, nulls) })
+    }
+
+    fn prepare(entries: Arc<Strings>) -> Checked<Self> {
+        Self::check(&entries)?;
+        Ok(Self(Pool::new(entries), PhantomData))
+    }
+
+    fn expand(
+        &self,
+        ranks: &Numbers,
+        nulls: Option<NullBuffer>,
+        context: &mut Context,
+    ) -> Checked<ArrayRef> {
+        let (bytes, offsets) = self.0.copy(ranks, context)?;
+        // SAFETY: `copy` gives such offsets, and each value is an entry that `prepare` checked.
+        Ok(unsafe { Self::array(bytes, offsets, nulls) })
+    }
+}
+
+/// A view holds a value of up to this many bytes itself.
+const INLINE_BYTES: usize = 12;
+/// Batches point into a dictionary of up to this size. From a larger one they copy their values,
+/// or each would drag all of it into any IPC stream.
+const SHARED_BYTES: usize = 16 << 10;
+
+pub enum Views<T: ByteViewType> {
+    Shared(GenericByteViewArray<T>),
+    Copied(Box<Plain<arrow_array::types::LargeBinaryType>>),
+}
+
+impl<T: ByteViewType> Views<T> {
+    fn array(mut strings: Strings, nulls: Option<NullBuffer>) -> Checked<GenericByteViewArray<T>> {
+        const BUFFER_BYTES: usize = i32::MAX as usize;
+        assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() == strings.len()));
+        if T::IS_UTF8 {
+            check_utf8(&strings)?;
+        }
+        let total = strings.bytes.len();
+        strings.bytes.extend([0; 16]);
+        // Where each data buffer starts; all are slices of the one allocation.
+        let mut cuts = vec![0];
+        let mut views = vec![0u128; strings.len()];
+        let (mut start, mut base, mut longest) = (0, 0, 0);
+        for (view, &end) in views.iter_mut().zip(&strings.ends) {
+            let len = end - start;
+            if end - base > BUFFER_BYTES {
+                base = start;
+                cuts.push(start);
+            }
+            let head =
+                strings.bytes[start..].first_chunk().map_or(0, |head| u128::from_le_bytes(*head));
+            let inline = head & INLINE_MASKS[len.min(INLINE_BYTES)];
+            let place = (cuts.len() as u128 - 1) << 32 | ((start - base) as u128) << 64;
+            let pointing = u128::from(head as u32) | place;
+            *view = len as u128
+                | std::hint::select_unpredictable(len <= INLINE_BYTES, inline, pointing) << 32;
+            (start, longest) = (end, longest.max(len));
+        }
+        ensure!(
+            longest <= BUFFER_BYTES,
+            "a value is longer than the limit of {BUFFER_BYTES} bytes"
+        );
+        cuts.push(total);
+        let bytes = Buffer::from(strings.bytes);
+        let pieces = cuts.windows(2).map(|cut| bytes.slice_with_length(cut[0], cut[1] - cut[0]));
+        let buffers = pieces.filter(|_| longest > INLINE_BYTES).collect();
+        // SAFETY: each view is built above from its value: short ones inline and padded with zeros,
+        // long ones with their prefix and their place in `buffers`. Text was checked to be UTF-8.
+        Ok(unsafe { GenericByteViewArray::new_unchecked(views.into(), buffers, nulls) })
+    }
+}
+
+/// For each length, ones over that many bytes.
+const INLINE_MASKS: [u128; INLINE_BYTES + 1] = {
+    let (mut masks, mut len) = ([0; INLINE_BYTES + 1], 0);
+    while len <= INLINE_BYTES {
+        masks[len] = (1 << (8 * len)) - 1;
+        len += 1;
+    }
+    masks
+};
+
+impl<T: ByteViewType> Form for Views<T> {
+    fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {
+        Self::array(strings, nulls).map(checked_in_debug)
+    }
+
+    fn prepare(entries: Arc<Strings>) -> Checked<Self> {
+        match entries.bytes.len() <= SHARED_BYTES
+            || entries.iter().all(|entry| entry.len() <= INLINE_BYTES)
+        {
+            true => Self::array(Strings::clone(&entries), None).map(Self::Shared),
+            false => Ok(Self::Copied(Plain::prepare(entries)?.into())),
+        }
+    }
+
+    fn expand(
+        &self,
+        ranks: &Numbers,
+        nulls: Option<NullBuffer>,
+        context: &mut Context,
+    ) -> Checked<ArrayRef> {
+        let entries = match self {
+            Self::Shared(entries) => entries,
+            Self::Copied(plain) => {
+                let (bytes, offsets) = plain.0.copy::<i64>(ranks, context)?;
+                let ends = offsets[1..].iter().map(|&end| end as usize).collect();
+                return Self::build(Strings { bytes, ends }, nulls);
+            }
+        };
+        assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() == ranks.len()));
+        let all = &entries.views()[..];
+        let views: Vec<u128> = ranks.values.iter().map(|&rank| all[rank as usize]).collect();
+        let buffers = entries.data_buffers().to_vec().into();
+        // SAFETY: each view is one of a valid array with the same buffers.
+        Ok(checked_in_debug(unsafe {
+            GenericByteViewArray::<T>::new_unchecked(views.into(), buffers, nulls)
+        }))
+    }
+}
