@@ -59,6 +59,8 @@ mod column;
 
 mod file;
 
+mod filter;
+
 mod reader;
 mod writer;
 
@@ -68,6 +70,7 @@ mod dataset;
 
 pub use dataset::{Dataset, DatasetScan};
 pub use error::{Error, Result};
+pub use filter::{Filter, Literal};
 pub use model::Code;
 pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
 pub use source::ByteSource;

@@ -286,7 +286,8 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
     Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0)
 }
 
-fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
+#[inline(always)]
+pub fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
     let mut bytes = vec![0u8; values.len().div_ceil(8)];
     let (whole, rest) = values.as_chunks::<8>();
     for (byte, eight) in bytes.iter_mut().zip(whole) {

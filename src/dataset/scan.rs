@@ -60,7 +60,8 @@ fn scan_file(
 ) -> Result<Scan> {
     let (reader, first) = (&dataset.readers[file], dataset.files.starts[file]);
     let local = |row: u64| row.saturating_sub(first).min(reader.num_rows());
-    let options = options.clone().with_rows(local(rows.start)..local(rows.end));
+    let options =
+        options.clone().with_rows(local(rows.start)..local(rows.end)).with_first_row(first);
     reader.scan_with(options).map_err(|error| dataset.blame(error, file))
 }
 

@@ -2,9 +2,11 @@
 
 mod cell;
 mod column_key;
+mod occurrences;
 mod open_file;
 mod options;
 mod scan;
+mod upcoming;
 mod verify;
 
 use std::fmt;

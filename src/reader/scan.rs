@@ -2,13 +2,19 @@
 
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
+use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, UInt64Array};
+use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use super::Reader;
-use crate::error::{Checked, Error, Result};
-use crate::stream::{Context, Selection};
+use super::upcoming::Upcoming;
+use crate::error::{Checked, Error, Fault, Result};
+use crate::filter::{Filter, Search};
+use crate::stream::{Context, Picks, Selection};
+
+/// Matches in runs of this many rows, on average, are read as ranges rather than row by row.
+const LONG_RUN: u64 = 128;
 
 /// What a [`Scan`] reads, and in what portions.
 #[derive(Clone, Debug)]
@@ -16,11 +22,22 @@ pub struct ScanOptions {
     rows: (Bound<u64>, Bound<u64>),
     batch_rows: usize,
     batch_bytes: usize,
+    filter: Option<Arc<Filter>>,
+    row_numbers: Option<String>,
+    /// The number that the file's first row goes by.
+    first_row: u64,
 }
 
 impl Default for ScanOptions {
     fn default() -> Self {
-        Self { rows: (Bound::Unbounded, Bound::Unbounded), batch_rows: 8192, batch_bytes: 64 << 20 }
+        Self {
+            rows: (Bound::Unbounded, Bound::Unbounded),
+            batch_rows: 8192,
+            batch_bytes: 64 << 20,
+            filter: None,
+            row_numbers: None,
+            first_row: 0,
+        }
     }
 }
 
@@ -38,6 +55,26 @@ impl ScanOptions {
     /// The most decoded bytes in a batch of more than one row; 64 MiB by default.
     pub fn with_batch_bytes(self, bytes: usize) -> Self {
         Self { batch_bytes: bytes, ..self }
+    }
+
+    /// Only the rows that match, in place of any earlier filter. It may name any column of the
+    /// file, projected or not.
+    ///
+    /// Pages that their statistics rule out are not read, and the projected columns are decoded
+    /// only at the matching rows.
+    pub fn with_filter(self, filter: Filter) -> Self {
+        Self { filter: Some(Arc::new(filter)), ..self }
+    }
+
+    /// Puts a `UInt64` column of this name before the others. It holds each row's number in the
+    /// table, as `take` expects it.
+    pub fn with_row_numbers(self, name: impl Into<String>) -> Self {
+        Self { row_numbers: Some(name.into()), ..self }
+    }
+
+    /// For a file whose rows are numbered from `first_row` on in a larger table.
+    pub(crate) fn with_first_row(self, first_row: u64) -> Self {
+        Self { first_row, ..self }
     }
 
     /// The rows to read from a table of `len` rows, once the options are checked.
@@ -73,11 +110,23 @@ pub struct Scan {
     reader: Reader,
     schema: SchemaRef,
     context: Context,
-    /// What is left to read.
     rows: Range<u64>,
+    upcoming: Upcoming,
     options: ScanOptions,
     /// How many rows are expected to fit the next batch.
     step: u64,
+}
+
+impl Reader {
+    fn search(&self, filter: &Filter, rows: Range<u64>) -> Checked<Search> {
+        let resolve = |name: &str| {
+            // Where columns share a name, a projection can say which is meant.
+            let in_file = |_| self.file.find(name, 0..self.file.footer.columns());
+            let column = self.resolve(&name).or_else(in_file)?;
+            Ok((column, self.file.column(column)?.clone()))
+        };
+        Search::new(filter, &resolve, rows, self.file.memory_limit)
+    }
 }
 
 impl Scan {
@@ -88,7 +137,15 @@ impl Scan {
             weight = weight.saturating_add(reader.file.column(column)?.weight);
         }
         let context = Context::new(reader.file.memory_limit, rows.end - rows.start);
-        let mut scan = Self { schema: reader.schema()?, reader, context, rows, options, step: 1 };
+        let schema = match &options.row_numbers {
+            Some(name) => with_row_numbers(reader.parsed_schema()?, name)?,
+            None => reader.schema()?,
+        };
+        let upcoming = match &options.filter {
+            Some(filter) => Upcoming::matching(reader.search(filter, rows.clone())?),
+            None => Upcoming::all(rows.clone()),
+        };
+        let mut scan = Self { schema, reader, context, rows, upcoming, options, step: 1 };
         scan.expect(scan.reader.num_rows(), weight);
         Ok(scan)
     }
@@ -103,40 +160,67 @@ impl Scan {
         self.step = (fitting as u64).clamp(1, self.options.batch_rows as u64);
     }
 
-    /// The next batch, or `None` after the last.
+    /// The next batch, or `None` after the last. No batch is empty.
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        if self.rows.is_empty() {
-            return Ok(None);
-        }
-        let batch = self.read_batch().inspect_err(|_| self.rows.start = self.rows.end)?;
-        Ok(Some(batch))
+        Ok(self.read_batch().inspect_err(|_| self.upcoming = Upcoming::default())?)
     }
 
-    fn read_batch(&mut self) -> Checked<RecordBatch> {
-        // Ending batches with their row group keeps them in step with its blocks.
-        let starts = &self.reader.file.footer.group_starts;
-        let group_end = starts[starts.partition_point(|&start| start <= self.rows.start)];
-        let mut len = self.step.min(group_end.min(self.rows.end) - self.rows.start);
+    fn read_batch(&mut self) -> Checked<Option<RecordBatch>> {
+        self.upcoming.find(&self.reader.file, self.step)?;
+        let mut most = self.step;
         loop {
+            let ranges = self.upcoming.peek(&self.reader.file, most);
+            let len = Selection::Ranges(&ranges).len();
+            if len == 0 {
+                return Ok(None);
+            }
             let budget = if len > 1 { self.batch_bytes() } else { self.context.hard_limit };
             (self.context.budget, self.context.can_cut) = (budget, len > 1);
-            let rows = self.rows.start..self.rows.start + len;
-            match self
-                .reader
-                .read(&mut self.context, Selection::Ranges(std::slice::from_ref(&rows)))
-            {
-                Err(fault) if fault.is_too_large() && len > 1 => len = len.div_ceil(4),
+            // The few matches of a row group do not pay for decoding whole dictionaries.
+            let is_like_take = self.options.filter.is_some() && len < most;
+            self.context.scan_rows = if is_like_take { 0 } else { self.rows.end - self.rows.start };
+            match self.read_rows(&ranges, len) {
+                Err(fault) if fault.is_too_large() && len > 1 => most = len.div_ceil(4),
                 batch => {
-                    let was_cut = len < self.step && rows.end < group_end;
-                    self.rows.start = rows.end;
+                    let was_cut = most < self.step;
+                    self.upcoming.skip(len);
                     self.expect(len, budget - self.context.budget);
                     // What forced a cut may not be bytes, so grow back gradually.
                     self.step = if was_cut { self.step.min(2 * len) } else { self.step };
-                    return batch;
+                    return batch.map(Some);
                 }
             }
         }
     }
+
+    fn read_rows(&mut self, ranges: &[Range<u64>], len: u64) -> Checked<RecordBatch> {
+        let rows = || ranges.iter().cloned().flatten();
+        let batch = if ranges.len() == 1 || len >= ranges.len() as u64 * LONG_RUN {
+            self.reader.read(&mut self.context, Selection::Ranges(ranges))?
+        } else {
+            let rows: Vec<u64> = rows().collect();
+            self.reader.read(&mut self.context, Selection::Rows(&Picks::new(&rows)))?
+        };
+        if self.options.row_numbers.is_none() {
+            return Ok(batch);
+        }
+        let numbers = UInt64Array::from_iter_values(rows().map(|row| self.options.first_row + row));
+        let columns = [&[Arc::new(numbers) as ArrayRef], batch.columns()].concat();
+        RecordBatch::try_new(self.schema.clone(), columns)
+            .map_err(|error| Fault::invalid(format!("cannot add the row numbers: {error}")))
+    }
+}
+
+/// The schema with a column of row numbers in front.
+fn with_row_numbers(schema: &Schema, name: &str) -> Result<SchemaRef> {
+    if schema.fields().find(name).is_some() {
+        return Err(Error::InvalidInput(format!(
+            "the row numbers need another name: there is a column {name:?} already"
+        )));
+    }
+    let numbers = Arc::new(Field::new(name, DataType::UInt64, false));
+    let fields = [&[numbers], &schema.fields()[..]].concat();
+    Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
 }
 
 impl Iterator for Scan {
@@ -155,6 +239,6 @@ impl RecordBatchReader for Scan {
 
 impl fmt::Debug for Scan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Scan").field("rows_left", &self.rows).finish_non_exhaustive()
+        f.debug_struct("Scan").field("rows", &self.rows).finish_non_exhaustive()
     }
 }

@@ -17,9 +17,10 @@ use std::ops::Range;
 use once_cell::race::OnceBox;
 
 pub use context::{BYTES_A_VALUE, ChunkKey, Context};
+pub use dictionary::check_ranks;
 pub use header::EncodedChunk;
 pub use numbers::{NumberChunk, encode_numbers};
-pub use selection::{Picks, Selection};
+pub use selection::{Part, Picks, Selection};
 pub use sequence::{OpenPage, Sequence};
 pub use strings::{Ranked, StringChunk, Text, encode_strings};
 
@@ -27,7 +28,6 @@ use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
 use crate::source::Source;
 use header::ChunkHeader;
-use selection::Part;
 
 /// What the footer says of one chunk.
 #[derive(Clone, Debug)]

@@ -155,7 +155,7 @@ impl NumberChunk {
     }
 
     #[inline(never)]
-    fn entry(&self, source: &Source, rank: i64) -> Checked<i64> {
+    pub fn entry(&self, source: &Source, rank: i64) -> Checked<i64> {
         if rank as u64 >= self.values.len {
             return Err(bad_rank());
         }

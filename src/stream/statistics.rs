@@ -1,12 +1,63 @@
 //! The least value, greatest value and null count of each page.
 
-use crate::bits::PutBytes;
+use crate::bits::{ByteReader, PutBytes};
+use crate::error::{Checked, ensure};
+use crate::limits::MAX_PAGE_SHIFT;
 use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
 
 /// String bounds keep only this many bytes.
 pub const BOUND_BYTES: usize = 32;
+
+/// What is known of a stretch of values, which is usually one page.
+pub struct Zone<B> {
+    pub nulls: u64,
+    /// The least and the greatest value; `None` if all are null.
+    pub bounds: Option<[B; 2]>,
+}
+
+/// The zones of a chunk. Each but the last has `1 << shift` values.
+pub struct Statistics<B> {
+    pub shift: u32,
+    pub zones: Vec<Zone<B>>,
+}
+
+impl<B: Ord> Statistics<B> {
+    fn read<'a>(
+        bytes: &'a [u8],
+        len: u64,
+        bound: impl Fn(&mut ByteReader<'a>) -> Checked<B>,
+    ) -> Checked<Self> {
+        let mut bytes = ByteReader::new(bytes);
+        let shift = bytes.bounded(MAX_PAGE_SHIFT.into(), "the shift of the statistics")? as u32;
+        let mut zones = Vec::new();
+        for zone in 0..len.div_ceil(1 << shift) {
+            let values = (len - (zone << shift)).min(1 << shift);
+            let nulls = bytes.bounded(values, "a count of nulls")?;
+            let bounds =
+                if nulls < values { Some([bound(&mut bytes)?, bound(&mut bytes)?]) } else { None };
+            ensure!(
+                bounds.as_ref().is_none_or(|[least, greatest]| least <= greatest),
+                "a least value lies above the greatest"
+            );
+            zones.push(Zone { nulls, bounds });
+        }
+        Ok(Self { shift, zones })
+    }
+}
+
+impl Statistics<i64> {
+    pub fn of_numbers(bytes: &[u8], len: u64) -> Checked<Self> {
+        Self::read(bytes, len, ByteReader::signed)
+    }
+}
+
+impl<'a> Statistics<&'a [u8]> {
+    pub fn of_strings(bytes: &'a [u8], len: u64) -> Checked<Self> {
+        Self::read(bytes, len, ByteReader::blob)
+    }
+}
 
 fn write(
     len: usize,

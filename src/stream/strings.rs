@@ -196,6 +196,15 @@ impl Chunk for StringChunk {
     }
 }
 
+impl StringChunk {
+    /// The dictionary entry with this rank, which may have up to `limit` bytes.
+    pub fn entry(&self, source: &Source, rank: i64, limit: usize) -> Checked<Vec<u8>> {
+        let mut entry = Vec::new();
+        Opened { chunk: self, source }.append_entry(rank, &mut entry, limit)?;
+        Ok(entry)
+    }
+}
+
 /// A chunk together with the file that it lies in.
 struct Opened<'a> {
     chunk: &'a StringChunk,

@@ -1,0 +1,203 @@
+//! A filter that is bound to a file, and works through a range of its rows.
+
+use std::collections::BTreeMap;
+use std::ops::{Not, Range};
+use std::sync::Arc;
+
+use arrow_buffer::BooleanBuffer;
+
+use super::accepted::{Accepted, Wanted};
+use super::fit::fit;
+use super::probe::{Pass, Probe};
+use super::set::{Set, filled};
+use super::{Condition, Filter, Join, MAX_DEPTH, Test};
+use crate::error::{Checked, Fault};
+use crate::file::footer::{Footer, OpenColumn};
+use crate::source::Source;
+use crate::stream::Context;
+
+/// Rows are searched this many at a time, counted from the start of their row group.
+const WINDOW_ROWS: u64 = 1 << 16;
+
+/// Finds a column by its name, and gives its number in the file too.
+pub type Resolver<'a> = &'a dyn Fn(&str) -> Checked<(usize, Arc<OpenColumn>)>;
+
+pub struct Search {
+    root: Step,
+    /// What is left to search.
+    pub rows: Range<u64>,
+}
+
+enum Step {
+    Column(usize, Box<Probe>),
+    Join(Join, Vec<Branch>),
+}
+
+struct Branch {
+    step: Step,
+    cost: f64,
+    /// How many rows it has been asked about, and for how many that settled the whole join.
+    asked: u64,
+    settled: u64,
+}
+
+/// A condition whose tests may still merge with others of the same column.
+enum Bound {
+    Column(usize, Arc<OpenColumn>, Wanted),
+    Join(Join, Vec<Bound>),
+}
+
+impl Search {
+    /// Fails if a column is missing, or cannot be compared with its value.
+    pub fn new(
+        filter: &Filter,
+        resolve: Resolver,
+        rows: Range<u64>,
+        memory_limit: u64,
+    ) -> Checked<Self> {
+        let context = || Context::new(memory_limit, rows.end - rows.start);
+        Ok(Self { root: bind(&filter.condition, resolve)?.into_step(&context), rows })
+    }
+
+    /// The first of the next rows, and a bit for each that says whether it matches.
+    /// After an error, the same rows are tried again.
+    pub fn next_window(
+        &mut self,
+        source: &Source,
+        footer: &Footer,
+    ) -> Checked<Option<(u64, BooleanBuffer)>> {
+        if self.rows.is_empty() {
+            return Ok(None);
+        }
+        let (first, starts) = (self.rows.start, &footer.group_starts);
+        let next_group = starts.partition_point(|&start| start <= first);
+        let window_end = first + WINDOW_ROWS - (first - starts[next_group - 1]) % WINDOW_ROWS;
+        let end = window_end.min(starts[next_group]).min(self.rows.end);
+        let mut bits = filled((end - first) as usize, true);
+        // What any column's statistics rule out, no other column has to decode.
+        for pass in [Pass::Statistics, Pass::Exact] {
+            bits = self.root.matching(&Window { source, footer, pass, first }, bits)?;
+        }
+        self.rows.start = end;
+        Ok(Some((first, bits)))
+    }
+}
+
+fn bind(condition: &Condition, resolve: Resolver) -> Checked<Bound> {
+    match condition {
+        Condition::Test { column, test, negated } => bind_test(column, test, *negated, resolve),
+        Condition::Join(join, parts) => {
+            let parts = parts.iter().map(|part| bind(part, resolve)).collect::<Checked<_>>()?;
+            Ok(merge(*join, parts))
+        }
+        Condition::TooDeep => Err(Fault::invalid(format!(
+            "the filter nests `and` and `or` more than {MAX_DEPTH} deep"
+        ))),
+    }
+}
+
+fn bind_test(name: &str, test: &Test, negated: bool, resolve: Resolver) -> Checked<Bound> {
+    let (number, column) = resolve(name)?;
+    let wanted = match test {
+        Test::IsNull => Wanted { nulls: !negated, values: Set::uniform(negated) },
+        Test::Compare(comparison, literal) => {
+            let (name, data_type) = (column.field.name(), column.field.data_type());
+            let values = fit(*comparison, &literal.0, data_type).map_err(|advice| {
+                Fault::invalid(format!(
+                    "cannot compare column {name:?} of type {data_type} with {}: {advice}",
+                    literal.0
+                ))
+            })?;
+            Wanted { nulls: false, values: if negated { !values } else { values } }
+        }
+    };
+    Ok(Bound::Column(number, column, wanted))
+}
+
+/// Makes one test of all that a join has for a column, so that the column is decoded once.
+fn merge(join: Join, parts: Vec<Bound>) -> Bound {
+    let (mut by_column, mut joins) = (BTreeMap::new(), Vec::new());
+    for part in parts {
+        match part {
+            Bound::Column(number, column, wanted) => {
+                by_column.entry(number).or_insert((column, Vec::new())).1.push(wanted);
+            }
+            join => joins.push(join),
+        }
+    }
+    let merged = by_column.into_iter().map(|(number, (column, tests))| {
+        let wanted = match join {
+            Join::Or => Wanted::union(tests.into_iter()),
+            Join::And => !Wanted::union(tests.into_iter().map(Not::not)),
+        };
+        Bound::Column(number, column, wanted)
+    });
+    let mut parts: Vec<Bound> = merged.chain(joins).collect();
+    if parts.len() == 1 { parts.remove(0) } else { Bound::Join(join, parts) }
+}
+
+impl Bound {
+    fn into_step(self, context: &dyn Fn() -> Context) -> Step {
+        match self {
+            Self::Column(number, column, wanted) => {
+                Step::Column(number, Probe::new(column, Accepted::new(wanted), context()).into())
+            }
+            Self::Join(join, parts) => {
+                let steps = parts.into_iter().map(|part| part.into_step(context));
+                let branch = |step: Step| Branch { cost: step.cost(), step, asked: 0, settled: 0 };
+                Step::Join(join, steps.map(branch).collect())
+            }
+        }
+    }
+}
+
+struct Window<'a> {
+    source: &'a Source,
+    footer: &'a Footer,
+    pass: Pass,
+    first: u64,
+}
+
+impl Step {
+    /// The decoded size of its columns.
+    fn cost(&self) -> f64 {
+        match self {
+            Self::Column(_, probe) => probe.column.weight as f64,
+            Self::Join(_, branches) => branches.iter().map(|branch| branch.cost).sum(),
+        }
+    }
+
+    /// Those of the candidates that pass.
+    fn matching(&mut self, window: &Window, candidates: BooleanBuffer) -> Checked<BooleanBuffer> {
+        if !candidates.has_true() {
+            return Ok(candidates);
+        }
+        let (join, branches) = match self {
+            Self::Join(join, branches) => (*join, branches),
+            Self::Column(number, probe) => {
+                let bits = probe.matching(window.source, window.pass, window.first, &candidates);
+                return bits.map_err(|fault| window.footer.blame(fault, *number));
+            }
+        };
+        branches.sort_by(|a, b| a.cost_a_settled_row().total_cmp(&b.cost_a_settled_row()));
+        let mut open = candidates.clone();
+        for branch in branches {
+            let passed = branch.step.matching(window, open.clone())?;
+            let still_open = if join == Join::And { passed } else { &open ^ &passed };
+            if window.pass == Pass::Exact {
+                let asked = open.count_set_bits() as u64;
+                branch.asked += asked;
+                branch.settled += asked - still_open.count_set_bits() as u64;
+            }
+            open = still_open;
+        }
+        Ok(if join == Join::And { open } else { &candidates ^ &open })
+    }
+}
+
+impl Branch {
+    /// Going by the rows so far; at first, a branch is taken to settle half.
+    fn cost_a_settled_row(&self) -> f64 {
+        self.cost * (self.asked + 2) as f64 / (self.settled + 1) as f64
+    }
+}
