@@ -48,6 +48,9 @@ mod code;
 mod index;
 
 mod source;
+#[cfg(feature = "object-store")]
+#[doc(hidden)]
+pub mod store;
 
 mod page;
 

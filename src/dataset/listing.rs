@@ -3,32 +3,43 @@
 use std::path::Path;
 use std::{fs, io};
 
-use super::in_file;
+use super::{in_file, threads};
 use crate::error::{Error, Result, with_path};
 use crate::reader::{ReadOptions, Reader};
+use crate::source::{is_url, shown};
 
-const EXTENSION: &str = ".vlcc";
+pub const EXTENSION: &str = ".vlcc";
 
 /// Opens every file, and gives it with its name.
 pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String, Reader)>> {
-    let mut files = Vec::new();
-    for &location in locations {
-        for name in local_files(location)? {
-            let reader = match Reader::open_with(&name, options.clone()) {
-                Err(error) if locations != [&name] => return Err(in_file(error, &name)),
-                reader => reader?,
-            };
-            files.push((name, reader));
-        }
-    }
-    Ok(files)
+    #[cfg(feature = "object-store")]
+    let objects = super::objects::Objects::new(options);
+    let open = |&location: &&str| match is_url(location) {
+        #[cfg(feature = "object-store")]
+        true => objects.open(location, locations.len() == 1),
+        #[cfg(not(feature = "object-store"))]
+        true => Err(Error::InvalidInput(format!(
+            "{}: URLs need the object-store feature of vlcc",
+            shown(location)
+        ))),
+        false => local_files(location)?
+            .into_iter()
+            .map(|name| match Reader::open_with(&name, options.clone()) {
+                Err(error) if locations != [&name] => Err(in_file(error, &name)),
+                reader => Ok((name, reader?)),
+            })
+            .collect(),
+    };
+    let overlap = locations.iter().any(|location| is_url(location));
+    Ok(threads::map(locations, overlap, open)?.into_iter().flatten().collect())
 }
 
-fn is_hidden(name: &str) -> bool {
+pub fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_'])
 }
 
-fn no_files(location: &str) -> Error {
+pub fn no_files(location: &str) -> Error {
+    let location = shown(location);
     io::Error::new(io::ErrorKind::NotFound, format!("{location}: it holds no {EXTENSION} file"))
         .into()
 }

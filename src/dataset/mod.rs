@@ -2,12 +2,16 @@
 
 mod interleave;
 mod listing;
+#[cfg(feature = "object-store")]
+mod objects;
 mod scan;
 mod schema;
+mod threads;
 
 use std::fmt;
 use std::ops::RangeBounds;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::{Array, RecordBatch, RecordBatchOptions, make_array};
 use arrow_schema::SchemaRef;
@@ -15,7 +19,9 @@ use arrow_schema::SchemaRef;
 pub use scan::DatasetScan;
 
 use crate::error::{Error, Fault, Result};
+use crate::model::strings::over_limit;
 use crate::reader::{ColumnKey, ReadOptions, Reader, ScanOptions, past_the_end};
+use crate::source::{Source, shown};
 
 /// Reads one file or many as one table, whose row numbers run on from file to file.
 ///
@@ -72,6 +78,14 @@ impl Dataset {
     /// Opens a file or a directory with options.
     pub fn open_with(location: &str, options: ReadOptions) -> Result<Self> {
         Self::open_files_with([location], options)
+    }
+
+    /// Opens an object, or the objects beneath a prefix, as [`Reader::open_url`] does. The files
+    /// share their connections and one cache.
+    #[cfg(feature = "object-store")]
+    pub fn open_url(url: &str, options: ReadOptions) -> Result<Self> {
+        crate::store::check_url(url)?;
+        Self::open_with(url, options)
     }
 
     /// Opens these files, in this order. Each may be anything that [`open`](Self::open) takes.
@@ -165,13 +179,22 @@ impl Dataset {
             places.push((part, parts[part].1.len()));
             parts[part].1.push(row);
         }
-        let mut context = self.readers[0].take_context();
-        let mut batches = Vec::with_capacity(parts.len());
-        for (file, rows) in &parts {
-            let batch = self.readers[*file].take_within(&mut context, rows);
-            batches.push(batch.map_err(|error| self.blame(error, *file))?);
-        }
-        self.join(&batches, &places)
+        self.join(&self.take_parts(&parts)?, &places)
+    }
+
+    /// The rows wanted of each file, which share one memory limit.
+    fn take_parts(&self, parts: &[(usize, Vec<u64>)]) -> Result<Vec<RecordBatch>> {
+        let left = AtomicU64::new(self.readers[0].file.memory_limit);
+        let is_remote = |file: usize| matches!(self.readers[file].file.source, Source::Remote(_));
+        threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {
+            let (reader, budget) = (&self.readers[*file], left.load(Relaxed));
+            let mut context = reader.take_context();
+            context.budget = budget;
+            let batch = reader.take_within(&mut context, rows).map_err(|e| self.blame(e, *file))?;
+            let charge = |left: u64| left.checked_sub(budget - context.budget);
+            left.fetch_update(Relaxed, Relaxed, charge).map_err(|_| over_limit())?;
+            Ok(batch)
+        })
     }
 
     fn join(&self, batches: &[RecordBatch], places: &[(usize, usize)]) -> Result<RecordBatch> {
@@ -214,6 +237,7 @@ impl Dataset {
 
 /// Adds a file's name to an error whose cause lies in that file. Rows and offsets stay the file's.
 fn in_file(mut error: Error, name: &str) -> Error {
+    let name = &shown(name);
     match &mut error {
         Error::Damaged { reason: text, .. } | Error::Unsupported(text) => {
             *text = format!("{text}, in {name}");

@@ -5,6 +5,7 @@ use arrow_schema::{Field, Fields};
 use super::in_file;
 use crate::error::{Error, Result};
 use crate::reader::Reader;
+use crate::source::shown;
 
 pub fn check_same(names: &[String], readers: &[Reader]) -> Result<()> {
     // One file's schema is left unparsed, which matters if it is wide.
@@ -15,7 +16,7 @@ pub fn check_same(names: &[String], readers: &[Reader]) -> Result<()> {
     let first = schema(0)?;
     for file in 1..readers.len() {
         if let Some(difference) = difference(schema(file)?.fields(), first.fields()) {
-            let (name, first) = (&names[file], &names[0]);
+            let (name, first) = (shown(&names[file]), shown(&names[0]));
             return Err(Error::InvalidInput(format!(
                 "{name} has another schema than {first}: {difference}"
             )));

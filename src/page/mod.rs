@@ -10,6 +10,7 @@ use crate::index::{Index, IndexKind};
 use crate::limits::MAX_PAGE_SHIFT;
 use crate::source::{Source, Window};
 use body::Body;
+pub use body::SEGMENT_BYTES;
 
 /// Range reads take this many blocks at a time, so that their addresses fit on the stack.
 pub const STRIP_BLOCKS: usize = 64;

@@ -5,6 +5,7 @@ mod column_key;
 mod occurrences;
 mod open_file;
 mod options;
+mod rounds;
 mod scan;
 mod upcoming;
 mod verify;
@@ -81,7 +82,17 @@ impl Reader {
         Self::new(Source::ranged(source)?, options)
     }
 
-    fn new(source: Source, options: ReadOptions) -> Result<Self> {
+    /// Opens an object at an `s3://`, `gs://`, `az://` or `https://` URL.
+    ///
+    /// Only the ranges in use are fetched, and kept in a cache that all clones share under a lock.
+    /// If the object is replaced, a read that needs more of it fails with [`Error::Io`].
+    /// Calls block their thread, and work inside a Tokio runtime and after a fork.
+    #[cfg(feature = "object-store")]
+    pub fn open_url(url: &str, options: ReadOptions) -> Result<Self> {
+        Self::new(options.stores().open(url)?, options)
+    }
+
+    pub(crate) fn new(source: Source, options: ReadOptions) -> Result<Self> {
         let file = Arc::new(OpenFile::new(source, options.memory_limit)?);
         Ok(Self::showing((0..file.footer.columns()).collect(), file))
     }
@@ -198,10 +209,16 @@ impl Reader {
 
     fn read(&self, context: &mut Context, selection: Selection) -> Checked<RecordBatch> {
         let schema = self.parsed_schema()?.clone();
-        let mut arrays = Vec::with_capacity(self.num_columns());
-        for &column in &self.view.columns {
-            arrays.push(self.file.read(column, context, selection)?);
-        }
+        let (file, columns) = (&*self.file, &self.view.columns);
+        let arrays = if let Source::Remote(remote) = &file.source {
+            rounds::read(file, remote, columns, context, selection)?
+        } else {
+            let mut arrays = Vec::with_capacity(columns.len());
+            for &column in columns {
+                arrays.push(file.read(column, context, selection)?);
+            }
+            arrays
+        };
         let options = RecordBatchOptions::new().with_row_count(Some(selection.len() as usize));
         RecordBatch::try_new_with_options(schema, arrays, &options).map_err(|error| {
             Fault::damaged(format!("the columns do not fit the schema: {error}")).at(self

@@ -60,7 +60,19 @@ impl OpenFile {
         context: &mut Context,
         selection: Selection,
     ) -> Checked<ArrayRef> {
-        let array = self.column(column)?.node.read(&self.source, context, selection);
+        self.read_from(&self.source, column, context, selection)
+    }
+
+    /// [`Self::read`], through another view of the file's source.
+    #[inline]
+    pub fn read_from(
+        &self,
+        source: &Source,
+        column: usize,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let array = self.column(column)?.node.read(source, context, selection);
         array.map_err(|fault| self.footer.blame(fault, column))
     }
 }

@@ -1,15 +1,29 @@
 //! How a file is opened.
 
+#[cfg(feature = "object-store")]
+use crate::store::{Settings, Stores};
+
 /// How a [`Reader`](crate::Reader) reads.
 #[derive(Clone, Debug)]
 pub struct ReadOptions {
     pub(super) memory_map: bool,
     pub(super) memory_limit: u64,
+    #[cfg(feature = "object-store")]
+    cache_bytes: u64,
+    #[cfg(feature = "object-store")]
+    store: Settings,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { memory_map: true, memory_limit: 16 << 30 }
+        Self {
+            memory_map: true,
+            memory_limit: 16 << 30,
+            #[cfg(feature = "object-store")]
+            cache_bytes: 256 << 20,
+            #[cfg(feature = "object-store")]
+            store: Settings::default(),
+        }
     }
 }
 
@@ -26,5 +40,25 @@ impl ReadOptions {
     /// hold a great many repeated values, so lower this for files that you do not trust.
     pub fn with_memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: bytes, ..self }
+    }
+}
+
+#[cfg(feature = "object-store")]
+impl ReadOptions {
+    /// The memory for bytes fetched from URLs; 256 MiB by default, for a reader or a whole dataset.
+    /// Requests are merged and overlapped only as far as their bytes fit half of it.
+    pub fn with_cache_bytes(self, bytes: u64) -> Self {
+        Self { cache_bytes: bytes, ..self }
+    }
+
+    /// A setting for URLs, such as `endpoint`, `region` or `access_key_id`, which wins over the
+    /// environment. The name of the environment variable works too. An unknown name fails the open.
+    pub fn with_store_setting(mut self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
+        self.store.set(name.as_ref(), value.into());
+        self
+    }
+
+    pub(crate) fn stores(&self) -> Stores {
+        Stores::new(&self.store, self.cache_bytes)
     }
 }

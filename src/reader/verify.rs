@@ -16,6 +16,9 @@ use crate::stream::{Chunk, Stream};
 pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
     let OpenFile { source, footer, .. } = &**file;
     // Read again, in case the storage has changed since the file was opened.
+    if let Source::Remote(remote) = source {
+        remote.file.forget();
+    }
     Footer::read(source)?;
     envelope::check_head(source)?;
     let mut checked = vec![0..HEAD_BYTES, footer.place.start..source.size()];

@@ -1,6 +1,9 @@
 //! A file's bytes by range: from memory, a memory map, or anything that can read at an offset.
 
 mod local;
+mod location;
+#[cfg_attr(not(feature = "object-store"), allow(dead_code))]
+mod remote;
 mod window;
 
 use std::io;
@@ -9,6 +12,10 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
+pub use location::{is_url, shown};
+#[cfg(feature = "object-store")]
+pub use remote::CachedFile;
+pub use remote::{GAP_BYTES, ReadAhead, Remote};
 pub use window::Window;
 
 /// Storage that can be read at any offset, for [`Reader::from_source`](crate::Reader::from_source).
@@ -29,6 +36,7 @@ pub enum Source {
         source: Box<dyn ByteSource>,
         size: u64,
     },
+    Remote(Remote),
 }
 
 impl Source {
@@ -40,6 +48,15 @@ impl Source {
         match self {
             Self::Memory(bytes) => bytes.len() as u64,
             Self::Ranged { size, .. } => *size,
+            Self::Remote(remote) => remote.file.size(),
+        }
+    }
+
+    /// Lets remote storage fetch in one go the ranges that are about to be read.
+    pub fn want(&self, ranges: impl IntoIterator<Item = Range<u64>>) -> io::Result<()> {
+        match self {
+            Self::Remote(remote) => remote.want(ranges, None),
+            _ => Ok(()),
         }
     }
 
@@ -47,14 +64,19 @@ impl Source {
     pub fn read(&self, range: Range<u64>) -> Checked<Window<'_>> {
         let inside = range.start <= range.end && range.end <= self.size();
         ensure!(inside, "bytes {range:?} lie outside the file");
+        let len = || {
+            usize::try_from(range.end - range.start)
+                .map_err(|_| Fault::too_large("one read passes the address space"))
+        };
         match self {
             Self::Memory(bytes) => {
                 Ok(Window::borrowed(&bytes[range.start as usize..range.end as usize]))
             }
             Self::Ranged { source, .. } => {
-                let len = usize::try_from(range.end - range.start)
-                    .map_err(|_| Fault::too_large("one read passes the address space"))?;
-                Window::filled(len, |buffer| source.read_exact_at(range.start, buffer))
+                Window::filled(len()?, |buffer| source.read_exact_at(range.start, buffer))
+            }
+            Self::Remote(remote) => {
+                Window::filled(len()?, |buffer| remote.read(range.start, buffer))
             }
         }
     }
@@ -64,7 +86,7 @@ impl Source {
         let window = self.read(range)?;
         Ok(match self {
             Self::Memory(bytes) => bytes.slice_ref(&window),
-            Self::Ranged { .. } => Bytes::copy_from_slice(&window),
+            Self::Ranged { .. } | Self::Remote(_) => Bytes::copy_from_slice(&window),
         })
     }
 }

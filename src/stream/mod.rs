@@ -7,6 +7,7 @@ mod context;
 mod dictionary;
 pub mod header;
 mod numbers;
+mod prefetch;
 mod selection;
 mod sequence;
 pub mod statistics;

@@ -17,6 +17,11 @@ use crate::source::Source;
 pub trait OpenPage: Sized {
     fn new(source: &Source, page: Page) -> Checked<Self>;
     fn page(&self) -> &Page;
+
+    /// The addresses that a lookup of value `at` reads.
+    fn locate(&self, source: &Source, at: usize) -> Checked<Range<u64>> {
+        self.page().locate(source, at >> self.page().block_shift)
+    }
 }
 
 impl OpenPage for NumberPage {
@@ -26,6 +31,10 @@ impl OpenPage for NumberPage {
 
     fn page(&self) -> &Page {
         &self.page
+    }
+
+    fn locate(&self, source: &Source, at: usize) -> Checked<Range<u64>> {
+        self.locate(source, at)
     }
 }
 
@@ -42,7 +51,7 @@ impl OpenPage for StringPage {
 pub struct Sequence<P> {
     pub len: u64,
     pub page_shift: u32,
-    extents: Box<[Extent]>,
+    pub(super) extents: Box<[Extent]>,
     pages: Box<[OnceBox<P>]>,
 }
 
@@ -62,7 +71,7 @@ impl<P: OpenPage> Sequence<P> {
         Self { len: header.len, page_shift: header.page_shift, extents: header.pages.into(), pages }
     }
 
-    fn values_of(&self, number: usize) -> Range<u64> {
+    pub(super) fn values_of(&self, number: usize) -> Range<u64> {
         (number as u64) << self.page_shift..self.len.min((number as u64 + 1) << self.page_shift)
     }
 
@@ -85,6 +94,7 @@ impl<P: OpenPage> Sequence<P> {
     fn open(&self, source: &Source, number: usize) -> Checked<&P> {
         self.pages[number].get_or_try_init(|| {
             let values = self.values_of(number);
+            source.want([super::prefetch::front(&self.extents[number])])?;
             let page =
                 Page::open(source, &self.extents[number], (values.end - values.start) as usize)?;
             P::new(source, page).map(Box::new)
@@ -115,6 +125,9 @@ impl<P: OpenPage> Sequence<P> {
         part: Part,
         mut read: impl FnMut(&P, Piece) -> Checked<()>,
     ) -> Checked<()> {
+        if let Source::Remote(remote) = source {
+            self.prefetch(source, remote, part)?;
+        }
         match part {
             Part::Rows { mut rows, base } => {
                 while let Some(&first) = rows.first() {
@@ -147,6 +160,7 @@ impl<P: OpenPage> Sequence<P> {
     }
 
     pub fn verify_checksums(&self, source: &Source) -> Checked<()> {
+        source.want([self.bytes()])?;
         (0..self.pages.len()).try_for_each(|number| {
             self.with_page(source, number, |page| page.page().verify_checksums(source))
         })

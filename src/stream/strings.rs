@@ -254,6 +254,7 @@ impl<'a> Opened<'a> {
     #[cold]
     fn walk_or_flatten(&self, tokens: &'a Tokens, values: usize) -> Checked<Table<'_>> {
         let [lefts, rights] = &tokens.sides;
+        self.source.want([lefts.bytes(), rights.bytes()])?;
         if tokens.walked.fetch_add(values, Relaxed) + values < 64 + lefts.len as usize / 256 {
             return Ok(Table::Pairs(self));
         }

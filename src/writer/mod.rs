@@ -58,6 +58,13 @@ impl Writer<Destination> {
         Self::to(Destination::beside(path.as_ref())?, schema, options)
     }
 
+    /// Starts an object at an `s3://`, `gs://` or `az://` URL. Its parts are uploaded as they fill,
+    /// and `close` makes it appear, so a write that fails or is killed leaves any old object whole.
+    #[cfg(feature = "object-store")]
+    pub fn create_url(url: &str, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
+        Self::to(Destination::upload(url, &options.store)?, schema, options)
+    }
+
     fn to(destination: Destination, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
         Ok(Self { commit: Destination::commit, ..Self::try_new(destination, schema, options)? })
     }

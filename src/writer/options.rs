@@ -157,6 +157,8 @@ pub struct WriteOptions {
     pub(super) row_group_rows: u64,
     pages: PageSettings,
     columns: Vec<(String, PageSettings)>,
+    #[cfg(feature = "object-store")]
+    pub(super) store: crate::store::Settings,
 }
 
 impl Default for WriteOptions {
@@ -168,6 +170,8 @@ impl Default for WriteOptions {
             row_group_rows: 1 << 21,
             pages: PageSettings::default(),
             columns: Vec::new(),
+            #[cfg(feature = "object-store")]
+            store: Default::default(),
         }
     }
 }
@@ -176,6 +180,14 @@ impl WriteOptions {
     /// Trades lookup time and write time against size.
     pub fn with_profile(self, profile: Profile) -> Self {
         Self { profile, ..self }
+    }
+
+    /// A setting for [`Writer::create_url`](crate::Writer::create_url), as in
+    /// [`ReadOptions::with_store_setting`](crate::ReadOptions::with_store_setting).
+    #[cfg(feature = "object-store")]
+    pub fn with_store_setting(mut self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
+        self.store.set(name.as_ref(), value.into());
+        self
     }
 
     /// The threads that encode. Zero, the default, means one for each processor.

@@ -1,0 +1,83 @@
+//! Objects in S3, Google Cloud Storage and Azure, and files on web servers.
+//!
+//! What is public here serves this project's own tools, and is not a supported API.
+
+mod address;
+mod bucket;
+mod cache;
+mod failure;
+mod object;
+mod process;
+mod settings;
+mod upload;
+
+use std::io::{self, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub(crate) use settings::Settings;
+pub use upload::Upload;
+
+use crate::error::Result;
+use crate::source::{ReadAhead, Remote, Source};
+pub use crate::source::{is_url, shown};
+use address::Address;
+use bucket::Bucket;
+use cache::Cache;
+use object::Object;
+
+/// What the objects of one reader or dataset share: settings, connections and the cache.
+pub(crate) struct Stores {
+    settings: Settings,
+    cache: Arc<Cache>,
+    buckets: Mutex<Vec<Arc<Bucket>>>,
+}
+
+impl Stores {
+    pub fn new(settings: &Settings, cache_bytes: u64) -> Self {
+        let cache = Arc::new(Cache::new(cache_bytes));
+        Self { settings: settings.clone(), cache, buckets: Mutex::default() }
+    }
+
+    fn resolve(&self, url: &str) -> Result<(Arc<Bucket>, Address)> {
+        let address = Address::parse(url)?;
+        let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = buckets.iter().position(|bucket| bucket.root == address.root);
+        if known.is_none() {
+            buckets.push(Arc::new(Bucket::new(&address, &self.settings)?));
+        }
+        Ok((buckets[known.unwrap_or(buckets.len() - 1)].clone(), address))
+    }
+
+    fn object(&self, url: &str) -> Result<Object> {
+        let (bucket, address) = self.resolve(url)?;
+        Ok(Object::open(bucket, address, self.cache.clone())?)
+    }
+
+    pub fn open(&self, url: &str) -> Result<Source> {
+        Ok(Remote::source(Arc::new(self.object(url)?), ReadAhead::default()))
+    }
+
+    /// The URLs of all objects beneath a prefix, in no order; `None` on a web server.
+    pub fn list(&self, url: &str) -> Result<Option<Vec<String>>> {
+        let (bucket, address) = self.resolve(url)?;
+        Ok(address.root.is_bucket().then(|| bucket.list(&address)).transpose()?)
+    }
+}
+
+pub(crate) fn check_url(url: &str) -> Result<()> {
+    Address::parse(url).map(drop)
+}
+
+/// Copies an object to `out`, with the environment's settings.
+pub fn download(url: &str, out: &mut dyn Write) -> Result<()> {
+    Ok(Stores::new(&Settings::default(), 0).object(url)?.copy_to(out)?)
+}
+
+/// An object's size, or `None` if there is none, with the environment's settings.
+pub fn size(url: &str) -> Result<Option<u64>> {
+    let (bucket, address) = Stores::new(&Settings::default(), 0).resolve(url)?;
+    match bucket.head(&address) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        meta => Ok(Some(meta?.size)),
+    }
+}
