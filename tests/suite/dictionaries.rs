@@ -7,16 +7,16 @@ use vlcc::{ScanOptions, WriteOptions};
 use crate::support::table::scan_all;
 use crate::support::{Table, assert_fails, open, shared};
 
-fn dictionary(entries: &[impl AsRef<str>], keys: impl IntoIterator<Item = i8>) -> ArrayRef {
+pub fn dictionary(entries: &[impl AsRef<str>], keys: impl IntoIterator<Item = i8>) -> ArrayRef {
     let entries = shared(StringArray::from_iter_values(entries));
     shared(DictionaryArray::new(Int8Array::from_iter_values(keys), entries))
 }
 
-fn labels(numbers: std::ops::Range<usize>) -> Vec<String> {
+pub fn labels(numbers: std::ops::Range<usize>) -> Vec<String> {
     numbers.map(|number| format!("label {number}")).collect()
 }
 
-fn ordered(arrays: Vec<ArrayRef>) -> Table {
+pub fn ordered(arrays: Vec<ArrayRef>) -> Table {
     let field = Field::new("x", arrays[0].data_type().clone(), true).with_dict_is_ordered(true);
     Table::of_field(field, arrays)
 }

@@ -4,6 +4,8 @@ mod random;
 mod support;
 
 mod cases;
+mod conformance;
 mod dictionaries;
+mod paper;
 mod properties;
 mod public_files;

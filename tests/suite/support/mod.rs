@@ -1,6 +1,7 @@
 //! What the topics share.
 
 pub mod cell;
+pub mod parts;
 pub mod table;
 
 use std::fmt::Debug;

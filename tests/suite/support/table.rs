@@ -4,9 +4,9 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use arrow::ipc::reader::FileReader;
+use arrow::ipc::reader::{FileReader, StreamReader};
 use vlcc::{Reader, Result, ScanOptions, WriteOptions, Writer};
 
 use super::cell::{getter, visit_fields};
@@ -70,7 +70,11 @@ impl Table {
     }
 
     pub fn from_ipc(path: &Path) -> Self {
-        let reader = FileReader::try_new(File::open(path).unwrap(), None).unwrap();
+        let file = File::open(path).unwrap();
+        let reader: Box<dyn RecordBatchReader> = match path.extension() == Some("arrows".as_ref()) {
+            true => Box::new(StreamReader::try_new(file, None).unwrap()),
+            false => Box::new(FileReader::try_new(file, None).unwrap()),
+        };
         Self::new(reader.schema(), reader.map(|batch| batch.unwrap()).collect())
     }
 

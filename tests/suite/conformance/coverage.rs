@@ -1,0 +1,113 @@
+//! Which parts of the format some files use.
+
+use std::collections::BTreeSet;
+
+use arrow::datatypes::{DataType, Field, UnionMode};
+use vlcc::Reader;
+use vlcc::layout::{Chunk, Coding};
+
+use crate::random::types::{KEY_TYPES, flat_types};
+use crate::support::cell::visit_fields;
+
+/// Each heading, and the words that must be seen under it.
+const WANTED: [(&str, &str); 10] = [
+    ("model", "bins runs tuples raw tokens zstd"),
+    ("step", "decimal-floats exceptions widened-floats scale delta null front-coding"),
+    ("model after delta", "bins runs tuples"),
+    ("model with nulls", "bins runs tuples"),
+    ("code", "fixed trimmed length-limited"),
+    ("index", "fenwick length-list none"),
+    ("system", "fixed sequential sigma-tr-h length-list sigma-bit sigma-n-m sigma-hat"),
+    ("role", "values ranks presence token-lefts token-rights zstd-dictionary"),
+    ("several", "row-groups pages segments generations trees-of-blocks strings-a-block"),
+    ("dictionary", "numbers strings"),
+];
+const NESTED_TYPES: &str = "List LargeList ListView LargeListView FixedSizeList Struct Map \
+    SortedMap SparseUnion DenseUnion RunEndEncoded OrderedDictionary";
+
+#[derive(Default)]
+pub struct Coverage(BTreeSet<(&'static str, String)>);
+
+/// A type's name, with those parameters that have their own bytes or streams in a file.
+fn type_name(field: &Field) -> String {
+    use DataType::*;
+    match field.data_type() {
+        Map(_, true) => "SortedMap".into(),
+        Union(_, UnionMode::Sparse) => "SparseUnion".into(),
+        Union(_, UnionMode::Dense) => "DenseUnion".into(),
+        Dictionary(..) if field.dict_is_ordered() == Some(true) => "OrderedDictionary".into(),
+        Dictionary(key, _) => format!("Dictionary({key})"),
+        Timestamp(_, Some(_)) => "ZonedTimestamp".into(),
+        Time32(_) | Time64(_) | Interval(_) => field.data_type().to_string(),
+        other => format!("{other:?}").split('(').next().unwrap().into(),
+    }
+}
+
+impl Coverage {
+    fn note(&mut self, heading: &'static str, word: &str, seen: bool) {
+        if seen {
+            self.0.insert((heading, word.into()));
+        }
+    }
+
+    pub fn add(&mut self, reader: &Reader) {
+        for field in reader.schema().unwrap().fields() {
+            visit_fields(field, &mut |field| self.note("type", &type_name(field), true));
+        }
+        let layout = reader.layout().unwrap();
+        self.note("several", "row-groups", layout.row_groups.len() > 1);
+        for stream in layout.columns.iter().flat_map(|column| &column.streams) {
+            let has_generations = stream.name.ends_with("generations") && stream.values > 0;
+            self.note("several", "generations", has_generations);
+            stream.chunks.iter().for_each(|chunk| self.add_chunk(chunk));
+        }
+    }
+
+    fn add_chunk(&mut self, chunk: &Chunk) {
+        let is_ranked = chunk.sequences.iter().any(|sequence| sequence.role == "ranks");
+        for sequence in &chunk.sequences {
+            self.note("role", sequence.role, true);
+            self.note("several", "pages", sequence.pages.len() > 1);
+            for page in &sequence.pages {
+                let coding = page.coding.as_ref().unwrap();
+                let holds_strings = ["raw", "tokens", "zstd"].contains(&coding.model);
+                let values = if holds_strings { "strings" } else { "numbers" };
+                self.note("dictionary", values, is_ranked && sequence.role == "values");
+                self.note("several", "segments", page.sizes.payload > 4096);
+                self.note("several", "strings-a-block", holds_strings && coding.block_len > 1);
+                self.add_coding(coding);
+            }
+        }
+    }
+
+    fn add_coding(&mut self, coding: &Coding) {
+        self.note("model", coding.model, true);
+        coding.steps.iter().for_each(|step| self.note("step", step, true));
+        self.note("model after delta", coding.model, coding.steps.contains(&"delta"));
+        self.note("model with nulls", coding.model, coding.steps.contains(&"null"));
+        coding.code.inspect(|code| self.note("code", code, true));
+        self.note("index", coding.index, true);
+        match coding.system {
+            "sigma-hat-grouped" => self.note("several", "trees-of-blocks", true),
+            system => self.note("system", system, true),
+        }
+    }
+
+    /// Also fails for a name that it does not know, so that a new model is added to the list.
+    pub fn assert_complete(&self) {
+        let lists = WANTED.into_iter().chain([("type", NESTED_TYPES)]);
+        let mut wanted: BTreeSet<_> = lists
+            .flat_map(|(heading, words)| words.split(' ').map(move |word| (heading, word.into())))
+            .collect();
+        let dictionaries =
+            KEY_TYPES.map(|key| DataType::Dictionary(key.into(), DataType::Utf8.into()));
+        let types = flat_types().into_iter().chain(dictionaries);
+        wanted.extend(types.map(|data_type| ("type", type_name(&Field::new("", data_type, true)))));
+        let missing: Vec<_> = wanted.difference(&self.0).collect();
+        let unknown: Vec<_> = self.0.difference(&wanted).collect();
+        assert!(
+            missing.is_empty() && unknown.is_empty(),
+            "missing {missing:?}, unknown {unknown:?}"
+        );
+    }
+}
