@@ -1,0 +1,130 @@
+//! Tables that need no download.
+
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Result;
+use arrow::array::*;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::properties::WriterProperties;
+use rand::prelude::*;
+
+use crate::table::Table;
+
+/// Below `len`, with small numbers far more likely than large ones.
+fn skewed(random: &mut StdRng, len: usize) -> usize {
+    (len as f64 + 1.0).powf(random.random()) as usize - 1
+}
+
+/// A shop's orders, saved in `folder` as Parquet with zstd-3.
+pub fn orders(rows: usize, folder: &Path) -> Result<Table> {
+    const CITIES: [&str; 12] = [
+        "London", "Paris", "Berlin", "Madrid", "Rome", "Warsaw", "Vienna", "Lisbon", "Oslo",
+        "Zürich", "Kraków", "Málaga",
+    ];
+    const COLOURS: [&str; 8] = ["black", "white", "grey", "navy", "red", "olive", "yellow", "teal"];
+    const MATERIALS: [&str; 6] = ["cotton", "wool", "linen", "leather", "silk", "canvas"];
+    const ITEMS: [&str; 9] =
+        ["shirt", "scarf", "jacket", "cap", "bag", "belt", "gloves", "coat", "vest"];
+    let random = &mut StdRng::seed_from_u64(1);
+    let catalogue: Vec<(String, f64)> = (0..3000)
+        .map(|model| {
+            let name =
+                [&COLOURS[..], &MATERIALS, &ITEMS].map(|words| words[skewed(random, words.len())]);
+            (
+                format!("{} no. {model}", name.join(" ")),
+                f64::from(random.random_range(499..20_000)) / 100.0,
+            )
+        })
+        .collect();
+    let sold: Vec<_> = (0..rows).map(|_| &catalogue[skewed(random, catalogue.len())]).collect();
+    let times = (0..rows).scan(1_767_225_600_000, |now, _| {
+        *now += 1000 * skewed(random, 600) as i64;
+        Some(*now)
+    });
+    let times = TimestampMillisecondArray::from_iter_values(times.collect::<Vec<_>>());
+    let mut draw = |len| (0..rows).map(|_| skewed(random, len)).collect::<Vec<_>>().into_iter();
+    let ratings = draw(12).map(|rank| (rank % 2 == 1).then_some(5 - (rank / 2 % 5) as i32));
+    let columns: [(_, ArrayRef); 8] = [
+        ("order", Arc::new(Int64Array::from_iter_values(100_000..100_000 + rows as i64))),
+        ("placed", Arc::new(times)),
+        (
+            "customer",
+            Arc::new(Int64Array::from_iter_values(draw(50_000).map(|rank| rank as i64 + 1))),
+        ),
+        (
+            "city",
+            Arc::new(StringArray::from_iter_values(draw(CITIES.len()).map(|rank| CITIES[rank]))),
+        ),
+        ("product", Arc::new(StringArray::from_iter_values(sold.iter().map(|product| &product.0)))),
+        ("price", Arc::new(Float64Array::from_iter_values(sold.iter().map(|product| product.1)))),
+        ("quantity", Arc::new(Int32Array::from_iter_values(draw(6).map(|rank| rank as i32 + 1)))),
+        ("rating", Arc::new(Int32Array::from_iter(ratings))),
+    ];
+    let (batch, path) = (RecordBatch::try_from_iter(columns)?, folder.join("orders.parquet"));
+    save(&path, Compression::ZSTD(ZstdLevel::try_new(3)?), [Ok(batch.clone())])?;
+    Ok(Table::new(&path, batch, None))
+}
+
+/// 390 columns of integers and 10 of 4 KB text. Any rows of it can be made again, for checking.
+pub struct WideText {
+    prose: String,
+}
+
+impl WideText {
+    const TEXT_BYTES: usize = 4000;
+
+    pub fn new() -> Self {
+        let random = &mut StdRng::seed_from_u64(1);
+        let mut word =
+            || (0..random.random_range(2..10)).map(|_| random.random_range('a'..='z')).collect();
+        let words: Vec<String> = (0..20_000).map(|_| word()).collect();
+        let prose: Vec<&str> =
+            (0..4_000_000).map(|_| &*words[skewed(random, words.len())]).collect();
+        Self { prose: prose.join(" ") }
+    }
+
+    pub fn rows(&self, rows: Range<usize>) -> Result<RecordBatch> {
+        let mut randoms: Vec<_> = rows.map(|row| SmallRng::seed_from_u64(row as u64)).collect();
+        let mut columns: Vec<(String, ArrayRef)> = Vec::new();
+        for column in 0..390 {
+            let values =
+                randoms.iter_mut().map(|random| random.random_range(0..2 << (column % 20)));
+            columns
+                .push((format!("number_{column}"), Arc::new(Int32Array::from_iter_values(values))));
+        }
+        for column in 0..10 {
+            let last_start = self.prose.len() - Self::TEXT_BYTES;
+            let starts = randoms.iter_mut().map(|random| random.random_range(0..last_start));
+            let values = starts.map(|start| &self.prose[start..][..Self::TEXT_BYTES]);
+            columns
+                .push((format!("text_{column}"), Arc::new(StringArray::from_iter_values(values))));
+        }
+        Ok(RecordBatch::try_from_iter(columns)?)
+    }
+
+    /// Saves the first `rows` rows as Parquet, in batches of 500 and a single row group.
+    pub fn save(&self, rows: usize, path: &Path) -> Result<()> {
+        let batches = (0..rows).step_by(500).map(|start| self.rows(start..rows.min(start + 500)));
+        save(path, Compression::SNAPPY, batches)
+    }
+}
+
+fn save(
+    path: &Path,
+    compression: Compression,
+    batches: impl IntoIterator<Item = Result<RecordBatch>>,
+) -> Result<()> {
+    let mut batches = batches.into_iter();
+    let Some(first) = batches.next().transpose()? else { return Ok(()) };
+    let properties = WriterProperties::builder().set_compression(compression).build();
+    let mut writer = ArrowWriter::try_new(File::create(path)?, first.schema(), Some(properties))?;
+    for batch in std::iter::once(Ok(first)).chain(batches) {
+        writer.write(&batch?)?;
+    }
+    writer.close()?;
+    Ok(())
+}

@@ -1,0 +1,11 @@
+//! The parts of a full run.
+
+pub mod core;
+pub mod filters;
+pub mod lookups;
+pub mod paper;
+pub mod peers;
+pub mod python;
+pub mod scale;
+pub mod shapes;
+pub mod threads;

@@ -1,0 +1,219 @@
+//! A run over a corpus: which sections, on which tables.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, ValueEnum};
+use vlcc::Profile;
+
+use crate::compare::{Entry, cell_columns, compare};
+use crate::formats::Format;
+use crate::memory::output_of;
+use crate::report::{Report, docs, machine};
+use crate::sections::core::{Comparison, by_column};
+use crate::sections::filters::Filters;
+use crate::sections::lookups::Lookups;
+use crate::sections::threads::Threads;
+use crate::sections::{paper, peers, python, scale, shapes};
+use crate::table::{self, Table, is_named};
+use crate::timing::Effort;
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum Section {
+    /// Size, cell, row, open, take, scan and write beside Parquet and Arrow arrays
+    Core,
+    /// The core, with the profiles fast and small
+    Profiles,
+    /// The core, with Vortex and Lance (needs --python)
+    Peers,
+    /// One row from vlcc's Python package (needs --python)
+    Python,
+    /// Percentiles, bytes touched and the reader's heap
+    Lookups,
+    /// Filters that keep 0.1% of the rows
+    Filters,
+    /// Two threads against one
+    Threads,
+    /// The tables in CORPUS_DIR/shapes
+    Shapes,
+    /// The paper's systems beside DACs, the entropy and the bounds
+    Paper,
+    /// Ten times the rows, and the memory of vlcc convert (needs tpchgen-cli)
+    Scale,
+}
+
+#[derive(Args)]
+pub struct Suite {
+    /// A folder of Parquet files, written with zstd-3
+    corpus_dir: PathBuf,
+
+    /// Run only these sections
+    #[arg(long, value_delimiter = ',', value_name = "SECTION,...")]
+    only: Vec<Section>,
+
+    /// Use only the tables and shapes of these names
+    #[arg(long, value_delimiter = ',', value_name = "NAME,...")]
+    tables: Vec<String>,
+
+    /// Fewer and shorter rounds, and a tenth of the generated rows
+    #[arg(long)]
+    quick: bool,
+
+    /// Also print the time of a cell in each column
+    #[arg(long)]
+    columns: bool,
+
+    /// A Python with the packages of tools/bench/requirements.txt
+    #[arg(long)]
+    python: Option<PathBuf>,
+
+    /// Rewrite the tables and charts of docs/benchmarks.md, which takes a full run
+    #[arg(long, requires = "python", conflicts_with_all = ["only", "tables", "quick"])]
+    write_docs: bool,
+}
+
+impl Suite {
+    fn wants(&self, section: Section) -> bool {
+        self.only.is_empty() || self.only.contains(&section)
+    }
+
+    /// What a section needs. If that is missing, a run that did not insist goes on without it.
+    fn needs<T>(&self, section: Section, find: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        match self.wants(section).then(find).transpose() {
+            Err(error) if self.only.is_empty() && !self.write_docs => {
+                eprintln!("skipping {}: {error}", format!("{section:?}").to_lowercase());
+                Ok(None)
+            }
+            found => found,
+        }
+    }
+
+    fn python_with(&self, packages: &[&str]) -> Result<&Path> {
+        let python = self.python.as_deref().context("this section needs --python")?;
+        for package in packages {
+            let code = format!("import importlib.metadata as m; m.version('{package}')");
+            let found = output_of(Command::new(python).args(["-c", &code]));
+            found.with_context(|| format!("{} has no package {package}", python.display()))?;
+        }
+        Ok(python)
+    }
+
+    pub fn run(&self) -> Result<()> {
+        let start = Instant::now();
+        let report = self.measure()?;
+        if self.write_docs {
+            docs::write(&report, &checkout().join("docs/benchmarks.md"))?;
+        }
+        eprintln!("finished in {:.0?}", start.elapsed());
+        Ok(())
+    }
+
+    pub fn measure(&self) -> Result<Report> {
+        let effort = if self.quick { Effort::QUICK } else { Effort::FULL };
+        let corpus = table::list(&self.corpus_dir, &self.tables)?;
+        let shape_folder = self.corpus_dir.join("shapes");
+        let shapes = match shape_folder.is_dir() {
+            true => table::list(&shape_folder, &self.tables)?,
+            false => Vec::new(),
+        };
+        let folder = self.corpus_dir.display();
+        for name in &self.tables {
+            let found = corpus.iter().chain(&shapes).any(|path| is_named(path, name));
+            ensure!(found, "{folder} has no table called {name}");
+        }
+        ensure!(corpus.len() + shapes.len() > 0, "{folder} holds no Parquet files");
+        let programs =
+            self.needs(Section::Scale, || scale::Programs::find(self.python.as_deref()))?;
+        let peer_python =
+            self.needs(Section::Peers, || self.python_with(&["vortex-data", "pylance"]))?;
+        let own_python =
+            self.needs(Section::Python, || self.python_with(&["vlcc", "vortex-data", "pylance"]))?;
+
+        let mut report = Report::default();
+        let mut versions = None;
+        if !corpus.is_empty() {
+            versions = self.measure_corpus(&corpus, peer_python, effort, &mut report)?;
+            own_python.map_or(Ok(()), |path| python::run(path, &corpus, effort, &mut report))?;
+        }
+        if self.wants(Section::Shapes) && !shapes.is_empty() {
+            shapes::run(&shapes, effort, &mut report)?;
+        }
+        if self.wants(Section::Paper) {
+            paper::run(&corpus, effort, &mut report)?;
+        }
+        if let Some(programs) = programs {
+            scale::run(&programs, effort, &mut report)?;
+        }
+        report.show("machine", "Machine", &machine::describe(versions.as_deref()));
+        report.show("targets", "Targets", &report.judge_targets());
+        Ok(report)
+    }
+
+    /// The sections that go table by table. Returns the versions of the peers, if they ran.
+    fn measure_corpus(
+        &self,
+        corpus: &[PathBuf],
+        python: Option<&Path>,
+        effort: Effort,
+        report: &mut Report,
+    ) -> Result<Option<String>> {
+        let compares = [Section::Core, Section::Profiles, Section::Peers]
+            .into_iter()
+            .any(|section| self.wants(section));
+        let mut comparison = compares.then(Comparison::default);
+        let mut lookups = self.wants(Section::Lookups).then(Lookups::new);
+        let mut filters = self.wants(Section::Filters).then(Filters::new);
+        let mut threads = self.wants(Section::Threads).then(Threads::default);
+        let mut versions = None;
+        if !compares && lookups.is_none() && filters.is_none() && threads.is_none() {
+            return Ok(None);
+        }
+        let mut measure = |table: &Table| -> Result<()> {
+            let [vlcc, parquet, tuned] = [Format::VLCC, Format::Parquet, Format::TunedParquet]
+                .map(|format| Entry::new(table, format));
+            if let Some(comparison) = &mut comparison {
+                let profiles = [Profile::Fast, Profile::Small]
+                    .map(|profile| Entry::new(table, Format::Vlcc(profile)));
+                let profiles = profiles.iter().filter(|_| self.wants(Section::Profiles));
+                let entries: Vec<_> =
+                    [&vlcc].into_iter().chain(profiles).chain([&parquet, &tuned]).collect();
+                let mut all = compare(table, &entries, effort)?;
+                if self.columns {
+                    let names = cell_columns(table)
+                        .map(|column| table.batch.schema_ref().field(column).name().clone());
+                    println!("One cell of {}\n\n{}", table.name, by_column(names, &all));
+                }
+                if let Some(python) = python {
+                    let peers = peers::measure(python, table, effort)?;
+                    all.splice(entries.len()..entries.len(), peers.formats);
+                    versions = Some(peers.versions);
+                }
+                comparison.0.push((table.name.clone(), all));
+            }
+            lookups
+                .iter_mut()
+                .try_for_each(|lookups| lookups.measure(table, &vlcc, &tuned, effort))?;
+            filters.iter_mut().try_for_each(|filters| {
+                filters.measure(table, [&vlcc, &parquet, &tuned], effort)
+            })?;
+            threads.iter_mut().try_for_each(|threads| threads.measure(table, &vlcc, effort))
+        };
+        for path in corpus {
+            let table = Table::load(path)?;
+            eprintln!("{}", table.name);
+            measure(&table).with_context(|| table.name.clone())?;
+        }
+        comparison.iter().try_for_each(|comparison| comparison.report(report))?;
+        lookups.into_iter().for_each(|lookups| lookups.report(report));
+        filters.into_iter().for_each(|filters| filters.report(report));
+        threads.into_iter().for_each(|threads| threads.report(report));
+        Ok(versions)
+    }
+}
+
+/// The source tree that this program was built from.
+pub fn checkout() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
