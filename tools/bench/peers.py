@@ -100,7 +100,7 @@ def plain(table: pa.Table) -> pa.Table:
 
 def check(found: Any, expected: pa.Table) -> None:
     if isinstance(found, vortex.Scalar):
-        columns = zip(expected.schema, expected.columns)
+        columns = zip(expected.schema, expected.columns, strict=True)
         values = found.as_py()
         # A scalar holds dates and times as their integers.
         same = all(pa.scalar(values[f.name], f.type).equals(column[0]) for f, column in columns)

@@ -1,6 +1,3 @@
-<<<<<<< HEAD
-fn main() {}
-=======
 //! Measures `.vlcc` beside Parquet, Vortex and Lance. docs/benchmarks.md describes the method.
 
 mod compare;
@@ -51,4 +48,3 @@ fn main() -> anyhow::Result<()> {
         Command::Peak { command } => memory::print_peak(&command),
     }
 }
->>>>>>> ceb57f1 (Add the benchmark: a demo, and a full run beside Parquet, Vortex and Lance)
