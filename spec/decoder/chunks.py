@@ -1,0 +1,159 @@
+"""A chunk's header, and how its sequences make its values ("Chunks")."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+from .errors import Budget, Damaged, Unsupported, at_most, require
+from .notation import Fields, cut, piece_count, piece_size
+from .number_pages import DIFFERENCES, FLOATS, SCALE, NumberPage
+from .pages import NUMBER_MODELS, RAW, STRING_MODELS, TOKENS, ZSTD, Page, PageEntry
+from .string_pages import BytePage, TokenPage, spell_tokens
+from .zones import Zone, read_zones
+
+VALUES, RANKS, PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY = ROLES = range(6)
+
+Item = int | bytes | None
+Decoder = NumberPage | BytePage | TokenPage
+
+
+@dataclass(frozen=True)
+class ChunkEntry:
+    """What a chunk list says of a chunk: its values, and where its header is."""
+
+    values: int
+    offset: int
+    length: int
+
+
+@dataclass(frozen=True)
+class Sequence:
+    length: int
+    page_shift: int
+    pages: list[PageEntry]
+
+
+def read_sequence(header: Fields, offset: int) -> Sequence:
+    length, shift = header.uint(), header.uint_to(20, "page_shift")
+    pages = []
+    for page in range(piece_count(length, shift)):
+        sections = [header.uint_to(2**48, "the length of a section") for _ in range(4)]
+        pages.append(PageEntry(offset, piece_size(length, shift, page), *sections))
+        offset += pages[-1].length
+    return Sequence(length, shift, pages)
+
+
+class Chunk:
+    def __init__(self, data: bytes, entry: ChunkEntry, strings: bool, budget: Budget) -> None:
+        self.data = data
+        self.entry = entry
+        self.strings = strings
+        self.budget = budget
+        self.what = f"the chunk header at {entry.offset}"
+        header = Fields.checked(cut(data, entry.offset, entry.length, self.what), self.what)
+        offset = header.uint()
+        self.sequences: dict[int, Sequence] = {}
+        for _ in range(header.uint()):
+            role = header.u8()
+            if role not in ROLES:
+                raise Unsupported(f"sequence role {role} in {self.what}")
+            require(role not in self.sequences, f"role {role} occurs twice in {self.what}")
+            self.sequences[role] = read_sequence(header, offset)
+            offset += sum(page.length for page in self.sequences[role].pages)
+        self._statistics = header.blob()
+        self._decoders: dict[tuple[int, int], Decoder] = {}
+        self._check_sequences()
+
+    def _check_sequences(self) -> None:
+        lengths = {role: sequence.length for role, sequence in self.sequences.items()}
+        count = self.entry.values
+        require(VALUES in lengths, f"{self.what} lists no values")
+        allowed = self.strings or set(lengths) <= {VALUES, RANKS}
+        require(allowed and not {RANKS, PRESENCE} <= set(lengths), f"wrong roles in {self.what}")
+        right_lengths = (
+            lengths[VALUES] <= count
+            and lengths.get(RANKS, lengths[VALUES]) == count
+            and lengths.get(PRESENCE, count) == count
+            and lengths.get(TOKEN_LEFTS) == lengths.get(TOKEN_RIGHTS)
+            and lengths.get(ZSTD_DICTIONARY, 1) == 1
+        )
+        require(right_lengths, f"a sequence in {self.what} has the wrong number of values")
+        at_most(lengths.get(TOKEN_LEFTS, 0), 2**20, "the number of tokens")
+
+    def zones(self) -> list[Zone]:
+        return read_zones(self._statistics, self.entry.values, self.strings)
+
+    def _decoder(self, role: int, page: int) -> Decoder:
+        if (role, page) not in self._decoders:
+            self._decoders[role, page] = self._open(role, self.sequences[role].pages[page])
+        return self._decoders[role, page]
+
+    def _open(self, role: int, entry: PageEntry) -> Decoder:
+        if role != ZSTD_DICTIONARY and not (role == VALUES and self.strings):
+            return NumberPage(Page(self.data, entry, NUMBER_MODELS))
+        page = Page(self.data, entry, STRING_MODELS)
+        require(role == VALUES or page.model == RAW, "a zstd dictionary is not raw")
+        if page.model == TOKENS:
+            require(TOKEN_LEFTS in self.sequences, f"{self.what} lists no token table")
+            return TokenPage(page, self._tokens, self.budget)
+        return BytePage(page, self._zstd_dictionary if page.model == ZSTD else None, self.budget)
+
+    @cached_property
+    def _tokens(self) -> list[bytes]:
+        lefts, rights = self._read_sequence(TOKEN_LEFTS), self._read_sequence(TOKEN_RIGHTS)
+        return spell_tokens(cast(list[int | None], lefts), cast(list[int | None], rights))
+
+    @cached_property
+    def _zstd_dictionary(self) -> bytes | None:
+        if ZSTD_DICTIONARY not in self.sequences:
+            return None
+        return cast(bytes, self._look_up(ZSTD_DICTIONARY, 0))
+
+    def _read_sequence(self, role: int) -> list[Item]:
+        sequence = self.sequences[role]
+        self.budget.spend(values=sequence.length)
+        pages = (self._decoder(role, page) for page in range(len(sequence.pages)))
+        return [item for page in pages for item in page.read_all()]
+
+    def _look_up(self, role: int, i: int) -> Item:
+        page, place = divmod(i, 1 << self.sequences[role].page_shift)
+        return self._decoder(role, page).get(place)
+
+    def _checked_rank(self, rank: Item) -> int:
+        if not isinstance(rank, int) or not 0 <= rank < self.sequences[VALUES].length:
+            raise Damaged(f"the rank {rank!r} names no entry of its dictionary")
+        return rank
+
+    def get(self, i: int) -> Item:
+        if RANKS in self.sequences:
+            rank = self._look_up(RANKS, i)
+            if rank is None:
+                return None
+            entry = self._look_up(VALUES, self._checked_rank(rank))
+            require(entry is not None, "a chunk's dictionary has a null")
+            return entry
+        if PRESENCE in self.sequences and self._look_up(PRESENCE, i) is None:
+            return None
+        return self._look_up(VALUES, i)
+
+    def read_all(self) -> list[Item]:
+        read = {role: self._read_sequence(role) for role in self.sequences}
+        values = read[VALUES]
+        if RANKS in read:
+            require(None not in values, "a chunk's dictionary has a null")
+            return [None if r is None else values[self._checked_rank(r)] for r in read[RANKS]]
+        if PRESENCE in read:
+            return [None if p is None else v for p, v in zip(read[PRESENCE], values, strict=True)]
+        return values
+
+    def page_of_ends(self, page: int) -> NumberPage:
+        """A page of a list's `ends`, whose running sum is the lists' starts."""
+        decoder = cast(NumberPage, self._decoder(VALUES, page))
+        steps = decoder.steps & (DIFFERENCES | SCALE | FLOATS)
+        direct = steps == DIFFERENCES and RANKS not in self.sequences
+        require(direct, f"the list ends in {decoder.page.what} are not plain differences")
+        return decoder
+
+    def list_start(self, i: int) -> int:
+        page, place = divmod(i, 1 << self.sequences[VALUES].page_shift)
+        return self.page_of_ends(page).sum_before(place)

@@ -1,0 +1,152 @@
+"""A column's record, and how its streams make its values ("Footer", "Streams")."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from .chunks import ChunkEntry
+from .errors import Budget, Damaged, require
+from .keys import Float, from_keys, key_count
+from .notation import Fields, utf8
+from .schema import BINARIES, LISTS, MAPS, NESTED, TEXTS, UNIONS, Field, Type, read_field
+from .streams import DecodedStream, Stream
+
+STRINGS = (*TEXTS, *BINARIES, "fixed-size binary")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A union's value."""
+
+    type_id: int
+    value: "Value"
+
+
+# Structs are tuples, as names may repeat. Maps are lists of such pairs.
+Value = None | int | Float | str | bytes | Variant | tuple["Value", ...] | list["Value"]
+
+
+@dataclass(frozen=True)
+class Node:
+    """A field, with the numbers of its own streams and the children that have streams."""
+
+    field: Field
+    streams: range
+    children: list["Node"]
+
+
+def own_stream_count(type_name: str) -> int:
+    if type_name == "null":
+        return 0
+    return 2 if type_name in ("dense union", "dictionary") else key_count(type_name)
+
+
+class Column:
+    def __init__(self, data: bytes, record: Fields, group_rows: list[int], budget: Budget) -> None:
+        self.data = data
+        self.group_rows = group_rows
+        self.budget = budget
+        self.field = read_field(record)
+        self.weight = record.uint()
+        self.streams: list[Stream] = []
+        self.root = self._read_streams(record, self.field, follows_rows=True)
+
+    def _read_streams(self, record: Fields, field: Field, follows_rows: bool) -> Node:
+        type_, first = field.type, len(self.streams)
+        for number in range(own_stream_count(type_.name)):
+            generations = type_.name == "dictionary" and number == 1
+            entries = self._read_chunk_list(record, follows_rows and not generations)
+            self.streams.append(Stream(self.data, entries, type_.name in STRINGS, self.budget))
+        own = range(first, len(self.streams))
+        children = type_.children
+        if type_.name in ("dictionary", "run-end encoded"):
+            children = children[1:]
+        in_step = type_.name in ("struct", "sparse union") or type_.size == 1
+        nodes = [self._read_streams(record, child, follows_rows and in_step) for child in children]
+        return Node(field, own, nodes)
+
+    def _read_chunk_list(self, record: Fields, follows_rows: bool) -> list[ChunkEntry]:
+        entries = []
+        for rows in self.group_rows:
+            values = record.uint()
+            require(values == rows or not follows_rows, "a chunk lacks a value for each row")
+            if values:
+                offset, length = (record.uint_to(2**62, "an offset or length") for _ in range(2))
+                entries.append(ChunkEntry(values, offset, length))
+        return entries
+
+    def get(self, row: int) -> Value:
+        """One row, through the indexes."""
+        if not 0 <= row < sum(self.group_rows):
+            raise IndexError(f"there is no row {row} among {sum(self.group_rows)}")
+        return Assembler(self.streams, self.budget).values(self.root, row, row + 1)[0]
+
+    def read_all(self) -> list[Value]:
+        """All rows, with the blocks decoded in sequence."""
+        decoded = [DecodedStream(stream) for stream in self.streams]
+        return Assembler(decoded, self.budget).values(self.root, 0, sum(self.group_rows))
+
+
+class Assembler:
+    """The table of "Streams", over streams of either kind."""
+
+    def __init__(self, streams: Sequence[Stream | DecodedStream], budget: Budget) -> None:
+        self.streams = streams
+        self.budget = budget
+
+    def values(self, node: Node, start: int, end: int) -> list[Value]:
+        self.budget.spend(values=end - start)
+        return [self._value(node, i) for i in range(start, end)]
+
+    def _one(self, node: Node, i: int) -> Value:
+        require(i >= 0, "a key, place or run is negative")
+        return self.values(node, i, i + 1)[0]
+
+    def _number(self, stream: int, i: int) -> int:
+        number = self.streams[stream].get(i)
+        require(number is not None, "a stream that is never null has a null")
+        return cast(int, number)
+
+    def _value(self, node: Node, i: int) -> Value:
+        type_ = node.field.type
+        if type_.name == "null":
+            return None
+        if type_.name in UNIONS:
+            return self._variant(node, i)
+        if type_.name == "run-end encoded":
+            return self._one(node.children[0], self._number(node.streams[0], i))
+        first = self.streams[node.streams[0]].get(i)
+        if first is None:
+            require(node.field.nullable, f"the field {node.field.name!r} may not hold a null")
+            return None
+        if isinstance(first, bytes):
+            self.budget.spend(size=len(first))
+            return string_value(type_, first)
+        if type_.name in NESTED:
+            return self._nested(node, i, first)
+        return from_keys(type_.name, [first, *(self._number(s, i) for s in node.streams[1:])])
+
+    def _nested(self, node: Node, i: int, first: int) -> Value:
+        type_ = node.field.type
+        if type_.name == "struct":
+            return tuple(self._one(child, i) for child in node.children)
+        if type_.name == "dictionary":
+            return self._one(node.children[0], first)
+        if type_.name in (*LISTS, *MAPS):
+            start = self.streams[node.streams[0]].list_start(i)
+            require(0 <= start <= first, "a list ends before it starts")
+            return self.values(node.children[0], start, first)
+        return self.values(node.children[0], i * type_.size, (i + 1) * type_.size)
+
+    def _variant(self, node: Node, i: int) -> Variant:
+        type_, type_id = node.field.type, self._number(node.streams[0], i)
+        if type_id not in type_.type_ids:
+            raise Damaged(f"the type id {type_id} names no child")
+        place = self._number(node.streams[1], i) if type_.name == "dense union" else i
+        return Variant(type_id, self._one(node.children[type_.type_ids.index(type_id)], place))
+
+
+def string_value(type_: Type, data: bytes) -> str | bytes:
+    if type_.name == "fixed-size binary":
+        require(len(data) == type_.size, f"a fixed-size value is not {type_.size} bytes long")
+    return utf8(data, "a value") if type_.name in TEXTS else data
