@@ -36,10 +36,16 @@ impl PutBytes for Vec<u8> {
     }
 }
 
+/// Under cargo-fuzz every checksum passes, so that mutated bytes reach the decoders behind it.
+#[inline]
+pub fn has_checksum(bytes: &[u8], checksum: u32) -> bool {
+    cfg!(fuzzing) || crc32fast::hash(bytes) == checksum
+}
+
 /// The content of a structure that ends in its own CRC-32, once that is checked.
 pub fn strip_checksum<'a>(bytes: &'a [u8], what: &str) -> Checked<&'a [u8]> {
     match bytes.split_last_chunk() {
-        Some((content, stored)) if crc32fast::hash(content) == u32::from_le_bytes(*stored) => {
+        Some((content, stored)) if has_checksum(content, u32::from_le_bytes(*stored)) => {
             Ok(content)
         }
         _ => Err(Fault::damaged(format!("the checksum of {what} does not match"))),

@@ -4,7 +4,7 @@ mod bytes;
 pub mod cpu;
 mod packed;
 
-pub use bytes::{ByteReader, PutBytes, strip_checksum};
+pub use bytes::{ByteReader, PutBytes, has_checksum, strip_checksum};
 pub use packed::{BitReader, BitWriter, PEEK_BITS, low_bits, peek, read_bits, width_of};
 
 /// Folds signed numbers onto unsigned ones so that small magnitudes stay small.

@@ -90,9 +90,14 @@ impl Footer {
         Self::parse(source, place.clone()).map_err(|fault| fault.at(place.start))
     }
 
-    fn parse(source: &Source, place: Range<u64>) -> Checked<Self> {
+    pub fn parse(source: &Source, place: Range<u64>) -> Checked<Self> {
         let stored = source.read_owned(place.clone())?;
         let content = stored.slice_ref(strip_checksum(&stored, "the footer")?);
+        Self::from_content(content, place)
+    }
+
+    /// Parses what comes before the checksum, without checking that.
+    pub fn from_content(content: Bytes, place: Range<u64>) -> Checked<Self> {
         let mut bytes = ByteReader::new(&content);
         // This release knows no feature, so the first that is required is one too many.
         if bytes.count()? > 0 {

@@ -30,6 +30,7 @@
 mod atlas;
 mod coding;
 mod detail;
+mod salvage;
 mod survey;
 mod table;
 mod trace;
@@ -44,7 +45,7 @@ pub use detail::{Group, PageDetail};
 pub use table::{CodeTable, Letter, Step};
 pub use trace::{Lookup, TreeNode};
 
-/// A whole file, from [`Reader::layout`](crate::Reader::layout).
+/// A whole file, from [`Reader::layout`](crate::Reader::layout) or [`Layout::salvage`].
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Layout {

@@ -91,7 +91,7 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
-    fn start_column(&mut self, column: Option<(usize, &str)>) {
+    pub fn start_column(&mut self, column: Option<(usize, &str)>) {
         let column = column.map(|(number, name)| (number, name.into()));
         (self.atlas.owner, self.pages, self.sizes) =
             (Owner { column, page: None }, 0, Sizes::default());

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::bits::ByteReader;
+use crate::bits::{ByteReader, has_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::source::{Source, Window};
 
@@ -94,7 +94,7 @@ impl Body {
     }
 
     fn check(&self, number: usize, segment: &[u8]) -> Checked<()> {
-        if crc32fast::hash(segment) == self.segments[number].checksum {
+        if has_checksum(segment, self.segments[number].checksum) {
             return Ok(());
         }
         let offset = self.offset + (number * SEGMENT_BYTES) as u64;

@@ -90,7 +90,11 @@ pub struct ChunkHeader {
 
 impl ChunkHeader {
     pub fn read(content: &Bytes, len: u64) -> Checked<Self> {
-        let mut bytes = ByteReader::new(content);
+        Self::read_through(&mut ByteReader::new(content), content, len)
+    }
+
+    /// Leaves `bytes`, which lie within `content`, where the header's fields end.
+    pub fn read_through(bytes: &mut ByteReader, content: &Bytes, len: u64) -> Checked<Self> {
         let mut offset = bytes.bounded(MAX_ROWS, "the offset of a chunk")?;
         let mut sequences = Vec::new();
         for _ in 0..bytes.count()? {

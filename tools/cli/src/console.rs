@@ -1,11 +1,11 @@
 //! Standard error: notices and the progress bar.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{Read, Write, stderr};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressBarIter, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+pub use vlcc_inspect::{counted, is_control, printable};
 
 /// Work on fewer bytes than this ends before a progress bar could be read.
 const LONG_WORK_BYTES: u64 = 2 << 20;
@@ -74,36 +74,10 @@ impl Console {
     }
 }
 
-/// Whether a terminal would act on the character instead of showing it.
-pub fn is_control(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// The text with its control characters spelled out.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_control) {
-        return text.into();
-    }
-    let mut shown = String::new();
-    for character in text.chars() {
-        if is_control(character) {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown.into()
-}
-
 /// The start of the text in quotes, for a message.
 pub fn excerpt(text: &str) -> String {
     match text.char_indices().nth(60) {
         Some((end, _)) => format!("\"{}…\"", &text[..end]),
         None => format!("\"{text}\""),
     }
-}
-
-/// `1 row`, `2 rows`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -31,15 +31,14 @@ pub fn main() -> ExitCode {
     outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
 }
 
-/// Imports CSV, TSV or JSON Lines from memory, guessing everything as `vlcc convert` does.
-pub fn import_bytes(bytes: &[u8], format: Format) -> Result<Vec<RecordBatch>> {
+/// Imports CSV, TSV or JSON Lines from memory, guessing everything as `vlcc convert` does. The outer
+/// error is from the pass that infers the types, and an inner one from the pass that reads the rows.
+pub fn import_bytes(bytes: &[u8], format: Format) -> Result<Vec<Result<RecordBatch>>> {
     let sources = [input::Source::in_memory(bytes, format)];
     let options = import::Options::default();
     let mut batches = Vec::new();
     for table in import::survey(&sources, &options, &Console::silent())? {
-        for batch in (table.read)()? {
-            batches.push(batch?);
-        }
+        batches.extend((table.read)()?);
     }
     Ok(batches)
 }

@@ -3,6 +3,7 @@
 mod cat;
 mod convert;
 mod get;
+mod inspect;
 mod query;
 mod verify;
 
@@ -25,6 +26,7 @@ Examples:
   vlcc convert flights.csv flights.vlcc
   vlcc get flights.vlcc 0 250000
   vlcc cat flights.vlcc --columns origin,dest --rows 100..200
+  vlcc inspect flights.vlcc
   vlcc verify flights.vlcc
 
 Exit status: 0 on success, 1 on a failure, 2 on a wrong call."
@@ -39,6 +41,7 @@ enum Command {
     Convert(Box<convert::Convert>),
     Get(get::Get),
     Cat(cat::Cat),
+    Inspect(inspect::Inspect),
     Verify(verify::Verify),
     /// Print a completion script for a shell
     #[command(after_help = "\
@@ -57,6 +60,7 @@ impl Cli {
             Command::Convert(command) => command.run(console),
             Command::Get(command) => command.run(console),
             Command::Cat(command) => command.run(console),
+            Command::Inspect(command) => command.run(console),
             Command::Verify(command) => command.run(console),
             Command::Completions { shell } => {
                 // The generator panics on a failed write, so it writes to memory.

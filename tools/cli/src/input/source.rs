@@ -71,17 +71,21 @@ impl Source {
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.
     pub fn open_vlcc(path: &Path, access: Access) -> Result<Reader> {
-        let source = Self::unidentified(path)?;
-        vlcc_file::open(source.path(), access).map_err(|error| match Format::of_path(path) {
+        Self::unidentified(path)?.as_vlcc(path, access)
+    }
+
+    /// Opens what was named `path` as a `.vlcc` file.
+    pub fn as_vlcc(&self, path: &Path, access: Access) -> Result<Reader> {
+        vlcc_file::open(self.path(), access).map_err(|error| match Format::of_path(path) {
             Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
                 "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
-                source.name
+                self.name
             )),
             _ => error,
         })
     }
 
-    fn unidentified(path: &Path) -> Result<Self> {
+    pub fn unidentified(path: &Path) -> Result<Self> {
         let name = if is_standard_stream(path) {
             "standard input".into()
         } else {

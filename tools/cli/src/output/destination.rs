@@ -47,6 +47,11 @@ impl Target {
         Ok(target)
     }
 
+    /// For text that is not a table, such as a web page.
+    pub fn for_text(path: &Path, replace: bool) -> Result<Self> {
+        Self::new(path, Some(Format::Csv), replace)
+    }
+
     pub fn name(&self) -> String {
         if is_standard_stream(&self.path) {
             "standard output".into()

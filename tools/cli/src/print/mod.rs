@@ -13,7 +13,7 @@ use arrow::datatypes::Schema;
 use clap::ValueEnum;
 
 use crate::console::{Console, excerpt};
-use value::Values;
+pub use value::Values;
 
 const WRITE_BYTES: usize = 64 << 10;
 

@@ -69,7 +69,10 @@ fn noise_is_imported_or_refused_for_its_structure() {
             _ => (Format::Jsonl, format!("{{\"v\":\"{one}\"}}\n{{\"v\":{other}}}")),
         };
         match import_bytes(text.as_bytes(), format) {
-            Ok(_) => imported += 1,
+            Ok(batches) => {
+                assert!(batches.iter().all(Result::is_ok), "{text:?}: {batches:?}");
+                imported += 1;
+            }
             Err(error) => assert!(
                 refusals.iter().any(|reason| format!("{error:#}").contains(reason)),
                 "{text:?}: {error:#}"
@@ -87,6 +90,6 @@ fn quoted_cells_survive_wherever_the_reads_are_cut() {
     let rows: String =
         cells.iter().map(|cell| format!("k,\"{}\"\r\n", cell.replace('"', "\"\""))).collect();
     let batches = import_bytes(format!("k,v\r\n{rows}").as_bytes(), Format::Csv).unwrap();
-    let found = batches.iter().flat_map(|batch| batch.column(1).as_string::<i32>());
+    let found = batches.iter().flatten().flat_map(|batch| batch.column(1).as_string::<i32>());
     assert!(found.eq(cells.iter().map(|cell| Some(cell.as_str()))));
 }

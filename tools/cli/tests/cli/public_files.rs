@@ -1,20 +1,15 @@
 //! Files that other implementations wrote, which between them hold every Arrow type.
 
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::support::{Folder, Table};
+use crate::support::{Folder, Table, skip_without};
 
 /// Calls `check` with a folder that holds the file as `in.vlcc`.
-fn for_each_file(check: impl Fn(&Folder, &Table, &str)) {
+pub fn for_each_file(check: impl Fn(&Folder, &Table, &str)) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/public-files");
     if !root.is_dir() {
-        assert!(std::env::var_os("CI").is_none(), "{} is missing", root.display());
-        // Past the test harness, which hides what `eprintln!` writes.
-        let notice = format!("SKIPPED: {} is missing\n", root.display());
-        std::io::stderr().write_all(notice.as_bytes()).unwrap();
-        return;
+        return skip_without(root.display());
     }
     for kind in ["arrow", "parquet"] {
         let files: Vec<PathBuf> =

@@ -10,6 +10,13 @@ use arrow::ipc::writer::StreamWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use tempfile::TempDir;
 
+/// Says that a test did not run. In CI that is a failure.
+pub fn skip_without(what: impl std::fmt::Display) {
+    assert!(std::env::var_os("CI").is_none(), "{what} is missing");
+    // Past the test harness, which hides what `eprintln!` writes.
+    std::io::stderr().write_all(format!("SKIPPED: {what} is missing\n").as_bytes()).unwrap();
+}
+
 /// A temporary folder in which commands run.
 pub struct Folder(TempDir);
 

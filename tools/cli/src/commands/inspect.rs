@@ -1,0 +1,147 @@
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use arrow::array::ArrayRef;
+use clap::{ArgGroup, Args, ValueHint};
+use vlcc::layout::Layout;
+use vlcc_inspect::Report;
+
+use super::query::blame;
+use crate::console::Console;
+use crate::failure::wrong_call;
+use crate::format::Format;
+use crate::input::Source;
+use crate::output::{Destination, Target, standard_output};
+use crate::print::Values;
+use crate::vlcc_file::Access;
+
+/// Show where a file's bytes go: columns, pages, code tables and indexes
+///
+/// It checks every checksum. Of a damaged file it shows all that it can, and then exits 1.
+#[derive(Args)]
+#[command(group = ArgGroup::new("part").requires("column").conflicts_with("pages"))]
+#[command(after_help = "\
+Examples:
+  vlcc inspect flights.vlcc
+  vlcc inspect flights.vlcc --pages
+  vlcc inspect flights.vlcc --column dep_delay --page 2
+  vlcc inspect flights.vlcc --column dep_delay --row 250000
+  vlcc inspect flights.vlcc --json | jq '.regions[0]'
+  vlcc inspect flights.vlcc --html flights.html")]
+pub struct Inspect {
+    /// A .vlcc file, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    file: PathBuf,
+
+    /// List every page
+    #[arg(long)]
+    pages: bool,
+
+    /// Show only this column, by name or number, and its pages
+    #[arg(short, long, value_name = "C")]
+    column: Option<String>,
+
+    /// Show the header fields, code table and Fenwick levels of one page of the column
+    #[arg(long, value_name = "P", group = "part")]
+    page: Option<usize>,
+
+    /// Trace the lookup of one row of the column
+    #[arg(long, value_name = "R", group = "part")]
+    row: Option<u64>,
+
+    /// Print JSON, which also lists every page and every byte's region
+    #[arg(long)]
+    json: bool,
+
+    /// Write one self-contained web page; - is standard output
+    #[arg(long, value_name = "OUT", value_hint = ValueHint::FilePath)]
+    #[arg(conflicts_with_all = ["json", "pages", "column"])]
+    html: Option<PathBuf>,
+
+    /// Replace OUT even if it is not an .html file
+    #[arg(short, long, requires = "html")]
+    force: bool,
+}
+
+impl Inspect {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let target = self.html.as_deref().map(|path| self.target(path)).transpose()?;
+        let source = Source::unidentified(&self.file)?;
+        console.expect_work(source.len());
+        console.stage(format_args!("inspecting {}", source.name()), None);
+        let mut report = self.survey(&source)?;
+        console.end_progress();
+        self.narrow(&mut report).map_err(blame)?;
+
+        if let Some(target) = target {
+            write_html(&report, &target)
+                .with_context(|| format!("cannot write {}", target.name()))?;
+            console.say(format_args!("wrote {}", target.name()));
+        } else {
+            let mut out = BufWriter::new(standard_output());
+            let written =
+                if self.json { report.write_json(&mut out) } else { report.write_text(&mut out) };
+            // A closed pipe must not turn a damaged file into a success.
+            let written = written.and_then(|()| out.flush());
+            if report.first_problem().is_none() {
+                written?;
+            }
+        }
+        match report.first_problem() {
+            Some(problem) => bail!("{}: {problem}", source.name()),
+            None => Ok(()),
+        }
+    }
+
+    /// An earlier report is replaced without asking. Anything else may be the user's data.
+    fn target(&self, path: &Path) -> Result<Target> {
+        if Format::of_path(path).is_some() {
+            return Err(wrong_call("--html takes the name of the page to write, such as out.html"));
+        }
+        let is_html = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("html"));
+        Target::for_text(path, self.force || is_html)
+    }
+
+    fn survey(&self, source: &Source) -> Result<Report> {
+        let refusal = match source.as_vlcc(&self.file, Access::Scan) {
+            Ok(reader) => {
+                let report = Report::new(source.name(), reader);
+                return report.with_context(|| format!("cannot read {}", source.name()));
+            }
+            Err(refusal) => refusal,
+        };
+        if matches!(refusal.downcast_ref(), Some(vlcc::Error::Damaged { .. }))
+            && let Ok(layout) = Layout::salvage(source.path())
+        {
+            return Ok(Report::of_salvaged(source.name(), layout));
+        }
+        Err(refusal)
+    }
+
+    fn narrow(&self, report: &mut Report) -> vlcc::Result<()> {
+        if self.pages {
+            report.show_pages();
+        }
+        match (&self.column, self.page, self.row) {
+            (Some(column), Some(page), _) => report.show_page(column, page),
+            (Some(column), _, Some(row)) => report.show_row(column, row, as_json),
+            (Some(column), ..) => report.show_column(column),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn as_json(cell: &ArrayRef) -> Option<String> {
+    let mut json = String::new();
+    Values::new(cell).ok()?.write_json(0, &mut json);
+    Some(json)
+}
+
+fn write_html(report: &Report, target: &Target) -> Result<()> {
+    let destination = Destination::open(target)?;
+    let mut out = destination.writer()?;
+    report.write_html(&mut out)?;
+    out.flush()?;
+    destination.commit().map(drop)
+}

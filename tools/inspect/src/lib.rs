@@ -1,0 +1,12 @@
+//! The reports of `vlcc inspect`, built on [`vlcc::layout`]. The command and its JSON are the
+//! supported interface; this crate's Rust API is not.
+
+mod html;
+mod json;
+mod report;
+mod summary;
+mod text;
+mod words;
+
+pub use report::Report;
+pub use words::{counted, is_control, printable};
