@@ -77,7 +77,7 @@ impl<'a> Entry<'a> {
         Ok(first)
     }
 
-    /// A reader that has seen the whole file once.
+    /// An open reader. A vlcc reader has scanned the file, so its checksums are behind it.
     pub fn warm(&self) -> Result<Box<dyn Store>> {
         let store = self.format.open(self.file()?)?;
         if matches!(self.format, Format::Vlcc(_)) {

@@ -16,7 +16,7 @@ use crate::sections::core::{Comparison, by_column};
 use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
-use crate::sections::{paper, peers, python, scale, shapes};
+use crate::sections::{extremes, paper, peers, python, scale, shapes};
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
 
@@ -38,6 +38,8 @@ enum Section {
     Threads,
     /// The tables in CORPUS_DIR/shapes
     Shapes,
+    /// The size of constant, counting and random columns
+    Extremes,
     /// The paper's systems beside DACs, the entropy and the bounds
     Paper,
     /// Ten times the rows, and the memory of vlcc convert (needs tpchgen-cli)
@@ -139,6 +141,9 @@ impl Suite {
         }
         if self.wants(Section::Shapes) && !shapes.is_empty() {
             shapes::run(&shapes, effort, &mut report)?;
+        }
+        if self.wants(Section::Extremes) {
+            extremes::run(effort, &mut report)?;
         }
         if self.wants(Section::Paper) {
             paper::run(&corpus, effort, &mut report)?;

@@ -1,6 +1,7 @@
 //! The parts of a full run.
 
 pub mod core;
+pub mod extremes;
 pub mod filters;
 pub mod lookups;
 pub mod paper;
