@@ -12,7 +12,7 @@ from pathlib import Path
 from . import File, FormatError
 from .columns import Value, Variant
 from .keys import Float
-from .schema import GREATEST_PRECISION, Type
+from .schema import DECIMALS, Type
 
 
 def plain(value: Value, type_: Type) -> object:
@@ -31,7 +31,7 @@ def plain(value: Value, type_: Type) -> object:
             return float(value)
         case bytes():
             return value.hex()
-        case int() if type_.name in GREATEST_PRECISION:
+        case int() if type_.name in DECIMALS:
             return format(Decimal(f"{value}e{-type_.scale}"), "f")
     return value
 

@@ -33,6 +33,7 @@ class Node:
     field: Field
     streams: range
     children: list["Node"]
+    nullable: bool
 
 
 def own_stream_count(type_name: str) -> int:
@@ -49,9 +50,13 @@ class Column:
         self.field = read_field(record)
         self.weight = record.uint()
         self.streams: list[Stream] = []
-        self.root = self._read_streams(record, self.field, follows_rows=True)
+        self.root = self._read_streams(
+            record, self.field, follows_rows=True, nullable=self.field.nullable
+        )
 
-    def _read_streams(self, record: Fields, field: Field, follows_rows: bool) -> Node:
+    def _read_streams(
+        self, record: Fields, field: Field, follows_rows: bool, nullable: bool
+    ) -> Node:
         type_, first = field.type, len(self.streams)
         for number in range(own_stream_count(type_.name)):
             generations = type_.name == "dictionary" and number == 1
@@ -62,8 +67,12 @@ class Column:
         if type_.name in ("dictionary", "run-end encoded"):
             children = children[1:]
         in_step = type_.name in ("struct", "sparse union") or type_.size == 1
-        nodes = [self._read_streams(record, child, follows_rows and in_step) for child in children]
-        return Node(field, own, nodes)
+        any_nulls = type_.name in (*UNIONS, "run-end encoded")
+        nodes = [
+            self._read_streams(record, child, follows_rows and in_step, child.nullable or any_nulls)
+            for child in children
+        ]
+        return Node(field, own, nodes, nullable)
 
     def _read_chunk_list(self, record: Fields, follows_rows: bool) -> list[ChunkEntry]:
         entries = []
@@ -85,6 +94,15 @@ class Column:
         """All rows, with the blocks decoded in sequence."""
         decoded = [DecodedStream(stream) for stream in self.streams]
         return Assembler(decoded, self.budget).values(self.root, 0, sum(self.group_rows))
+
+    def check_strings(self, node: Node) -> None:
+        """Checks all strings, as reading the rows passes over those that no row names."""
+        if node.field.type.name in STRINGS:
+            for item in DecodedStream(self.streams[node.streams[0]]).items:
+                if isinstance(item, bytes):
+                    string_value(node.field.type, item)
+        for child in node.children:
+            self.check_strings(child)
 
 
 class Assembler:
@@ -117,7 +135,7 @@ class Assembler:
             return self._one(node.children[0], self._number(node.streams[0], i))
         first = self.streams[node.streams[0]].get(i)
         if first is None:
-            require(node.field.nullable, f"the field {node.field.name!r} may not hold a null")
+            require(node.nullable, f"the field {node.field.name!r} may not hold a null")
             return None
         if isinstance(first, bytes):
             self.budget.spend(size=len(first))

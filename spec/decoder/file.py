@@ -39,9 +39,8 @@ class File:
         self.budget = Budget(limit)
         self.footer_offset = read_tail(data)
         footer = Fields.checked(data[self.footer_offset : -TAIL_BYTES], "the footer")
-        features = [footer.text() for _ in range(footer.uint())]
-        if features:
-            raise Unsupported(f'required feature "{features[0]}"')
+        if footer.uint():
+            raise Unsupported(f'required feature "{footer.text()}"')
         self.group_rows = [footer.uint_to(2**24, "a group's rows") for _ in range(footer.uint())]
         self.rows = sum(self.group_rows)
         self.metadata = read_metadata(footer)
@@ -87,7 +86,7 @@ class File:
         return [tuple(column[row] for column in values) for row in range(self.rows)]
 
     def verify(self) -> None:
-        """Reads all rows and statistics, and accounts for every byte."""
+        """Reads all values and statistics, and accounts for every byte."""
         head = MAGIC + VERSION.to_bytes(4, "little")
         require(self.data.startswith(head), "the head does not match the tail")
         self.read_all()
@@ -96,7 +95,10 @@ class File:
             what = f"the attachment {attachment.name!r}"
             Fields.checked(cut(self.data, attachment.offset, attachment.length, what), what)
             parts.append((attachment.offset, attachment.length))
-        streams = [stream for column in self._all_columns() for stream in column.streams]
+        columns = self._all_columns()
+        for column in columns:
+            column.check_strings(column.root)
+        streams = [stream for column in columns for stream in column.streams]
         for chunk in (chunk for stream in streams for chunk in stream.chunks()):
             chunk.zones()
             parts.append((chunk.entry.offset, chunk.entry.length))

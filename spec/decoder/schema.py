@@ -15,7 +15,7 @@ BINARIES = ("binary", "large binary", "binary view")
 LISTS = ("list", "large list", "list view", "large list view")
 MAPS = ("map", "map with sorted keys")
 UNIONS = ("sparse union", "dense union")
-GREATEST_PRECISION = {"decimal32": 9, "decimal64": 18, "decimal128": 38, "decimal256": 76}
+DECIMALS = ("decimal32", "decimal64", "decimal128", "decimal256")
 UNITS = ("s", "ms", "us", "ns")
 
 PLAIN = ("null", "boolean", *INTEGERS, *FLOATS, "date32", "date64", *INTERVALS, *TEXTS, *BINARIES)
@@ -23,7 +23,7 @@ TIMES = ("time32", "time64", "duration", "timestamp", "timestamp with a zone")
 NESTED = (*LISTS, "fixed-size list", *MAPS, "struct", *UNIONS, "dictionary", "run-end encoded")
 NAME_OF_TAG = {
     **dict(enumerate(PLAIN)),
-    **dict(enumerate((*TIMES, *GREATEST_PRECISION, "fixed-size binary"), start=32)),
+    **dict(enumerate((*TIMES, *DECIMALS, "fixed-size binary"), start=32)),
     **dict(enumerate(NESTED, start=48)),
 }
 
@@ -72,14 +72,12 @@ def read_type(fields: Fields, level: int) -> Type:
         return read_nested(fields, name, level + 1)
     if name in TIMES:
         unit = fields.uint_to(3, "a unit")
-        require((name, unit < 2) not in (("time32", False), ("time64", True)), f"bad {name} unit")
+        allowed = {"time32": unit < 2, "time64": unit >= 2}.get(name, True)
+        require(allowed, f"Arrow has no {name} in {UNITS[unit]}")
         zone = fields.text() if name == "timestamp with a zone" else ""
         return Type(name, unit=UNITS[unit], zone=zone)
-    if name in GREATEST_PRECISION:
-        precision, scale = fields.u8(), signed(fields.u8(), 8)
-        allowed = 1 <= precision <= GREATEST_PRECISION[name] and scale <= precision
-        require(allowed, f"Arrow has no {name}({precision}, {scale})")
-        return Type(name, precision=precision, scale=scale)
+    if name in DECIMALS:
+        return Type(name, precision=fields.u8(), scale=signed(fields.u8(), 8))
     if name == "fixed-size binary":
         return Type(name, size=fields.uint_to(2**31 - 1, "a fixed size"))
     return Type(name)
@@ -100,10 +98,13 @@ def read_nested(fields: Fields, name: str, level: int) -> Type:
     child = read_field(fields, level)
     if name == "run-end encoded":
         require(child.type.name in ("int16", "int32", "int64"), "run ends have a wrong type")
+        require(not child.nullable, "run ends are nullable")
         return Type(name, (child, read_field(fields, level)))
     if name == "fixed-size list":
         return Type(name, (child,), size=fields.uint_to(2**31 - 1, "a fixed size"))
     if name in MAPS:
         pair = child.type.name == "struct" and len(child.type.children) == 2
         require(pair, "a map's entries are not a struct of two fields")
+        key_field = child.type.children[0]
+        require(not child.nullable and not key_field.nullable, "map entries or keys are nullable")
     return Type(name, (child,))
