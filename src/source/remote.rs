@@ -16,6 +16,10 @@ pub const GAP_BYTES: u64 = 64 << 10;
 pub trait CachedFile: Send + Sync {
     fn size(&self) -> u64;
 
+    /// Differs once the file has been replaced.
+    #[cfg(feature = "object-store")]
+    fn version(&self) -> String;
+
     /// How many bytes one read may load and still expect to find in the cache.
     fn allowance(&self) -> u64;
 

@@ -6,6 +6,7 @@ mod address;
 mod bucket;
 mod cache;
 mod failure;
+mod housekeeping;
 mod object;
 mod process;
 mod settings;
@@ -14,6 +15,7 @@ mod upload;
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub use housekeeping::Prefix;
 pub(crate) use settings::Settings;
 pub use upload::Upload;
 
@@ -66,6 +68,14 @@ impl Stores {
 
 pub(crate) fn check_url(url: &str) -> Result<()> {
     Address::parse(url).map(drop)
+}
+
+/// The version of the object that a reader is pinned to, or `None` if it reads no URL.
+pub fn version(reader: &crate::Reader) -> Option<String> {
+    match &reader.file.source {
+        Source::Remote(remote) => Some(remote.file.version()),
+        _ => None,
+    }
 }
 
 /// Copies an object to `out`, with the environment's settings.

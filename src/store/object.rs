@@ -175,6 +175,11 @@ async fn get(
 }
 
 impl CachedFile for Object {
+    fn version(&self) -> String {
+        let ObjectMeta { e_tag, last_modified, size, .. } = &*self.version;
+        e_tag.clone().unwrap_or_else(|| format!("{last_modified} {size}"))
+    }
+
     fn size(&self) -> u64 {
         self.version.size
     }
