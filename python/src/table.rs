@@ -1,0 +1,211 @@
+//! An open dataset, and scans of it.
+
+use std::sync::Mutex;
+
+use arrow_array::RecordBatchReader;
+use once_cell::race::OnceBox;
+use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyTypeError};
+use pyo3::prelude::*;
+use pyo3::types::{PyCapsule, PyDict, PyString};
+use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, store};
+
+use crate::capsule::{Batches, export_schema, export_stream};
+use crate::error::{OrRaise, exception};
+use crate::row::Rows;
+use crate::{parallel, row_numbers};
+
+/// Up to this many rows, lookups cost less than a `take` and giving up the GIL.
+const FEW_ROWS: usize = 16;
+/// The rows decoded at a time on the way to dicts.
+const ROWS_A_TAKE: usize = 1024;
+
+#[pyclass(frozen, module = "vlcc._native")]
+pub struct Table {
+    dataset: Dataset,
+    /// Whether a read may wait for the network.
+    is_remote: bool,
+    rows: OnceBox<Rows>,
+}
+
+impl Table {
+    fn of(dataset: Dataset) -> Self {
+        let is_remote = dataset.files().iter().any(|file| store::is_url(file));
+        Self { dataset, is_remote, rows: OnceBox::new() }
+    }
+
+    fn prepared(&self, py: Python) -> PyResult<&Rows> {
+        self.rows.get_or_try_init(|| Rows::new(py, &self.dataset).map(Box::new))
+    }
+
+    fn look_up<'py>(&self, py: Python<'py>, row: u64) -> PyResult<Bound<'py, PyDict>> {
+        if !self.is_remote
+            && let Ok(found) = self.prepared(py)?.look_up(py, &self.dataset, row)
+        {
+            return Ok(found);
+        }
+        // After a failure too, because the dataset's error names the file.
+        let mut found = Vec::new();
+        self.take_dicts(py, &[row], &mut found)?;
+        Ok(found.swap_remove(0))
+    }
+
+    fn take_dicts<'py>(
+        &self,
+        py: Python<'py>,
+        rows: &[u64],
+        found: &mut Vec<Bound<'py, PyDict>>,
+    ) -> PyResult<()> {
+        match py.detach(|| self.dataset.take(rows)) {
+            // Dicts need not fit one Arrow array, nor agree on one dictionary.
+            Err(Error::TooLarge(_) | Error::InvalidInput(_)) if rows.len() > 1 => {
+                rows.chunks(1).try_for_each(|row| self.take_dicts(py, row, found))
+            }
+            batch => self.prepared(py)?.extend(py, &batch.or_raise()?, found),
+        }
+    }
+}
+
+fn scan_options(filter: Option<&str>) -> PyResult<ScanOptions> {
+    Ok(match filter {
+        Some(filter) => ScanOptions::default().with_filter(filter.parse::<Filter>().or_raise()?),
+        None => ScanOptions::default(),
+    })
+}
+
+#[pymethods]
+impl Table {
+    #[new]
+    fn new(
+        py: Python,
+        locations: Vec<String>,
+        memory_map: bool,
+        memory_limit: Option<u64>,
+        cache_bytes: Option<u64>,
+    ) -> PyResult<Self> {
+        let mut options = ReadOptions::default().with_memory_map(memory_map);
+        if let Some(bytes) = memory_limit {
+            options = options.with_memory_limit(bytes);
+        }
+        if let Some(bytes) = cache_bytes {
+            options = options.with_cache_bytes(bytes);
+        }
+        py.detach(|| Dataset::open_files_with(locations, options)).map(Self::of).or_raise()
+    }
+
+    fn num_rows(&self) -> u64 {
+        self.dataset.num_rows()
+    }
+
+    fn files(&self) -> &[String] {
+        self.dataset.files()
+    }
+
+    /// For each file, its version if it is an object.
+    fn object_versions(&self) -> Vec<Option<String>> {
+        self.dataset.readers().iter().map(store::version).collect()
+    }
+
+    /// For each file, the rows of each row group.
+    fn row_groups(&self) -> Vec<Vec<(u64, u64)>> {
+        let groups = self.dataset.readers().iter().map(|reader| reader.row_groups());
+        groups
+            .map(|groups| groups.into_iter().map(|rows| (rows.start, rows.end)).collect())
+            .collect()
+    }
+
+    fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
+        export_schema(py, &*self.dataset.schema().or_raise()?)
+    }
+
+    fn project(&self, columns: Vec<Bound<PyAny>>) -> PyResult<Self> {
+        let projected = if columns.iter().all(|column| column.is_instance_of::<PyString>()) {
+            let names = columns.iter().map(|name| name.extract::<String>());
+            self.dataset.project(names.collect::<PyResult<Vec<_>>>()?)
+        } else {
+            let numbers = columns.iter().map(|number| number.extract::<usize>().ok());
+            self.dataset.project(numbers.collect::<Option<Vec<_>>>().ok_or_else(|| {
+                PyTypeError::new_err("columns must be all names, or all numbers from 0")
+            })?)
+        };
+        projected.map(Self::of).map_err(|error| match error {
+            Error::InvalidInput(message) => PyKeyError::new_err(message),
+            other => exception(other),
+        })
+    }
+
+    fn row<'py>(&self, index: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
+        self.look_up(index.py(), row_numbers::one(index, self.num_rows())?)
+    }
+
+    fn rows<'py>(&self, indices: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
+        if rows.len() <= FEW_ROWS && !self.is_remote {
+            return rows.into_iter().map(|row| self.look_up(py, row)).collect();
+        }
+        let mut found = Vec::with_capacity(rows.len());
+        for rows in rows.chunks(ROWS_A_TAKE) {
+            py.check_signals()?;
+            self.take_dicts(py, rows, &mut found)?;
+        }
+        Ok(found)
+    }
+
+    fn take(&self, indices: &Bound<PyAny>) -> PyResult<Batches> {
+        let rows = row_numbers::many(indices, self.num_rows())?;
+        indices.py().detach(|| self.dataset.take(&rows)).map(Batches::from).or_raise()
+    }
+
+    fn read(
+        &self,
+        py: Python,
+        rows: (u64, u64),
+        filter: Option<&str>,
+        threads: usize,
+    ) -> PyResult<Batches> {
+        let options = scan_options(filter)?;
+        py.detach(|| {
+            let rows = rows.0..rows.1.max(rows.0);
+            let batches = parallel::read(&self.dataset, options, rows, threads)?;
+            match batches.first() {
+                Some(first) => Ok(Batches { schema: first.schema(), batches }),
+                // An empty batch, unlike none, carries the categories of an ordered dictionary.
+                None => self.dataset.take(&[]).map(Batches::from).or_raise(),
+            }
+        })
+    }
+
+    fn scan(
+        &self,
+        py: Python,
+        rows: (u64, u64),
+        filter: Option<&str>,
+        batch_rows: usize,
+    ) -> PyResult<Scan> {
+        let options = scan_options(filter)?.with_rows(rows.0..rows.1).with_batch_rows(batch_rows);
+        let scan = py.detach(|| self.dataset.scan_with(options)).or_raise()?;
+        Ok(Scan(Mutex::new(scan)))
+    }
+
+    /// All rows as a C stream, which never calls back into Python.
+    fn stream<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
+        let mut scan = py.detach(|| self.dataset.scan(..)).or_raise()?;
+        export_stream(py, scan.schema(), std::iter::from_fn(move || scan.next_batch().transpose()))
+    }
+
+    fn verify(&self, py: Python) -> PyResult<()> {
+        py.detach(|| self.dataset.verify()).or_raise()
+    }
+}
+
+#[pyclass(frozen, module = "vlcc._native")]
+pub struct Scan(Mutex<DatasetScan>);
+
+#[pymethods]
+impl Scan {
+    fn next_batch(&self, py: Python) -> PyResult<Option<Batches>> {
+        py.detach(|| {
+            let in_use = |_| PyRuntimeError::new_err("another thread is reading these batches");
+            Ok(self.0.try_lock().map_err(in_use)?.next_batch().or_raise()?.map(Batches::from))
+        })
+    }
+}

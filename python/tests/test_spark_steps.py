@@ -1,0 +1,149 @@
+"""The data source's steps, called as Spark calls them. This needs no Java."""
+
+import pickle
+from decimal import Decimal
+
+import pyarrow as pa
+import pytest
+from pyspark.sql import datasource as spark
+from pyspark.sql.types import LongType, StringType, StructType
+from support import keys
+
+import vlcc
+from vlcc.spark import VlccDataSource
+
+IDS = StructType().add("id", LongType(), False)
+
+
+def source(path, **options):
+    return VlccDataSource({"path": str(path), **options})
+
+
+def read(path, filters=(), schema=None, **options):
+    data = source(path, **options)
+    reader = data.reader(schema or data.schema())
+    left = list(reader.pushFilters(list(filters)))
+    batches = [batch for part in reader.partitions() for batch in reader.read(part)]
+    return [row for batch in batches for row in batch.to_pylist()], left
+
+
+def stage(writer, *ids):
+    return writer.write(iter([pa.record_batch({"id": ids})] if ids else []))
+
+
+def ids(path):
+    return vlcc.open(path).read()["id"].to_pylist()
+
+
+def test_only_the_accepted_attempts_are_published(tmp_path):
+    vlcc.write(pa.table({"id": [0]}), tmp_path / "old.vlcc")
+    writer = source(tmp_path).writer(IDS, overwrite=False)
+    last, _, first = stage(writer, 3), stage(writer, 1, 2), stage(writer, 1, 2)
+    assert ids(tmp_path) == [0]
+    writer.commit([first, stage(writer), last])
+    assert len(list(tmp_path.iterdir())) == 3
+    stage(writer, 3)  # A speculative attempt that ends after the job.
+    assert ids(tmp_path) == [0, 1, 2, 3]
+
+
+def test_a_large_partition_is_cut_into_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("vlcc.spark._writer._FILE_BYTES", 16)
+    writer = source(tmp_path).writer(IDS, overwrite=False)
+    writer.commit([writer.write(pa.record_batch({"id": [n]}) for n in range(5))])
+    assert (len(vlcc.open(tmp_path).files), ids(tmp_path)) == (3, [0, 1, 2, 3, 4])
+
+
+def test_unwanted_attempts_leave_no_objects(s3):
+    writer = source("s3://bucket/attempts").writer(IDS, overwrite=False)
+    stage(writer, 1)
+    writer.commit([stage(writer, 1)])
+    aborted = source("s3://bucket/attempts/").writer(IDS, overwrite=True)
+    aborted.abort([stage(aborted, 2), None])
+    assert (len(keys(s3, "attempts")), ids("s3://bucket/attempts")) == (1, [1])
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_failed_commit_is_undone(tmp_path, overwrite):
+    vlcc.write(pa.table({"id": [0]}), tmp_path / "old.vlcc")
+    writer = source(tmp_path).writer(IDS, overwrite)
+    messages = [stage(writer, 1), stage(writer, 2)]
+    (tmp_path / messages[1].names[0]).unlink()
+    with pytest.raises(FileNotFoundError):
+        writer.commit(messages)
+    writer.abort(messages)
+    assert [each.name for each in tmp_path.iterdir()] == ["old.vlcc"]
+
+
+def test_overwriting_with_nothing_keeps_the_schema_and_other_files(tmp_path):
+    (tmp_path / "year").mkdir()
+    vlcc.write(pa.table({"other": ["a"]}), tmp_path / "year" / "old.vlcc")
+    (tmp_path / "notes.txt").touch()
+    writer = source(tmp_path).writer(IDS, overwrite=True)
+    writer.commit([stage(writer)])
+    assert ids(tmp_path) == []
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_appended_rows_take_the_tables_types(tmp_path):
+    old = pa.table({"s": pa.array(["a"]).dictionary_encode(), "id": pa.array([1], pa.uint32())})
+    vlcc.write(old, tmp_path / "old.vlcc")
+    writer = source(tmp_path).writer(StructType([*IDS]).add("s", StringType()), overwrite=False)
+    with pytest.raises(ValueError, match="'id' does not fit uint32"):
+        writer.write(iter([pa.record_batch({"id": [-1], "s": ["b"]})]))
+    writer.commit([writer.write(iter([pa.record_batch({"id": [2], "s": ["b"]})]))])
+    assert list(vlcc.open(tmp_path)) == [{"s": "a", "id": 1}, {"s": "b", "id": 2}]
+    with pytest.raises(ValueError, match=r"cannot append .*old\.vlcc"):
+        source(tmp_path).writer(IDS, overwrite=False)
+
+
+def test_types_that_spark_lacks(saved):
+    columns = {
+        "big": pa.array([2**64 - 1], pa.uint64()),
+        "views": pa.array([["a"]], pa.large_list(pa.string_view())),
+        "runs": pa.RunEndEncodedArray.from_arrays([1], ["r"]),
+        "kind": pa.array(["k"], pa.string_view()).dictionary_encode(),
+        "nanos": pa.array([1], pa.timestamp("ns")),
+        "wide": pa.array([Decimal(1)], pa.decimal256(50, 0)),
+    }
+    [path] = saved(pa.table(columns)).files
+    rows, _ = read(path, columns="big,views,runs,kind")
+    assert rows == [{"big": 2**64 - 1, "views": ["a"], "runs": "r", "kind": "k"}]
+    with pytest.raises(TypeError, match="'wide' has type decimal256"):
+        read(path)
+    with pytest.raises(ValueError, match=r"'nanos' does not fit timestamp\[us\]"):
+        read(path, columns="nanos")
+
+
+def test_filters_without_an_exact_translation_stay_with_spark(path):
+    kept = [
+        spark.EqualTo(("price",), float("nan")),
+        spark.Not(spark.In(("id",), (1, None))),
+        spark.StringContains(("city",), "s"),
+        spark.IsNull(("tags", "element")),
+    ]
+    rows, left = read(path, [*kept, spark.LessThan(("id",), 3)], pushdown="true")
+    assert (len(rows), left) == (3, kept)
+    as_text = StructType().add("id", StringType())
+    assert read(path, [spark.IsNull(("id",))], as_text, pushdown="true")[1] != []
+
+
+def test_a_task_notices_a_replaced_file(saved, table):
+    [path] = saved(table[:5]).files
+    reader = source(path).reader(IDS)
+    [partition] = pickle.loads(pickle.dumps(reader.partitions()))
+    vlcc.write(table[:6], path)
+    with pytest.raises(OSError, match="has changed"):
+        next(reader.read(partition))
+
+
+def test_wrong_options(path, tmp_path):
+    with pytest.raises(ValueError, match="give a path"):
+        VlccDataSource({}).schema()
+    with pytest.raises(KeyError, match='no column "idd"'):
+        read(path, columns="idd")
+    with pytest.raises(ValueError, match="pushdown is 'yes'"):
+        read(path, pushdown="yes")
+    with pytest.raises(ValueError, match="threads is 'all'"):
+        source(tmp_path, threads="all").writer(IDS, overwrite=True)
+    with pytest.raises(NotADirectoryError, match=r"table\.vlcc"):
+        source(path).writer(IDS, overwrite=True)

@@ -1,0 +1,111 @@
+import duckdb
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import vlcc
+
+
+@pytest.mark.parametrize("profile", ["fast", "balanced", "small"])
+def test_profiles(saved, table, profile):
+    table = table.replace_schema_metadata({"origin": "test"})
+    assert saved(table, profile=profile).read().equals(table, check_metadata=True)
+
+
+def test_pandas(saved):
+    frame = pd.DataFrame(
+        {
+            "size": pd.Categorical(["s", "l", None], ["s", "m", "l"], ordered=True),
+            "at": pd.date_range("2024-01-01", periods=3, tz="Europe/Oslo"),
+            "n": pd.array([1, None, 3], "Int32"),
+        },
+        index=pd.Index(["a", "b", "c"], name="key"),
+    )
+    pd.testing.assert_frame_equal(saved(frame).read().to_pandas(), frame)
+
+
+def test_polars(saved, table):
+    frame = pl.DataFrame(table).with_columns(
+        kind=pl.col("city").cast(pl.Categorical),
+        rank=pl.col("city").cast(pl.Enum(["Oslo", "Lima", "unused", "Köln"])),
+        nothing=None,
+    )[7:]
+    back = pl.DataFrame(saved(frame).read())
+    assert back.schema == frame.schema
+    assert back.equals(frame)
+
+
+def test_streams_and_batches(saved, file, table):
+    for data in (file, table.to_reader(300), table.to_batches()[0]):
+        assert saved(data).read() == table
+    assert saved(duckdb.sql("select 5 as n"))[0] == {"n": 5}
+
+
+def test_the_file_appears_on_close(table, tmp_path):
+    path = tmp_path / "new.vlcc"
+    with vlcc.Writer(path) as writer:
+        writer.write(table[:10])
+        with pytest.raises(ValueError, match="1 columns, but the schema has 5"):
+            writer.write(table.select(["id"]))
+        writer.write(table[10:])
+        assert not path.exists()
+    assert vlcc.open(path).read() == table
+    with pytest.raises(ValueError, match="closed"):
+        writer.write(table)
+
+
+def test_an_exception_leaves_no_file(table, tmp_path):
+    def fail():
+        with vlcc.Writer(tmp_path / "new.vlcc", row_group_rows=100) as writer:
+            writer.write(table[:500])
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fail()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_failing_stream_leaves_the_old_file(table, tmp_path):
+    def batches():
+        yield from table.to_batches()
+        raise ZeroDivisionError
+
+    path = tmp_path / "old.vlcc"
+    vlcc.write(table[:3], path)
+    writer = vlcc.Writer(path)
+    with pytest.raises(ZeroDivisionError):
+        writer.write(pa.RecordBatchReader.from_batches(table.schema, batches()))
+    with pytest.raises(ValueError, match="given up"):
+        writer.close()
+    assert list(tmp_path.iterdir()) == [path]
+    assert vlcc.open(path).read() == table[:3]
+
+
+def test_no_rows(table, tmp_path):
+    vlcc.Writer(tmp_path / "empty.vlcc", table.schema).close()
+    assert vlcc.open(tmp_path / "empty.vlcc").read() == table[:0]
+    with pytest.raises(ValueError, match="no schema"):
+        vlcc.Writer(tmp_path / "unknown.vlcc").close()
+
+
+NUMBERS = pa.table({"n": [1]})
+NOT_TEXT = pa.table({"s": pa.array([b"\xff"]).view(pa.string())})
+NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)})
+
+
+@pytest.mark.parametrize(
+    ("data", "name", "options", "error", "message"),
+    [
+        ({"n": [1]}, "a", {}, TypeError, "cannot write a dict"),
+        (NUMBERS, "absent/a", {}, FileNotFoundError, "absent"),
+        (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
+        (NUMBERS, "a", {"row_group_rows": 2**30}, ValueError, "row_group_rows"),
+        (NOT_TEXT, "a", {}, ValueError, '"s" is malformed.*UTF-8'),
+        (NO_ENTRY, "a", {}, ValueError, '"d" is malformed'),
+    ],
+)
+def test_wrong_calls(data, name, options, error, message, tmp_path):
+    with pytest.raises(error, match=message):
+        vlcc.write(data, tmp_path / name, **options)
+    assert list(tmp_path.iterdir()) == []

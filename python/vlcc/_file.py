@@ -1,0 +1,203 @@
+"""Rows out of one file or many."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn, Self, SupportsIndex, cast, overload
+
+import pyarrow as pa
+
+from . import _native
+from ._arguments import (
+    Columns,
+    Location,
+    absolute,
+    column_list,
+    filter_text,
+    positive,
+    row_numbers,
+)
+from ._recipe import Recipe, versions
+
+_ROWS_A_STEP = 256
+
+
+def open(
+    path: Location | Iterable[Location],
+    columns: Columns | None = None,
+    *,
+    memory_map: bool = True,
+    memory_limit: int | None = None,
+    cache_bytes: int | None = None,
+) -> File:
+    """Open a file, a directory, a URL or a list of those as one table. Only footers are read.
+
+    A directory stands for the .vlcc files in and beneath it, in the byte order of their paths.
+    With `memory_map=False` lookups are slower, but a file that another process truncates is an
+    error where it would end this one. `memory_limit` bounds the bytes that one `take` or one row
+    may decode to, and is 16 GiB by default. `cache_bytes` bounds what is kept of the bytes
+    fetched from URLs, and is 256 MiB by default.
+    """
+    paths = [path] if isinstance(path, str | bytes | os.PathLike) else path
+    options = (
+        memory_map,
+        positive("memory_limit", memory_limit),
+        positive("cache_bytes", cache_bytes),
+    )
+    table = _native.Table([absolute(each) for each in paths], *options)
+    file = File(table, Recipe(table.files(), versions(table), options))
+    return file if columns is None else file.select(columns)
+
+
+def reopen(recipe: Recipe) -> File:
+    return File(recipe.open(), recipe)
+
+
+def _to_table(batches: _native.Batches) -> pa.Table:
+    return pa.RecordBatchReader.from_stream(batches).read_all()
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Closed:
+    def __getattr__(self, name: str) -> NoReturn:
+        raise ValueError("the file is closed")
+
+
+class File:
+    """A table that reads any row directly. Made by `vlcc.open`.
+
+    Threads can share it, it can be pickled, and it goes on working after a fork.
+    """
+
+    __module__ = "vlcc"
+
+    def __init__(self, table: _native.Table, recipe: Recipe) -> None:
+        self._table = table
+        self._recipe = recipe
+
+    def __len__(self) -> int:
+        return self._table.num_rows()
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        """The columns, with the first file's metadata."""
+        return pa.schema(self._table)
+
+    @property
+    def files(self) -> list[str]:
+        """The absolute path or URL of each file, in the order of their rows."""
+        return list(self._recipe.files)
+
+    @overload
+    def __getitem__(self, key: SupportsIndex) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, key: slice) -> pa.Table: ...
+    def __getitem__(self, key: SupportsIndex | slice) -> Any:
+        """One row as a dict, or a slice as a Table. Indices work as for a list."""
+        if not isinstance(key, slice):
+            return self._table.row(key)
+        rows = range(len(self))[key]
+        if rows.step != 1:
+            return self.take(rows)
+        return _to_table(self._table.read((rows.start, rows.stop), None, _processors()))
+
+    def __getitems__(self, rows: Iterable[SupportsIndex]) -> list[dict[str, Any]]:
+        """These rows as dicts. PyTorch's DataLoader calls this for each batch."""
+        return self._table.rows(row_numbers(rows))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        rows = range(len(self))
+        for start in rows[::_ROWS_A_STEP]:
+            yield from self._table.rows(rows[start : start + _ROWS_A_STEP])
+
+    def select(self, columns: Columns) -> File:
+        """The same rows with only these columns, given by name or by number, in this order."""
+        chosen = column_list(columns)
+        recipe = replace(self._recipe, selections=(*self._recipe.selections, chosen))
+        return File(self._table.project(chosen), recipe)
+
+    def _projected(self, columns: Columns | None) -> _native.Table:
+        return self._table if columns is None else self._table.project(column_list(columns))
+
+    def take(self, rows: Iterable[SupportsIndex], columns: Columns | None = None) -> pa.Table:
+        """These rows, in this order, repeats included: a list, or a NumPy or Arrow array."""
+        return _to_table(self._projected(columns).take(row_numbers(rows)))
+
+    def read(
+        self,
+        columns: Columns | None = None,
+        filter: str | None = None,
+        *,
+        threads: int | None = None,
+    ) -> pa.Table:
+        """All rows, or those that match a filter such as "a > 5 and b = 'x'", in order.
+
+        The filter may name any column of the file. By default each processor gets a thread.
+        """
+        threads = positive("threads", threads) or _processors()
+        table = self._projected(columns)
+        return _to_table(table.read((0, len(self)), filter_text(filter), threads))
+
+    def batches(
+        self,
+        columns: Columns | None = None,
+        filter: str | None = None,
+        *,
+        start: int | None = None,
+        stop: int | None = None,
+        batch_rows: int = 8192,
+    ) -> pa.RecordBatchReader:
+        """Stream the rows of `[start:stop]` that match, in batches of at most `batch_rows`."""
+        positive("batch_rows", batch_rows)
+        table = self._projected(columns)
+        rows = range(len(self))[start:stop]
+        scan = table.scan((rows.start, rows.start + len(rows)), filter_text(filter), batch_rows)
+        # Through a Python iterator, unlike a C stream, an exception keeps its class.
+        batches = (
+            pa.RecordBatchReader.from_stream(batch).read_next_batch()
+            for batch in iter(scan.next_batch, None)
+        )
+        return pa.RecordBatchReader.from_batches(pa.schema(table), batches)
+
+    def verify(self) -> None:
+        """Check every byte and decode every value. Raises `DamagedFileError` at the first fault."""
+        self._table.verify()
+
+    def close(self) -> None:
+        """Let go of the files now. What was read stays valid, as do selections and streams."""
+        self._table = cast(_native.Table, _Closed())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __arrow_c_schema__(self) -> object:
+        return self._table.__arrow_c_schema__()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """A new stream of all rows. Casting to a requested schema is left to the consumer."""
+        return self._table.stream()
+
+    def _row_groups(self) -> Iterator[tuple[Recipe, int, int]]:
+        """For each row group, how to open its file alone, and where its rows start and stop."""
+        for at, groups in enumerate(self._table.row_groups()):
+            recipe = self._recipe.of_file(at)
+            yield from ((recipe, start, stop) for start, stop in groups)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return reopen, (self._recipe,)
+
+    def __repr__(self) -> str:
+        first, *others = map(_native.shown, self._recipe.files)
+        name = f"{first!r} and {len(others)} more" if others else repr(first)
+        if isinstance(self._table, _Closed):
+            return f"<vlcc.File {name}, closed>"
+        return f"<vlcc.File {name}: {len(self)} rows, {len(self.schema)} columns>"

@@ -1,0 +1,53 @@
+"""A lazy source for Polars."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from ._arguments import Location, filter_text
+from ._conditions import all_known
+from ._file import File, open
+from ._polars_predicate import implied_filter
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_BATCH_ROWS = 1 << 16
+
+
+def scan_polars(
+    path: Location | Iterable[Location] | File, filter: str | None = None
+) -> pl.LazyFrame:
+    """A LazyFrame that decodes only the columns, and the leading rows, that its query needs.
+
+    Simple predicates of the query skip pages, as does a `filter` in vlcc's own syntax.
+    """
+    import polars as pl
+    from polars.io.plugins import register_io_source
+
+    file = path if isinstance(path, File) else open(path)
+    # This also reports a wrong filter here, and not when the query runs.
+    schema = pl.DataFrame(file.batches(filter=filter_text(filter), stop=0).read_all()).schema
+
+    def frames(
+        columns: list[str] | None,
+        predicate: pl.Expr | None,
+        limit: int | None,
+        batch_rows: int | None,
+    ) -> Iterator[pl.DataFrame]:
+        # The limit counts rows after the filter, but before the predicate.
+        stop, limit = (limit, None) if filter is None else (None, limit)
+        wanted = filter
+        if predicate is not None and limit is None:
+            wanted = all_known([filter, implied_filter(predicate, file.schema)])
+        for batch in file.batches(columns, wanted, stop=stop, batch_rows=batch_rows or _BATCH_ROWS):
+            frame = pl.DataFrame(batch)
+            if limit is not None:
+                frame = frame.head(limit)
+                limit -= frame.height
+            yield frame if predicate is None else frame.filter(predicate)
+            if limit == 0:
+                return
+
+    return register_io_source(frames, schema=schema)

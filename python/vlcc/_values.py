@@ -1,0 +1,58 @@
+"""What the native code asks of Python to give the same values as pyarrow's `to_pylist`."""
+
+from collections.abc import Callable
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache, partial
+from types import SimpleNamespace
+from typing import Any
+
+import pyarrow as pa
+
+_UNITS = {
+    "s": timedelta(seconds=1),
+    "ms": timedelta(milliseconds=1),
+    "us": timedelta(microseconds=1),
+}
+_EPOCH = datetime(1970, 1, 1)
+
+
+def only_column(batches: object) -> list[Any]:
+    rows = pa.RecordBatchReader.from_stream(batches).read_all().column(0)
+    values: list[Any] = rows.to_pylist()
+    return values
+
+
+# Tables hold few distinct days, and a date cannot change.
+@lru_cache(maxsize=1 << 14)
+def _date(days: int) -> date:
+    return _EPOCH.date() + timedelta(days)
+
+
+def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
+    """The function from a stored integer to its object, for the type of a schema's only field."""
+    arrow_type = pa.schema(SimpleNamespace(__arrow_c_schema__=lambda: schema_capsule)).types[0]
+
+    def through_pyarrow(ticks: int) -> Any:
+        return pa.scalar(ticks, arrow_type).as_py()
+
+    if pa.types.is_date32(arrow_type):
+        return _date
+    if pa.types.is_duration(arrow_type) and arrow_type.unit in _UNITS:
+        return _UNITS[arrow_type.unit].__mul__
+    if not pa.types.is_timestamp(arrow_type):
+        return through_pyarrow
+
+    # The class and the zone's library depend on what is installed, so pyarrow's choice is copied.
+    try:
+        zero = through_pyarrow(0)
+    except (ValueError, KeyError, ImportError):
+        return through_pyarrow  # An unknown zone is an error only where a value is not null.
+    zone = zero.tzinfo
+    if arrow_type.unit == "ns":
+        has_pandas = type(zero) is not datetime
+        return partial(type(zero), tz=zone, unit="ns") if has_pandas else through_pyarrow
+    unit = _UNITS[arrow_type.unit]
+    if zone is None:
+        return lambda ticks: _EPOCH + unit * ticks
+    epoch = _EPOCH.replace(tzinfo=UTC)
+    return lambda ticks: (epoch + unit * ticks).astimezone(zone)

@@ -1,0 +1,99 @@
+"""The directory or prefix that holds a table. Names are relative to it, with `/` inside."""
+
+import contextlib
+import os
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+
+from .. import _native
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "_"))
+
+
+class Folder(ABC):
+    def __init__(self, root: str) -> None:
+        self._root = root.rstrip("/")
+
+    @staticmethod
+    def at(location: str) -> "Folder":
+        return (_Objects if _native.is_url(location) else _Directory)(location)
+
+    def location(self, name: str) -> str:
+        return f"{self._root}/{name}"
+
+    def data_files(self) -> list[str]:
+        """The files that `vlcc.open` reads here."""
+        shown = (name for name in self._names() if not any(map(_is_hidden, name.split("/"))))
+        return sorted(name for name in shown if name.endswith(".vlcc"))
+
+    @abstractmethod
+    def _names(self) -> Iterator[str]: ...
+
+    @abstractmethod
+    def create(self, folder: str) -> None: ...
+
+    @abstractmethod
+    def move(self, source: str, target: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, name: str) -> None:
+        """It is no error if there is no such file."""
+
+    @abstractmethod
+    def delete_all(self, folder: str) -> None: ...
+
+
+class _Directory(Folder):
+    def _names(self, beneath: str = "") -> Iterator[str]:
+        try:
+            entries = list(os.scandir(self.location(beneath)))
+        except FileNotFoundError:
+            return
+        for entry in entries:
+            if not entry.is_dir():
+                yield beneath + entry.name
+            elif entry.is_symlink() and not _is_hidden(entry.name):
+                # Overwriting would either delete files elsewhere or leave their rows in the table.
+                raise OSError(f"cannot write to a table with a linked directory: {entry.path}")
+            elif not _is_hidden(entry.name):
+                yield from self._names(f"{beneath}{entry.name}/")
+
+    def create(self, folder: str) -> None:
+        Path(self.location(folder)).mkdir(parents=True, exist_ok=True)
+
+    def move(self, source: str, target: str) -> None:
+        Path(self.location(source)).rename(self.location(target))
+
+    def delete(self, name: str) -> None:
+        Path(self.location(name)).unlink(missing_ok=True)
+
+    def delete_all(self, folder: str) -> None:
+        shutil.rmtree(self.location(folder))
+
+
+# Outside the folder, which has to be pickled.
+_prefix = lru_cache(maxsize=1)(_native.Prefix)
+
+
+class _Objects(Folder):
+    def _names(self) -> Iterator[str]:
+        return iter(_prefix(self._root).list(""))
+
+    def create(self, folder: str) -> None:
+        """A store has no folders."""
+
+    def move(self, source: str, target: str) -> None:
+        _prefix(self._root).rename(source, target)
+
+    def delete(self, name: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            _prefix(self._root).delete(name)
+
+    def delete_all(self, folder: str) -> None:
+        for name in _prefix(self._root).list(folder):
+            self.delete(name)

@@ -1,0 +1,91 @@
+"""Between Arrow's types and the fewer that Spark has."""
+
+import pyarrow as pa
+from pyspark.errors import PySparkTypeError
+from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
+from pyspark.sql.types import StructField, StructType
+
+_WIDER = {
+    pa.uint8(): pa.int16(),
+    pa.uint16(): pa.int32(),
+    pa.uint32(): pa.int64(),
+    pa.uint64(): pa.decimal128(20, 0),
+    pa.float16(): pa.float32(),
+    pa.date64(): pa.date32(),
+    pa.string_view(): pa.string(),
+    pa.binary_view(): pa.binary(),
+    pa.time32("s"): pa.time64("ns"),
+    pa.time32("ms"): pa.time64("ns"),
+}
+_MOST_DIGITS = 38
+
+
+def _widened(arrow_type: pa.DataType) -> pa.DataType:
+    """A type that holds the same values, and that Spark's own conversion knows."""
+
+    def child(field: pa.Field) -> pa.Field:
+        return field.with_type(_widened(field.type))
+
+    match arrow_type:
+        case pa.BaseExtensionType():
+            return _widened(arrow_type.storage_type)
+        case pa.DictionaryType() | pa.RunEndEncodedType():
+            return _widened(arrow_type.value_type)
+        case pa.MapType():
+            return pa.map_(child(arrow_type.key_field), child(arrow_type.item_field))
+        case pa.ListType() | pa.LargeListType() | pa.FixedSizeListType():
+            return pa.list_(child(arrow_type.value_field))
+        case pa.StructType():
+            return pa.struct(map(child, arrow_type))
+    if pa.types.is_interval(arrow_type) or (
+        pa.types.is_decimal(arrow_type)
+        and not 0 <= arrow_type.scale <= arrow_type.precision <= _MOST_DIGITS
+    ):
+        raise TypeError(arrow_type)
+    return _WIDER.get(arrow_type, arrow_type)
+
+
+def spark_schema(schema: pa.Schema) -> StructType:
+    """Everything is nullable, as in Spark's own file sources."""
+
+    def field(field: pa.Field) -> StructField:
+        try:
+            return StructField(field.name, from_arrow_type(_widened(field.type), True))
+        except (PySparkTypeError, TypeError):
+            raise TypeError(
+                f"column {field.name!r} has type {field.type}, which Spark lacks: "
+                "leave it out with the option columns"
+            ) from None
+
+    return StructType([field(each) for each in schema]).toNullable()
+
+
+def arrow_schema(schema: StructType) -> pa.Schema:
+    """Exactly what Spark expects of the batches that it is given."""
+    return to_arrow_schema(schema, timezone="UTC")
+
+
+def _converted(array: pa.Array, wanted: pa.DataType) -> pa.Array:
+    if pa.types.is_run_end_encoded(array.type):
+        import pyarrow.compute as pc
+
+        array = pc.run_end_decode(array)
+    if pa.types.is_dictionary(array.type):
+        return _converted(array.dictionary, wanted).take(array.indices)
+    if pa.types.is_dictionary(wanted):
+        array = array.cast(wanted.value_type)
+    return array.cast(wanted)
+
+
+def conformed(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+    """The batch's columns in the schema's types. A value that would change is an error."""
+    arrays = []
+    for field in schema:
+        try:
+            array = _converted(batch.column(field.name), field.type)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
+            raise ValueError(f"column {field.name!r} does not fit {field.type}: {error}") from None
+        if array.null_count and not field.nullable:
+            raise ValueError(f"column {field.name!r} has a null, which its schema forbids")
+        arrays.append(array)
+    return pa.RecordBatch.from_arrays(arrays, schema=schema)
