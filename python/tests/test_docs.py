@@ -6,7 +6,9 @@ import pytest
 from support import ROOT
 
 
-@pytest.mark.parametrize(("page", "fixture"), [("python.md", "s3"), ("spark.md", "spark")])
+@pytest.mark.parametrize(
+    ("page", "fixture"), [("python.md", "s3"), ("object-storage.md", "s3"), ("spark.md", "spark")]
+)
 def test_examples(page, fixture, request, tmp_path, monkeypatch):
     request.getfixturevalue(fixture)
     monkeypatch.chdir(tmp_path)

@@ -260,6 +260,15 @@ fn with_schema(
         .map_err(|error| Fault::invalid(format!("the files do not form one table: {error}")).into())
 }
 
+/// A dataset of one file, whose name is empty.
+impl From<Reader> for Dataset {
+    fn from(reader: Reader) -> Self {
+        let starts = vec![0, reader.num_rows()];
+        let files = Files { names: vec![String::new()], starts, is_obvious: true };
+        Self { readers: [reader].into(), files: files.into() }
+    }
+}
+
 impl fmt::Debug for Dataset {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Dataset")

@@ -17,7 +17,7 @@ use crate::stream::statistics::Statistics;
 use crate::stream::{Context, Part, Picks, Selection, Sequence, check_ranks};
 
 /// Rows are decoded this many at a time, so that they are still in the cache when they are tested.
-const STRIP_ROWS: usize = 4096;
+pub const STRIP_ROWS: usize = 4096;
 /// With fewer than one row in this many in question, those rows are looked up one by one.
 const SPARSE: usize = 16;
 /// This many entries of an Arrow dictionary are tested in advance, even for a short scan.

@@ -8,7 +8,7 @@ use arrow_buffer::BooleanBuffer;
 
 use super::accepted::{Accepted, Wanted};
 use super::fit::fit;
-use super::probe::{Pass, Probe};
+use super::probe::{Pass, Probe, STRIP_ROWS};
 use super::set::{Set, filled};
 use super::{Condition, Filter, Join, MAX_DEPTH, Test};
 use crate::error::{Checked, Fault};
@@ -73,6 +73,8 @@ impl Search {
         let next_group = starts.partition_point(|&start| start <= first);
         let window_end = first + WINDOW_ROWS - (first - starts[next_group - 1]) % WINDOW_ROWS;
         let end = window_end.min(starts[next_group]).min(self.rows.end);
+        let ahead = source.reading_ahead((self.rows.end - first) / STRIP_ROWS as u64);
+        let source = ahead.as_ref().unwrap_or(source);
         let mut bits = filled((end - first) as usize, true);
         // What any column's statistics rule out, no other column has to decode.
         for pass in [Pass::Statistics, Pass::Exact] {

@@ -60,6 +60,13 @@ impl Source {
         }
     }
 
+    /// For remote storage, a view that fetches up to `times` as much again as it is asked for.
+    pub fn reading_ahead(&self, times: u64) -> Option<Self> {
+        let Self::Remote(Remote { file, .. }) = self else { return None };
+        let most_bytes = (file.allowance() / 16).min(2 << 20);
+        Some(Remote::source(file.clone(), ReadAhead { times, most_bytes }))
+    }
+
     /// The bytes of `range`, unchecked.
     pub fn read(&self, range: Range<u64>) -> Checked<Window<'_>> {
         let inside = range.start <= range.end && range.end <= self.size();

@@ -32,6 +32,8 @@ impl Root {
 pub struct Address {
     pub root: Root,
     pub key: Path,
+    /// Whether it ends in a slash, which `key` drops.
+    has_slash: bool,
     /// The scheme and the bucket, as they were written.
     pub prefix: String,
     /// The URL without credentials.
@@ -71,6 +73,7 @@ impl Address {
         Ok(Self {
             root: Root { service, name },
             key,
+            has_slash: url.ends_with('/'),
             prefix: format!("{scheme}://{bucket}"),
             shown,
         })
@@ -78,7 +81,7 @@ impl Address {
 
     /// Fails if this can only be a prefix.
     pub fn check_is_object(&self) -> std::io::Result<()> {
-        if self.root.is_bucket() && (self.key.as_ref().is_empty() || self.shown.ends_with('/')) {
+        if self.root.is_bucket() && (self.key.as_ref().is_empty() || self.has_slash) {
             let message = format!("{}: it names a prefix, not an object", self.shown);
             return Err(std::io::Error::new(std::io::ErrorKind::IsADirectory, message));
         }

@@ -5,7 +5,10 @@ mod support;
 
 mod cases;
 mod conformance;
+mod dataset;
 mod dictionaries;
 mod paper;
 mod properties;
 mod public_files;
+#[cfg(feature = "object-store")]
+mod store;

@@ -4,6 +4,8 @@ use std::path::Path;
 
 use clap::ValueEnum;
 
+use crate::location;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Format {
     Vlcc,
@@ -23,6 +25,8 @@ pub const EXTENSIONS: &str = ".vlcc, .parquet, .arrow, .feather, .arrows, .csv, 
 impl Format {
     /// The format that the path's extension names, beneath any `.gz` or `.zst`.
     pub fn of_path(path: &Path) -> Option<Self> {
+        let shown = location::shown(path);
+        let path = Path::new(&shown);
         let name = match Compression::of_path(path) {
             Some(_) => Path::new(path.file_stem()?),
             None => path,

@@ -8,6 +8,7 @@ mod failure;
 mod format;
 mod import;
 mod input;
+mod location;
 mod output;
 mod print;
 mod scratch;

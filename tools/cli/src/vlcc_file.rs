@@ -5,8 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use vlcc::{ReadOptions, Reader, WriteOptions, Writer};
+use vlcc::{Dataset, ReadOptions, Reader, WriteOptions, Writer};
 
+use crate::location::{as_url, shown};
 use crate::output::{Destination, Sink, Target};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,10 +17,27 @@ pub enum Access {
     Scan,
 }
 
+impl Access {
+    fn options(self) -> ReadOptions {
+        ReadOptions::default().with_memory_map(self == Self::Lookups)
+    }
+}
+
 pub fn open(location: &Path, access: Access) -> Result<Reader> {
-    let options = ReadOptions::default().with_memory_map(access == Access::Lookups);
-    Reader::open_with(location, options)
-        .with_context(|| format!("cannot read {}", location.display()))
+    let reader = match as_url(location) {
+        Some(url) => Reader::open_url(url, access.options()),
+        None => Reader::open_with(location, access.options()),
+    };
+    reader.with_context(|| format!("cannot read {}", shown(location)))
+}
+
+/// Opens a folder, or a URL that may be a prefix, as one table.
+pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
+    let open = || -> Result<_> {
+        let location = location.to_str().context("the path is not valid UTF-8")?;
+        Ok(Dataset::open_with(location, access.options())?)
+    };
+    open().with_context(|| format!("cannot read {}", shown(location)))
 }
 
 pub fn create(target: &Target, schema: SchemaRef, options: WriteOptions) -> Result<Box<dyn Sink>> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use anyhow::Result;
 use arrow::array::RecordBatchReader;
 use clap::Args;
-use vlcc::{Filter, Reader, ScanOptions};
+use vlcc::{Dataset, Filter, ScanOptions};
 
 use super::query::{Query, blame};
 use crate::console::{Console, counted};
@@ -64,7 +64,7 @@ impl Cat {
 }
 
 /// `row`, with as many underscores in front as make it differ from every column.
-fn name_for_row_numbers(reader: &Reader) -> Result<String> {
+fn name_for_row_numbers(reader: &Dataset) -> Result<String> {
     let (schema, mut name) = (reader.schema()?, String::from("row"));
     while schema.fields().find(&name).is_some() {
         name.insert(0, '_');

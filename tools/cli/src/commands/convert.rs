@@ -30,7 +30,7 @@ Examples:
   gunzip -c events.jsonl.gz | vlcc convert - events.vlcc
   vlcc convert flights.vlcc - --to csv")]
 pub struct Convert {
-    /// One or more inputs, then the output; - is standard input or output
+    /// One or more inputs, then the output, by path or URL; - is standard input or output
     // One list, because clap would allow no option between two.
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
     files: Vec<PathBuf>,

@@ -2,7 +2,7 @@ use std::io::{BufRead, BufReader, IsTerminal, Write, stdin};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use vlcc::Reader;
+use vlcc::Dataset;
 
 use super::query::{Query, blame};
 use crate::console::{Console, excerpt};
@@ -62,7 +62,7 @@ fn parse_row(word: &str) -> Result<u64> {
 }
 
 struct Lookup<W: Write> {
-    reader: Reader,
+    reader: Dataset,
     printer: Printer<W>,
     /// Follows the size of the rows seen, so that wide rows come a few at a time.
     rows_at_once: usize,

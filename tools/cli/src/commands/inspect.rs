@@ -30,7 +30,7 @@ Examples:
   vlcc inspect flights.vlcc --json | jq '.regions[0]'
   vlcc inspect flights.vlcc --html flights.html")]
 pub struct Inspect {
-    /// A .vlcc file, or - for standard input
+    /// A .vlcc file, by path or URL, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     file: PathBuf,
 

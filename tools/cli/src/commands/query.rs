@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use arrow::datatypes::SchemaRef;
 use clap::{Args, ValueHint};
-use vlcc::Reader;
+use vlcc::Dataset;
 
 use crate::console::Console;
 use crate::failure::wrong_call;
@@ -17,7 +17,7 @@ use crate::vlcc_file::Access;
 
 #[derive(Args)]
 pub struct Query {
-    /// A .vlcc file, or - for standard input
+    /// A .vlcc file or a folder of them, by path or URL, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
 
@@ -36,12 +36,12 @@ pub struct Query {
 
 impl Query {
     /// The whole file, with all its columns.
-    pub fn open(&self, access: Access) -> Result<Reader> {
-        Source::open_vlcc(&self.file, access)
+    pub fn open(&self, access: Access) -> Result<Dataset> {
+        Source::open_dataset(&self.file, access)
     }
 
     /// The reader narrowed to `--columns`.
-    pub fn project(&self, reader: &Reader) -> Result<Reader> {
+    pub fn project(&self, reader: &Dataset) -> Result<Dataset> {
         if self.columns.is_empty() {
             return Ok(reader.clone());
         }

@@ -7,6 +7,7 @@ use clap::{Args, ValueHint};
 
 use crate::console::{Console, counted, printable};
 use crate::input::Source;
+use crate::location::shown;
 use crate::output::standard_output;
 use crate::vlcc_file::Access;
 
@@ -16,15 +17,15 @@ use crate::vlcc_file::Access;
 Example:
   vlcc verify flights.vlcc && echo intact")]
 pub struct Verify {
-    /// A .vlcc file, or - for standard input
+    /// A .vlcc file or a folder of them, by path or URL, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     file: PathBuf,
 }
 
 impl Verify {
     pub fn run(self, console: &Console) -> Result<()> {
-        let name = self.file.display().to_string();
-        let reader = Source::open_vlcc(&self.file, Access::Scan)?;
+        let name = shown(&self.file);
+        let reader = Source::open_dataset(&self.file, Access::Scan)?;
         console.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
         console.stage(format_args!("verifying {name}"), None);
         reader.verify().with_context(|| name.clone())?;

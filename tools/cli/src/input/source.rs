@@ -8,10 +8,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use flate2::bufread::MultiGzDecoder;
 use tempfile::TempPath;
-use vlcc::Reader;
+use vlcc::{Dataset, Reader};
 
 use crate::console::Console;
 use crate::format::{Compression, Format};
+use crate::location::{as_url, shown};
 use crate::scratch;
 use crate::vlcc_file::{self, Access};
 
@@ -31,13 +32,24 @@ pub struct Source {
 #[derive(Clone)]
 enum Content {
     File(PathBuf),
-    /// A copy of what came through a pipe.
+    /// A `.vlcc` object, which is read by ranges.
+    Url(String),
+    /// A copy of what came through a pipe, or of an object in another format.
     Spooled(Arc<TempPath>),
     Memory(Arc<[u8]>),
 }
 
 impl Content {
+    fn download(url: &str) -> Result<Self> {
+        let mut copy = scratch::private().context("cannot make a temporary file")?;
+        vlcc::store::download(url, &mut copy)?;
+        Ok(Self::Spooled(Arc::new(copy.into_temp_path())))
+    }
+
     fn at(path: &Path) -> Result<Self> {
+        if let Some(url) = as_url(path) {
+            return Ok(Self::Url(url.to_owned()));
+        }
         let spool = |pipe: &mut dyn Read| -> io::Result<Self> {
             let mut copy = scratch::private()?;
             io::copy(pipe, &mut copy)?;
@@ -56,6 +68,12 @@ impl Content {
 impl Source {
     pub fn new(path: &Path, format: Option<Format>) -> Result<Self> {
         let mut source = Self::unidentified(path)?;
+        if let Content::Url(url) = &source.content
+            && format.or_else(|| Format::of_path(path)) != Some(Format::Vlcc)
+        {
+            source.content =
+                Content::download(url).with_context(|| format!("cannot read {}", source.name))?;
+        }
         source.format = match format {
             Some(format) => format,
             None => {
@@ -67,6 +85,14 @@ impl Source {
 
     pub fn in_memory(bytes: &[u8], format: Format) -> Self {
         Self { name: "input".into(), format, content: Content::Memory(bytes.into()) }
+    }
+
+    /// Opens a `.vlcc` file, or all those in a folder or beneath a prefix.
+    pub fn open_dataset(path: &Path, access: Access) -> Result<Dataset> {
+        match as_url(path).is_some() || (path.is_dir() && !is_standard_stream(path)) {
+            true => vlcc_file::open_many(path, access),
+            false => Self::open_vlcc(path, access).map(Dataset::from),
+        }
     }
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.
@@ -86,11 +112,7 @@ impl Source {
     }
 
     pub fn unidentified(path: &Path) -> Result<Self> {
-        let name = if is_standard_stream(path) {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
+        let name = if is_standard_stream(path) { "standard input".into() } else { shown(path) };
         let content = Content::at(path).with_context(|| format!("cannot read {name}"))?;
         Ok(Self { name, format: Format::Vlcc, content })
     }
@@ -135,6 +157,7 @@ impl Source {
     pub fn path(&self) -> &Path {
         match &self.content {
             Content::File(path) => path,
+            Content::Url(url) => Path::new(url),
             Content::Spooled(path) => path,
             Content::Memory(_) => Path::new(""),
         }
@@ -144,6 +167,7 @@ impl Source {
     pub fn len(&self) -> u64 {
         match &self.content {
             Content::Memory(bytes) => bytes.len() as u64,
+            Content::Url(url) => vlcc::store::size(url).ok().flatten().unwrap_or(0),
             _ => fs::metadata(self.path()).map_or(0, |metadata| metadata.len()),
         }
     }

@@ -3,15 +3,17 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
+use vlcc::store::{self, Upload};
 
 use crate::failure::{ClosedPipe, wrong_call};
 use crate::format::{Compression, EXTENSIONS, Format};
 use crate::input::is_standard_stream;
+use crate::location::{as_url, shown};
 use crate::scratch;
 
 /// The output that the user asked for, checked before any input is read.
@@ -26,7 +28,7 @@ impl Target {
         let Some(format) = format.or_else(|| Format::of_path(path)) else {
             return Err(wrong_call(format!(
                 "cannot tell which format to write to \"{}\": end the name in {EXTENSIONS}, or pass --to",
-                path.display()
+                shown(path)
             )));
         };
         let target = Self { path: path.to_owned(), format, replace };
@@ -36,7 +38,13 @@ impl Target {
         if !format.is_text() && target.is_terminal() {
             return Err(wrong_call("binary output is not written to a terminal; redirect it"));
         }
-        if !is_standard_stream(path) {
+        if let Some(url) = as_url(path) {
+            Upload::new(url).map_err(|error| wrong_call(error.to_string()))?;
+            let unknown = "cannot tell whether the output exists; --force does not ask";
+            if !replace && store::size(url).context(unknown)?.is_some() {
+                bail!("{} exists; pass --force to replace it", target.name());
+            }
+        } else if !is_standard_stream(path) {
             if path.is_dir() {
                 bail!("{} is a folder", target.name());
             }
@@ -53,11 +61,7 @@ impl Target {
     }
 
     pub fn name(&self) -> String {
-        if is_standard_stream(&self.path) {
-            "standard output".into()
-        } else {
-            self.path.display().to_string()
-        }
+        if is_standard_stream(&self.path) { "standard output".into() } else { shown(&self.path) }
     }
 
     pub fn format(&self) -> Format {
@@ -82,6 +86,7 @@ enum Place {
     StandardOutput,
     /// A named pipe or a device, which renaming would destroy.
     Special(File),
+    Object(SharedUpload),
     Pending {
         file: NamedTempFile,
         path: PathBuf,
@@ -89,10 +94,38 @@ enum Place {
     },
 }
 
+/// Empty once it is committed.
+#[derive(Clone)]
+struct SharedUpload(Arc<Mutex<Option<Upload>>>);
+
+impl SharedUpload {
+    fn with<T>(
+        &self,
+        work: impl FnOnce(&mut Option<Upload>) -> Option<io::Result<T>>,
+    ) -> io::Result<T> {
+        let done = work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        done.unwrap_or_else(|| Err(io::Error::other("the upload has ended")))
+    }
+}
+
+impl Write for SharedUpload {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with(|upload| Some(upload.as_mut()?.write(bytes)))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 pub type Output = BufWriter<Stream<Box<dyn Write + Send>>>;
 
 impl Destination {
     pub fn open(target: &Target) -> Result<Self> {
+        if let Some(url) = as_url(&target.path) {
+            let upload = SharedUpload(Arc::new(Some(Upload::new(url)?).into()));
+            return Ok(Self { place: Place::Object(upload), written: Arc::default() });
+        }
         let place = match fs::metadata(&target.path) {
             _ if is_standard_stream(&target.path) => Place::StandardOutput,
             Ok(old) if !old.is_file() => {
@@ -117,6 +150,7 @@ impl Destination {
         let inner: Box<dyn Write + Send> = match &self.place {
             Place::StandardOutput => Box::new(io::stdout()),
             Place::Special(file) => Box::new(file.try_clone()?),
+            Place::Object(upload) => Box::new(upload.clone()),
             Place::Pending { file, .. } => Box::new(file.as_file().try_clone()?),
         };
         Ok(BufWriter::with_capacity(128 << 10, Stream { inner, written: self.written.clone() }))
@@ -124,6 +158,9 @@ impl Destination {
 
     /// Syncs the file, gives it its name, and returns its size.
     pub fn commit(self) -> Result<u64> {
+        if let Place::Object(upload) = &self.place {
+            upload.with(|upload| upload.take().map(Upload::commit))?;
+        }
         if let Place::Pending { file, path, replace } = self.place {
             file.as_file().sync_all()?;
             let renamed = if replace { file.persist(&path) } else { file.persist_noclobber(&path) };

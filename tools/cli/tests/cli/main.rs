@@ -10,6 +10,7 @@ mod inspect;
 mod inspect_damage;
 mod inspect_html;
 mod json_import;
+mod locations;
 mod mangled;
 mod public_files;
 mod query;

@@ -1,0 +1,14 @@
+//! Arguments that name a file by its path or by its URL.
+
+use std::path::Path;
+
+use vlcc::store;
+
+pub fn as_url(location: &Path) -> Option<&str> {
+    location.to_str().filter(|text| store::is_url(text))
+}
+
+/// How messages name it: a URL loses its query, which may be a signature.
+pub fn shown(location: &Path) -> String {
+    store::shown(&location.to_string_lossy())
+}

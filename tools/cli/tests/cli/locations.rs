@@ -1,0 +1,105 @@
+//! Folders and URLs in place of files.
+
+#[path = "../../../../tests/suite/store/moto.rs"]
+mod moto;
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::{Folder, Outcome};
+use moto::Moto;
+
+const FLIGHTS: &str = "origin,delay\nJFK,4\nEWR,-2\nLGA,31\n";
+
+/// Runs a shell script in the folder, with `vlcc` on the path and the server as its only store.
+fn shell(folder: &Folder, moto: &Moto, script: &str) -> Outcome {
+    let tools = Path::new(env!("CARGO_BIN_EXE_vlcc")).parent().unwrap();
+    let output = Command::new("sh")
+        .args(["-ec", script])
+        .current_dir(folder.path(""))
+        .env_clear()
+        .env("PATH", format!("{}:{}", tools.display(), std::env::var("PATH").unwrap()))
+        .env("AWS_ENDPOINT_URL", format!("http://127.0.0.1:{}", moto.port))
+        .env("AWS_ALLOW_HTTP", "true")
+        .env("AWS_ACCESS_KEY_ID", "dummy-key-id")
+        .env("AWS_SECRET_ACCESS_KEY", "dummy-secret")
+        .output()
+        .unwrap();
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    Outcome { code: output.status.code(), stdout: output.stdout, stderr }
+}
+
+#[test]
+fn a_folder_is_one_table() {
+    let folder = Folder::with("in.csv", FLIGHTS);
+    std::fs::create_dir(folder.path("days")).unwrap();
+    folder.run("cat days").fails(1, "days: it holds no .vlcc file");
+    folder.run("convert in.csv days/1.vlcc").succeeds();
+    folder.run("convert in.csv days/2.vlcc").succeeds();
+    assert_eq!(folder.run("get days 5 0 -c origin --format csv").text(), "origin\nLGA\nJFK\n");
+    let matches = folder.run("cat days -w delay<0 -n -c delay --format csv").text();
+    assert_eq!(matches, "row,delay\n1,-2\n4,-2\n");
+    assert_eq!(folder.run("verify days").text(), "days: ok, 6 rows, 2 columns\n");
+    folder.run("get days 6").fails(2, "the table has 6 rows");
+    folder.pipe(b"other\n1\n", "convert - days/3.vlcc").succeeds();
+    folder.run("cat days").fails(1, "3.vlcc has another schema");
+}
+
+#[test]
+fn the_commands_in_the_manual_run() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "my-bucket", b"");
+    let manual = include_str!("../../../../docs/object-storage.md");
+    let script = manual.split("```sh\n").nth(1).unwrap().split("```").next().unwrap();
+    let folder = Folder::with("flights.csv", FLIGHTS);
+    let printed = shell(&folder, moto, script).text();
+    assert!(printed.contains("LGA") && printed.contains("ok, 3 rows"), "{printed}");
+    assert_eq!(folder.run("convert flights.parquet - --to csv").text(), FLIGHTS);
+}
+
+#[test]
+fn every_format_goes_to_a_store_and_back() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "formats", b"");
+    let folder = Folder::with("in.csv", FLIGHTS);
+    for name in ["a.vlcc", "a.parquet", "a.arrow", "a.csv.gz", "a.jsonl"] {
+        let url = format!("s3://formats/{name}");
+        let script = format!("vlcc convert in.csv {url}; vlcc convert {url} - --to csv");
+        assert_eq!(shell(&folder, moto, &script).text(), FLIGHTS, "{name}");
+    }
+    assert!(shell(&folder, moto, "vlcc inspect s3://formats/a.vlcc").text().contains("origin"));
+    assert_eq!(folder.names(), ["in.csv"]);
+}
+
+#[test]
+fn an_object_is_replaced_only_by_force_and_only_by_a_whole_one() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "kept", b"");
+    moto.call("PUT", "kept/a.vlcc", b"old");
+    let folder = Folder::with("in.csv", FLIGHTS);
+    let run = |script: &str| shell(&folder, moto, script);
+    run("vlcc convert in.csv s3://kept/a.vlcc").fails(1, "exists; pass --force");
+    folder.run("convert in.csv bad.vlcc").succeeds();
+    let mut bytes = folder.bytes("bad.vlcc");
+    bytes[9] ^= 1;
+    folder.write("bad.vlcc", bytes);
+    run("vlcc convert bad.vlcc s3://kept/a.vlcc --force").fails(1, "damaged file");
+    assert_eq!(moto.call("GET", "kept/a.vlcc", b"").unwrap(), b"old");
+    run("vlcc convert in.csv s3://kept/a.vlcc --force; vlcc verify s3://kept/a.vlcc").succeeds();
+}
+
+#[test]
+fn messages_name_a_url_without_its_query() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "signed", b"");
+    let (folder, url) = (Folder::new(), format!("http://127.0.0.1:{}/signed/a", moto.port));
+    for (arguments, code, words) in [
+        (format!("get '{url}.vlcc?sig=hush' 0"), 1, "a.vlcc: 404"),
+        (format!("verify '{url}.vlcc?sig=hush'"), 1, "a.vlcc: 404"),
+        (format!("convert '{url}.csv?sig=hush' out.vlcc"), 1, "a.csv: 404"),
+        (format!("convert in.csv '{url}.vlcc?sig=hush'"), 2, "can be written"),
+    ] {
+        let outcome = shell(&folder, moto, &format!("vlcc {arguments}")).fails(code, words);
+        assert!(!outcome.stderr.contains("hush"), "{}", outcome.stderr);
+    }
+}
