@@ -118,6 +118,11 @@ impl Fault {
         matches!(*self.0, Error::TooLarge(_))
     }
 
+    /// Whether it is damage whose offset is known.
+    pub fn is_placed(&self) -> bool {
+        matches!(*self.0, Error::Damaged { offset, .. } if offset != UNPLACED)
+    }
+
     /// Sets the offset, unless a lower layer knew it better.
     #[cold]
     pub fn at(mut self, place: u64) -> Self {

@@ -6,7 +6,8 @@ use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, i256};
 use num_bigint::BigInt;
 
 use super::fit::Stored;
-use super::set::{KeySet, Place, Set, filled, with_nulls};
+use super::key_set::{KeySet, filled, with_nulls};
+use super::set::{Place, Set};
 use crate::column::keys::{Keyed, Layout, MAX_PARTS};
 use crate::column::{AnyStream, Node, pack_bits};
 use crate::error::Checked;

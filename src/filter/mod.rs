@@ -6,6 +6,7 @@
 
 mod accepted;
 mod fit;
+mod key_set;
 mod lexer;
 mod literal;
 mod number;

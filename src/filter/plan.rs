@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use super::accepted::{Accepted, wide_value};
-use super::set::{KeySet, Place, Set};
+use super::key_set::KeySet;
+use super::set::{Place, Set};
 use crate::column::fixed;
 use crate::column::keys::MAX_PARTS;
 use crate::error::Checked;
+use crate::limits::MAX_GROUP_ROWS;
 use crate::source::Source;
 use crate::stream::statistics::{BOUND_BYTES, Statistics, Zone};
 use crate::stream::{NumberChunk, Stream, StringChunk};
@@ -29,6 +31,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// For rows of which nothing is known.
+    pub fn open(rows: Range<u64>) -> Self {
+        Self { rows, zone_shift: MAX_GROUP_ROWS.ilog2(), verdicts: vec![Verdict::ByValues] }
+    }
+
     /// `judge` gives the verdict on the values between a zone's bounds.
     pub fn new<B: Copy>(
         rows: Range<u64>,
@@ -36,6 +43,9 @@ impl Plan {
         accepts_nulls: bool,
         judge: impl Fn(usize, [B; 2]) -> Verdict,
     ) -> Self {
+        if statistics.zones.is_empty() {
+            return Self::open(rows);
+        }
         let verdict = |(number, zone): (usize, &Zone<B>)| match zone
             .bounds
             .map(|bounds| judge(number, bounds))
@@ -141,11 +151,12 @@ pub fn as_ranks<T: Ord>(
 ) -> Checked<KeySet> {
     let (mut low, mut places) = (0, Vec::with_capacity(set.cuts().len()));
     for cut in set.cuts() {
-        let (start, mut high) = (low, entries as i64);
+        // A cut tends to lie close after the one before, so the steps start small and double.
+        let mut high = entries as i64;
+        let mut reach = if places.is_empty() { high } else { 0 };
         while low < high {
-            // The two cuts of an equality lie side by side, so look there first.
-            let is_near = !places.is_empty() && low < start + 2;
-            let middle = if is_near { low } else { low.midpoint(high - 1) };
+            let middle = low + reach.min((high - 1 - low) / 2);
+            reach = reach.saturating_mul(2).max(1);
             if entry(middle)? < *cut { low = middle + 1 } else { high = middle }
         }
         places.push(match low {

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
 use super::accepted::{Accepted, first_stream};
+use super::key_set::{KeySet, filled};
 use super::plan::{Plan, Verdict, as_ranks, statistics_at};
-use super::set::{KeySet, Set, filled};
+use super::set::Set;
 use crate::column::{AnyStream, Node};
 use crate::error::{Checked, ensure};
 use crate::file::footer::OpenColumn;
@@ -107,7 +108,7 @@ impl Probe {
                 stream
                     .with_chunk(source, slot, |chunk| Plan::of_strings(rows, chunk, &self.accepted))
             }
-            (_, None) => Ok(Plan { rows, zone_shift: 63, verdicts: vec![Verdict::ByValues] }),
+            (_, None) => Ok(Plan::open(rows)),
         }
     }
 
@@ -120,7 +121,10 @@ impl Probe {
     ) -> Checked<()> {
         let bounds = places.zones.iter().filter_map(|zone| zone.bounds);
         let widest = bounds.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
-        let Some([least, greatest]) = widest else { return Ok(()) };
+        let Some([least, greatest]) = widest else {
+            self.entries = None;
+            return Ok(());
+        };
         ensure!(0 <= least && greatest < i64::MAX, "a place lies outside the entries");
         let used = least as u64..greatest as u64 + 1;
         let covers =
@@ -152,25 +156,31 @@ impl Probe {
         candidates: &BooleanBuffer,
         bits: &mut BooleanBufferBuilder,
     ) -> Checked<()> {
-        for start in (0..candidates.len()).step_by(STRIP_ROWS) {
-            let strip = candidates.slice(start, STRIP_ROWS.min(candidates.len() - start));
-            let (first, count) = (first + start as u64, strip.count_set_bits());
-            if count * SPARSE >= strip.len() {
-                let rows = first..first + strip.len() as u64;
+        let (base, len) = (bits.len(), candidates.len());
+        let gap_from = |done: usize| candidates.slice(done, len - done).set_indices().next();
+        // Each strip starts at a candidate, and ends with the last one within its reach.
+        while let Some(gap) = gap_from(bits.len() - base) {
+            bits.append_n(gap, false);
+            let start = bits.len() - base;
+            let first = first + start as u64;
+            // Ending in step with the pages' blocks saves decoding one of them twice.
+            let reach = STRIP_ROWS - (first - self.plan.rows.start) as usize % STRIP_ROWS;
+            let strip = candidates.slice(start, reach.min(len - start));
+            let (count, span) = (strip.count_set_bits(), span_of(&strip));
+            if count * SPARSE >= span {
+                let rows = first..first + span as u64;
                 let rows = Selection::Ranges(std::slice::from_ref(&rows));
                 bits.append_buffer(&self.test(source, verdict, rows)?);
                 continue;
             }
-            let base = bits.len();
-            bits.append_n(strip.len(), false);
-            if count > 0 {
-                let rows: Vec<u64> = strip.set_indices().map(|at| first + at as u64).collect();
-                let passed = self.test(source, verdict, Selection::Rows(&Picks::new(&rows)))?;
-                for at in passed.set_indices() {
-                    bits.set_bit(base + (rows[at] - first) as usize, true);
-                }
+            let rows: Vec<u64> = strip.set_indices().map(|at| first + at as u64).collect();
+            let passed = self.test(source, verdict, Selection::Rows(&Picks::new(&rows)))?;
+            bits.append_n(span, false);
+            for at in passed.set_indices() {
+                bits.set_bit(base + start + (rows[at] - first) as usize, true);
             }
         }
+        bits.append_n(base + len - bits.len(), false);
         Ok(())
     }
 
@@ -228,4 +238,10 @@ impl Probe {
             }
         }
     }
+}
+
+/// How many bits there are up to the last that is set.
+fn span_of(bits: &BooleanBuffer) -> usize {
+    let words = bits.bit_chunks().iter_padded().enumerate().filter(|word| word.1 != 0);
+    words.last().map_or(0, |(at, word)| 64 * at + word.ilog2() as usize + 1)
 }

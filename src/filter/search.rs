@@ -8,8 +8,9 @@ use arrow_buffer::BooleanBuffer;
 
 use super::accepted::{Accepted, Wanted};
 use super::fit::fit;
+use super::key_set::filled;
 use super::probe::{Pass, Probe, STRIP_ROWS};
-use super::set::{Set, filled};
+use super::set::Set;
 use super::{Condition, Filter, Join, MAX_DEPTH, Test};
 use crate::error::{Checked, Fault};
 use crate::file::footer::{Footer, OpenColumn};

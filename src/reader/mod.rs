@@ -202,7 +202,8 @@ impl Reader {
     }
 
     /// Checks every byte of the file against its checksum, and decodes every value of every
-    /// column, whatever this reader's projection. Returns the first damage found.
+    /// column, whatever this reader's projection. Checks the statistics against the values too.
+    /// Returns the first damage found.
     pub fn verify(&self) -> Result<()> {
         verify::verify(&self.file)
     }

@@ -39,7 +39,7 @@ pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
             .node
             .visit_streams("", &mut |_, stream| streams.push((column, stream)));
     }
-    for (column, stream) in streams {
+    for &(column, stream) in &streams {
         let result = match stream {
             AnyStream::Numbers(stream) => verify_stream(source, stream, &mut checked),
             AnyStream::Strings(stream) => verify_stream(source, stream, &mut checked),
@@ -51,6 +51,13 @@ pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
     for column in 0..footer.columns() {
         let mut scan = Reader::showing(vec![column], file.clone()).scan(..)?;
         while scan.next_batch()?.is_some() {}
+    }
+    for (column, stream) in streams {
+        let result = match stream {
+            AnyStream::Numbers(stream) => stream.audit(source, file.memory_limit),
+            AnyStream::Strings(stream) => stream.audit(source, file.memory_limit),
+        };
+        result.map_err(|fault| footer.blame(fault, column))?;
     }
     Ok(())
 }

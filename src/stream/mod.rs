@@ -3,6 +3,7 @@
 //! A stream has a *chunk* in each row group. A chunk has one or more *sequences* of pages: its
 //! values, and perhaps ranks into them, a token table and so on.
 
+mod audit;
 mod context;
 mod dictionary;
 pub mod header;

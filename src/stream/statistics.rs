@@ -17,7 +17,7 @@ pub struct Zone<B> {
     pub bounds: Option<[B; 2]>,
 }
 
-/// The zones of a chunk. Each but the last has `1 << shift` values.
+/// The zones of a chunk, or none if its writer left them out. Each but the last has `1 << shift` values.
 pub struct Statistics<B> {
     pub shift: u32,
     pub zones: Vec<Zone<B>>,
@@ -29,6 +29,9 @@ impl<B: Ord> Statistics<B> {
         len: u64,
         bound: impl Fn(&mut ByteReader<'a>) -> Checked<B>,
     ) -> Checked<Self> {
+        if bytes.is_empty() {
+            return Ok(Self { shift: 0, zones: Vec::new() });
+        }
         let mut bytes = ByteReader::new(bytes);
         let shift = bytes.bounded(MAX_PAGE_SHIFT.into(), "the shift of the statistics")? as u32;
         let mut zones = Vec::new();

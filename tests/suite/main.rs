@@ -7,6 +7,7 @@ mod cases;
 mod conformance;
 mod dataset;
 mod dictionaries;
+mod filter;
 mod paper;
 mod properties;
 mod public_files;

@@ -15,7 +15,7 @@ use crate::support::cell::visit_fields;
 use crate::support::table::{batch_of, scan_all, write};
 use crate::support::{Doing, Table, assert_fails, cells, open, seeded};
 
-fn for_each_seed(usual: Range<u64>, mut test: impl FnMut(&mut StdRng)) {
+pub fn for_each_seed(usual: Range<u64>, mut test: impl FnMut(&mut StdRng)) {
     let seeds = std::env::var("VLCC_SEEDS").map_or(usual, |text| {
         let (start, end) = text.split_once("..").expect("VLCC_SEEDS is a range");
         start.parse().unwrap()..end.parse().unwrap()

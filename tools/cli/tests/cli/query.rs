@@ -42,6 +42,25 @@ fn get_answers_each_piped_line_before_the_next() {
 }
 
 #[test]
+fn cat_prints_the_rows_that_match() {
+    let folder = cities();
+    let cat = |arguments| folder.run(&format!("cat c.vlcc --format csv {arguments}"));
+    assert_eq!(cat("--where id>0 --row-numbers -c city").text(), "row,city\n0,Oslo\n1,東京\n");
+    assert_eq!(cat("-w id>0 -w city!='Oslo' -c id").text(), "id\n18\n");
+    assert_eq!(cat("-w id<10 --rows 1.. -n -c id").text(), "row,id\n2,-3\n");
+    assert_eq!(cat("-w id>99 -c id").text(), "id\n");
+    cat("-w citty='Oslo'").fails(2, "did you mean \"city\"?");
+    cat("-w city=Oslo").fails(2, "character 6: expected a value (text goes in single quotes)");
+}
+
+#[test]
+fn row_numbers_give_way_to_a_column_of_their_name() {
+    let folder = Folder::with("r.csv", "row\nA\n");
+    folder.run("convert r.csv r.vlcc").succeeds();
+    assert_eq!(folder.run("cat r.vlcc -n --format csv").text(), "_row,row\n0,A\n");
+}
+
+#[test]
 fn a_table_is_aligned_by_display_width() {
     let expected = "id  city  lat,lon\n--  ----  -------\n 7  Oslo  n\n18  東京  e\n-3  null  s\n";
     assert_eq!(cities().run("cat c.vlcc").text(), expected);
