@@ -53,7 +53,7 @@ def test_lineitem_gives_the_same_aggregate_as_parquet(spark, tmp_path):
 def test_pushed_filters_keep_their_meaning(spark, saved):
     path, reference = saved(AWKWARD).files[0], spark.createDataFrame(AWKWARD)
     for condition in [
-        "x > 0 and small >= float(0.1)",
+        "x > 0 and x != double('-inf') and x != 1e300d and small >= float(0.1)",
         "not n <=> 2 and `the \"text\"` like 'it%' and flag",
         "n in (2, 7) and money >= 0.75 and day > date '1971-12-31'",
         "at > timestamp '2024-02-29 20:00' and clock < timestamp_ntz '2024-03-01 03:00'",
@@ -65,9 +65,10 @@ def test_pushed_filters_keep_their_meaning(spark, saved):
 
 
 def test_a_frame_serves_many_queries(spark, path):
-    frame = load(spark, path, columns="city, id", filter="price is null")
+    reader = spark.read.format("vlcc").options(columns="city, id", filter="price is null")
+    frame = reader.load([str(path), path.as_uri()])
     assert frame.columns == ["city", "id"]
-    assert frame.where("id < 100").union(frame).count() == len(range(0, 100, 11)) + 455
+    assert frame.where("id < 100").union(frame).count() == 2 * (len(range(0, 100, 11)) + 455)
 
 
 def test_types_come_back(spark, tmp_path):

@@ -49,8 +49,8 @@ def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
         return through_pyarrow  # An unknown zone is an error only where a value is not null.
     zone = zero.tzinfo
     if arrow_type.unit == "ns":
-        has_pandas = type(zero) is not datetime
-        return partial(type(zero), tz=zone, unit="ns") if has_pandas else through_pyarrow
+        kind: Callable[..., object] = type(zero)
+        return through_pyarrow if kind is datetime else partial(kind, tz=zone, unit="ns")
     unit = _UNITS[arrow_type.unit]
     if zone is None:
         return lambda ticks: _EPOCH + unit * ticks
