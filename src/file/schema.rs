@@ -188,7 +188,9 @@ fn read_type(bytes: &mut ByteReader, depth: usize) -> Checked<DataType> {
         union @ (tag::SPARSE_UNION | tag::DENSE_UNION) => {
             let fields = (0..bytes.count()?).map(|_| Ok((bytes.byte()? as i8, child(bytes)?)));
             let mode = if union == tag::DENSE_UNION { UnionMode::Dense } else { UnionMode::Sparse };
-            Union(fields.collect::<Checked<UnionFields>>()?, mode)
+            let (ids, fields): (Vec<_>, Vec<_>) = fields.collect::<Checked<_>>()?;
+            let invalid = |why| Fault::damaged(format!("a union is not a valid Arrow type: {why}"));
+            Union(UnionFields::try_new(ids, fields).map_err(invalid)?, mode)
         }
         tag::DICTIONARY => {
             Dictionary(read_type(bytes, depth + 1)?.into(), read_type(bytes, depth + 1)?.into())
