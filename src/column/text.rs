@@ -19,7 +19,9 @@ use super::{
 use crate::error::{Checked, ensure};
 use crate::model::strings::Strings;
 use crate::source::Source;
-use crate::stream::{ChunkKey, Context, Ranked, Selection, Stream, StringChunk, Text};
+use crate::stream::{
+    BYTES_A_VALUE, ChunkKey, Context, Ranked, Selection, Stream, StringChunk, Text,
+};
 
 #[derive(Default)]
 pub struct Shredder(Text);
@@ -123,6 +125,24 @@ impl Assembler {
         if self.blank_nulls { None } else { null_buffer(flags) }
     }
 
+    /// Stops as soon as the strings are known not to fit one array.
+    fn read_up_to(
+        &self,
+        max_bytes: u64,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<Text> {
+        let needed = max_bytes.saturating_add(selection.len().saturating_mul(BYTES_A_VALUE));
+        let withheld = context.budget.saturating_sub(needed);
+        context.budget -= withheld;
+        let text = self.stream.read(source, context, selection);
+        context.budget += withheld;
+        text.map_err(
+            |fault| if withheld > 0 && fault.is_too_large() { too_many("bytes") } else { fault },
+        )
+    }
+
     fn read_as<F: Form>(
         &self,
         source: &Source,
@@ -132,7 +152,8 @@ impl Assembler {
         let Some(Ranked { chunk, entries, ranks }) =
             self.stream.read_ranked(source, context, selection)?
         else {
-            let Text { strings, nulls } = self.stream.read(source, context, selection)?;
+            let Text { strings, nulls } =
+                self.read_up_to(F::MAX_BYTES, source, context, selection)?;
             return F::build(strings, self.null_buffer(&nulls));
         };
         let prepared = context.kept(ChunkKey::numbered(self, chunk), |_| F::prepare(entries))?;

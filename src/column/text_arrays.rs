@@ -20,6 +20,9 @@ use crate::stream::Context;
 
 /// One of Arrow's layouts. A value of it is a dictionary, checked and ready to be expanded.
 pub trait Form: Sized + Send + Sync + 'static {
+    /// The most bytes that one array can hold.
+    const MAX_BYTES: u64 = u64::MAX;
+
     fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef>;
     fn prepare(entries: Arc<Strings>) -> Checked<Self>;
     fn expand(
@@ -146,6 +149,8 @@ impl<T: ByteArrayType> Plain<T> {
 }
 
 impl<T: ByteArrayType> Form for Plain<T> {
+    const MAX_BYTES: u64 = <T::Offset as arrow_array::OffsetSizeTrait>::MAX_OFFSET as u64;
+
     fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {
         T::Offset::from_usize(strings.bytes.len()).ok_or_else(|| too_many("bytes"))?;
         Self::check(&strings)?;
