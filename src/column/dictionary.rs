@@ -170,8 +170,8 @@ impl Assembler {
             key_type: key.clone(),
             ordered: shape.ordered,
             keys: streams.take()?,
-            generations: streams.detached().take()?,
-            entries: Node::new(Shape::bare(value), &mut streams.detached())?,
+            generations: streams.shared().take()?,
+            entries: Node::new(Shape::bare(value), &mut streams.shared())?,
             categories: OnceBox::new(),
         })
     }

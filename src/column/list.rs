@@ -13,7 +13,7 @@ use super::{build, for_each_stretch, null_buffer, shredder, too_many};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
-use crate::stream::{Context, NumberChunk, Selection, Stream};
+use crate::stream::{Context, NumberChunk, Reach, Selection, Stream};
 
 /// Where the items of each list of an array lie.
 pub struct Lists<'a> {
@@ -131,7 +131,7 @@ impl Spans {
 impl Assembler {
     pub fn new(data_type: &DataType, item: &Field, streams: &mut Streams) -> Checked<Self> {
         let ends = streams.take()?;
-        let items = Node::new(Shape::of(item), &mut streams.detached())?;
+        let items = Node::new(Shape::of(item), &mut streams.reaching(Reach::RowGroup))?;
         Ok(Self { data_type: data_type.clone(), item_name: item.name().clone(), ends, items })
     }
 

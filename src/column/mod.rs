@@ -24,7 +24,7 @@ use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
 use crate::stream::{
-    Chunk, ChunkPlace, Context, NumberChunk, Selection, Stream, StringChunk, Text,
+    Chunk, ChunkPlace, Context, NumberChunk, Reach, Selection, Stream, StringChunk, Text,
 };
 
 /// One stream's values for one row group.
@@ -136,18 +136,24 @@ pub fn shredder(shape: Shape) -> Box<dyn Shred> {
 pub struct Streams<'a> {
     /// Gives the next stream's chunks, checking them against the row groups if told to.
     pub next: &'a mut dyn FnMut(bool) -> Checked<Vec<ChunkPlace>>,
-    /// Whether the streams handed out now have one value for each row of the table.
-    pub follow_rows: bool,
+    /// That of the streams handed out now.
+    pub reach: Reach,
+    pub table_rows: u64,
 }
 
 impl Streams<'_> {
     fn take<C: Chunk>(&mut self) -> Checked<Stream<C>> {
-        Ok(Stream::new((self.next)(self.follow_rows)?, self.follow_rows))
+        Ok(Stream::new((self.next)(self.reach == Reach::Row)?, self.reach))
     }
 
-    /// For streams whose values are numbered in their own way.
-    fn detached(&mut self) -> Streams<'_> {
-        Streams { next: self.next, follow_rows: false }
+    /// For the streams of a child, which reach at least as far as their parent's.
+    fn reaching(&mut self, reach: Reach) -> Streams<'_> {
+        Streams { next: self.next, reach: self.reach.max(reach), table_rows: self.table_rows }
+    }
+
+    /// For streams whose values any row may refer to.
+    fn shared(&mut self) -> Streams<'_> {
+        self.reaching(Reach::Table { rows: self.table_rows })
     }
 }
 

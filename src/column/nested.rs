@@ -13,7 +13,7 @@ use super::{build, for_each_stretch, null_buffer, shredder};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
-use crate::stream::{Context, NumberChunk, Selection, Stream};
+use crate::stream::{Context, NumberChunk, Reach, Selection, Stream};
 
 /// The children, and how many values each has for one of the parent's.
 pub fn fields_of(data_type: &DataType) -> (&[FieldRef], usize) {
@@ -82,8 +82,7 @@ impl Assembler {
     pub fn new(data_type: &DataType, streams: &mut Streams) -> Checked<Self> {
         let (fields, size) = fields_of(data_type);
         let presence = streams.take()?;
-        let streams =
-            &mut Streams { follow_rows: streams.follow_rows && size == 1, next: streams.next };
+        let streams = &mut streams.reaching(if size == 1 { Reach::Row } else { Reach::RowGroup });
         let children = fields.iter().map(|field| Node::new(Shape::masked(field), streams));
         Ok(Self {
             data_type: data_type.clone(),

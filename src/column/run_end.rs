@@ -105,7 +105,7 @@ impl Assembler {
         streams: &mut Streams,
     ) -> Checked<Self> {
         let runs = streams.take()?;
-        let values = Node::new(Shape::of(values), &mut streams.detached())?;
+        let values = Node::new(Shape::of(values), &mut streams.shared())?;
         Ok(Self { data_type: data_type.clone(), end_type: ends.data_type().clone(), runs, values })
     }
 

@@ -15,7 +15,7 @@ use super::{
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
-use crate::stream::{Context, NumberChunk, Picks, Selection, Stream};
+use crate::stream::{Context, NumberChunk, Picks, Reach, Selection, Stream};
 
 /// Visits each stretch of values that follow each other in one child: its type id, and their
 /// places in that child.
@@ -111,10 +111,8 @@ impl Assembler {
     pub fn new(fields: &UnionFields, mode: UnionMode, streams: &mut Streams) -> Checked<Self> {
         let ids = streams.take()?;
         let places = (mode == UnionMode::Dense).then(|| streams.take()).transpose()?;
-        let streams = &mut Streams {
-            follow_rows: streams.follow_rows && places.is_none(),
-            next: streams.next,
-        };
+        let streams =
+            &mut streams.reaching(if places.is_none() { Reach::Row } else { Reach::RowGroup });
         let children = fields.iter().map(|(_, field)| Node::new(Shape::of(field), streams));
         Ok(Self {
             fields: fields.clone(),

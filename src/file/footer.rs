@@ -12,7 +12,7 @@ use crate::column::{Node, Shape, Streams};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::{MAX_COLUMNS, MAX_GROUP_ROWS, MAX_ROWS};
 use crate::source::Source;
-use crate::stream::ChunkPlace;
+use crate::stream::{ChunkPlace, Reach};
 
 /// What the writer remembers of a column until it closes.
 #[derive(Default)]
@@ -159,7 +159,8 @@ impl Footer {
             let field = schema::read_field(&mut record)?;
             let weight = record.varint()?;
             let next = &mut |follows_rows| self.read_chunks(&mut record, follows_rows);
-            let node = Node::new(Shape::of(&field), &mut Streams { next, follow_rows: true })?;
+            let streams = &mut Streams { next, reach: Reach::Row, table_rows: self.rows() };
+            let node = Node::new(Shape::of(&field), streams)?;
             Ok(OpenColumn { field: field.into(), weight, node })
         };
         open(self.record(column)).map_err(|fault| self.blame(fault, column))

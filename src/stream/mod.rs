@@ -57,10 +57,21 @@ pub trait Chunk: Sized {
     fn verify(&self, source: &Source) -> Checked<()>;
 }
 
+/// The rows that may need a value of a stream, and so suffer from its damage.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reach {
+    /// Value n belongs to row n.
+    Row,
+    RowGroup,
+    /// Dictionary entries and the values of runs also serve other row groups.
+    Table {
+        rows: u64,
+    },
+}
+
 pub struct Stream<C> {
     slots: Box<[Slot<C>]>,
-    /// Whether value n belongs to row n, so that damage can be placed more closely.
-    follows_rows: bool,
+    reach: Reach,
 }
 
 pub struct Slot<C> {
@@ -69,9 +80,9 @@ pub struct Slot<C> {
 }
 
 impl<C: Chunk> Stream<C> {
-    pub fn new(places: Vec<ChunkPlace>, follows_rows: bool) -> Self {
+    pub fn new(places: Vec<ChunkPlace>, reach: Reach) -> Self {
         let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
-        Self { slots: slots.collect(), follows_rows }
+        Self { slots: slots.collect(), reach }
     }
 
     pub fn len(&self) -> u64 {
@@ -100,8 +111,9 @@ impl<C: Chunk> Stream<C> {
     #[cold]
     pub fn place(&self, fault: Fault, place: &ChunkPlace) -> Fault {
         let first = place.values.start;
-        fault.at(place.header.start).map_rows(|local| match local {
-            Some(local) if self.follows_rows => first + local.start..first + local.end,
+        fault.at(place.header.start).map_rows(|local| match (self.reach, local) {
+            (Reach::Row, Some(local)) => first + local.start..first + local.end,
+            (Reach::Table { rows }, _) => 0..rows,
             _ => place.rows.clone(),
         })
     }
