@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
@@ -17,7 +17,7 @@ impl Source {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
             if !memory_map {
-                return Self::ranged(Positioned(file));
+                return Self::ranged(Positioned { file, path: path.to_owned() });
             }
             // SAFETY: sound as long as no one changes the file in place, which `Reader::open`
             // documents. Our own writer replaces files by renaming.
@@ -28,24 +28,38 @@ impl Source {
     }
 }
 
-struct Positioned(File);
+struct Positioned {
+    file: File,
+    path: PathBuf,
+}
 
 impl ByteSource for Positioned {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.0.metadata()?.len())
+        Ok(self.file.metadata()?.len())
     }
 
-    #[cfg(unix)]
     fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        std::os::unix::fs::FileExt::read_exact_at(&self.0, buffer, offset)
+        self.fill(offset, buffer).map_err(|mut error| {
+            if error.kind() == io::ErrorKind::UnexpectedEof {
+                error = io::Error::new(error.kind(), "the file is shorter than when it was opened");
+            }
+            with_path(error, &self.path)
+        })
+    }
+}
+
+impl Positioned {
+    #[cfg(unix)]
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        std::os::unix::fs::FileExt::read_exact_at(&self.file, buffer, offset)
     }
 
     #[cfg(windows)]
-    fn read_exact_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let mut done = 0;
         while done < buffer.len() {
             let at = offset + done as u64;
-            match std::os::windows::fs::FileExt::seek_read(&self.0, &mut buffer[done..], at)? {
+            match std::os::windows::fs::FileExt::seek_read(&self.file, &mut buffer[done..], at)? {
                 0 => return Err(io::ErrorKind::UnexpectedEof.into()),
                 read => done += read,
             }
