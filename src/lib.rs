@@ -71,6 +71,9 @@ pub mod layout;
 
 mod dataset;
 
+#[cfg(test)]
+mod portable_tests;
+
 pub use dataset::{Dataset, DatasetScan};
 pub use error::{Error, Result};
 pub use filter::{Filter, Literal};

@@ -196,7 +196,8 @@ impl WriteOptions {
     }
 
     /// The bytes that the writer may hold; 384 MiB by default. A third of it buffers a row group,
-    /// and the rest is room to encode that. A single row that is larger is still written.
+    /// and the rest is room to encode that. Each thread takes up to 2 MiB more, and a single row
+    /// that is larger is still written.
     pub fn with_memory_budget(self, bytes: usize) -> Self {
         Self { memory_budget: bytes, ..self }
     }

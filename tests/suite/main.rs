@@ -3,13 +3,18 @@
 mod random;
 mod support;
 
+mod access;
 mod cases;
 mod conformance;
+mod damage;
 mod dataset;
 mod dictionaries;
 mod filter;
+mod memory;
 mod paper;
 mod properties;
 mod public_files;
+mod refusals;
+mod size;
 #[cfg(feature = "object-store")]
 mod store;

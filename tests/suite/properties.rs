@@ -10,6 +10,7 @@ use arrow::datatypes::{DataType, Schema, SchemaRef};
 use rand::prelude::*;
 use vlcc::{ReadOptions, Reader, ScanOptions, WriteOptions};
 
+use crate::conformance::coverage::Coverage;
 use crate::random::{arrays, options, pick, types};
 use crate::support::cell::visit_fields;
 use crate::support::table::{batch_of, scan_all, write};
@@ -149,22 +150,27 @@ fn check_round_trip(rng: &mut StdRng, table: &Table) -> Reader {
 }
 
 #[test]
-fn flat_tables_come_back() {
+fn flat_tables_come_back_through_every_model() {
+    let mut coverage = Coverage::default();
     for_each_seed(0..300, |rng| {
         let schema = types::schema(rng, 0);
         let table = random_table(rng, schema, &[1, 63, 257, 1000, 1024, 4100]);
-        check_round_trip(rng, &table);
+        coverage.add(&check_round_trip(rng, &table));
     });
+    coverage.assert_reaches(&["model", "step", "model after delta", "model with nulls"]);
+    coverage.assert_reaches(&["code", "index", "system", "role", "dictionary"]);
 }
 
 #[test]
 fn nested_tables_come_back() {
+    let mut coverage = Coverage::default();
     for_each_seed(0..600, |rng| {
         let depth = rng.random_range(1..=4);
         let schema = types::schema(rng, depth);
         let table = random_table(rng, schema, &[0, 1, 2, 17, 64, 400 / depth]);
-        check_round_trip(rng, &table);
+        coverage.add(&check_round_trip(rng, &table));
     });
+    coverage.assert_reaches(&["type"]);
 }
 
 #[test]

@@ -25,8 +25,10 @@ const WANTED: [(&str, &str); 10] = [
 const NESTED_TYPES: &str = "List LargeList ListView LargeListView FixedSizeList Struct Map \
     SortedMap SparseUnion DenseUnion RunEndEncoded OrderedDictionary";
 
+type Words = BTreeSet<(&'static str, String)>;
+
 #[derive(Default)]
-pub struct Coverage(BTreeSet<(&'static str, String)>);
+pub struct Coverage(Words);
 
 /// A type's name, with those parameters that have their own bytes or streams in a file.
 fn type_name(field: &Field) -> String {
@@ -41,6 +43,12 @@ fn type_name(field: &Field) -> String {
         Time32(_) | Time64(_) | Interval(_) => field.data_type().to_string(),
         other => format!("{other:?}").split('(').next().unwrap().into(),
     }
+}
+
+fn words_of(lists: impl Iterator<Item = (&'static str, &'static str)>) -> Words {
+    lists
+        .flat_map(|(heading, words)| words.split(' ').map(move |word| (heading, word.into())))
+        .collect()
 }
 
 impl Coverage {
@@ -93,12 +101,17 @@ impl Coverage {
         }
     }
 
+    /// Asserts that every word under these headings was seen.
+    pub fn assert_reaches(&self, headings: &[&str]) {
+        let lists = WANTED.into_iter().chain([("type", NESTED_TYPES)]);
+        let wanted = words_of(lists.filter(|list| headings.contains(&list.0)));
+        let missing: Vec<_> = wanted.difference(&self.0).collect();
+        assert!(missing.is_empty(), "missing {missing:?}");
+    }
+
     /// Also fails for a name that it does not know, so that a new model is added to the list.
     pub fn assert_complete(&self) {
-        let lists = WANTED.into_iter().chain([("type", NESTED_TYPES)]);
-        let mut wanted: BTreeSet<_> = lists
-            .flat_map(|(heading, words)| words.split(' ').map(move |word| (heading, word.into())))
-            .collect();
+        let mut wanted = words_of(WANTED.into_iter().chain([("type", NESTED_TYPES)]));
         let dictionaries =
             KEY_TYPES.map(|key| DataType::Dictionary(key.into(), DataType::Utf8.into()));
         let types = flat_types().into_iter().chain(dictionaries);

@@ -46,6 +46,8 @@ pub fn from_a_later_writer() -> Vec<(String, Vec<u8>, Table)> {
         ("column-field", base.edited(|file| file.record_extra = extra())),
         ("field-flag", base.edited(|file| file.field[2] |= 0x40)),
         ("chunk-field", base.edited(|file| file.chunks[0].extra = extra())),
+        ("statistics-field", base.edited(|file| file.chunks[0].statistics.extend(extra()))),
+        ("no-statistics", base.edited(|file| file.chunks[0].statistics.clear())),
         ("page-field", base.edited(|file| file.page().extra = extra())),
         ("table-field", base.edited(|file| file.page().table.extend(extra()))),
     ];
@@ -102,6 +104,13 @@ fn wrong_frames() -> Vec<Case> {
         ("chunk-rows", "a value for each row", base.edited(|file| file.rows += 1)),
         ("depth", "64 levels of nesting", base.edited(|file| file.field = deep_field(65))),
         ("arrow-type", "not a valid Arrow type", base.edited(|file| file.field = field(&[32, 3]))),
+        (
+            "union-id",
+            "not a valid Arrow type",
+            base.edited(|file| {
+                file.field = field(&[&[56, 1, 128], &field(&[0])[..]].concat());
+            }),
+        ),
         ("name", "not UTF-8", base.edited(|file| file.field[1] = 0xff)),
         ("no-values", "a chunk has no values", base.edited(|file| file.sequence().role = 1)),
         ("value-count", "wrong number of values", base.edited(|file| file.sequence().values += 1)),

@@ -2,7 +2,7 @@
 //! See `docs/conformance.md`.
 
 pub mod coverage;
-mod forged;
+pub mod forged;
 mod generate;
 pub mod models;
 mod tables;

@@ -151,6 +151,9 @@ fn shapes() -> Vec<(&'static str, Table, WriteOptions)> {
     let in_pieces =
         || plain().with_row_group_rows(6).with_pages(PageSettings::default().with_page_len(4));
     let (no_columns, item) = (SchemaRef::new(Schema::empty()), field("item", Int8));
+    let runs =
+        RunArray::try_new(&Int32Array::from(vec![2, 9, 11]), &Int8Array::from(vec![5, 7, 5]))
+            .unwrap();
     let sizes = ["small", "medium", "large", "unused"];
     let crowded = [dictionary(&labels(0..100), [0, 99, 5]), dictionary(&labels(90..130), [39, 0])];
     vec![
@@ -164,6 +167,7 @@ fn shapes() -> Vec<(&'static str, Table, WriteOptions)> {
         ("pages-flat", table_of(&[Int32, Utf8]), in_pieces()),
         ("pages-lists", table_of(&[List(item.clone())]), in_pieces()),
         ("pages-dictionary", table_of(&[Dictionary(Int8.into(), Int8.into())]), in_pieces()),
+        ("pages-runs", Table::of_arrays(vec![shared(runs)]), in_pieces()),
         ("ordered", ordered(vec![dictionary(&sizes, [2, 0, 2, 1])]), plain()),
         ("ordered-no-rows", ordered(vec![dictionary(&sizes, [])]), plain()),
         ("generations", Table::of_arrays(crowded.into()), plain()),

@@ -7,6 +7,9 @@ use vlcc::{Code, PageSettings, Profile, WriteOptions};
 use super::pick;
 
 fn page_settings(rng: &mut StdRng, rows: u64) -> PageSettings {
+    if rng.random_bool(0.25) {
+        return pick(rng, &crate::paper::systems(256)).1;
+    }
     let mut settings = PageSettings::default();
     if rng.random_bool(0.3) {
         let limit = rng.random_range(1..=13);

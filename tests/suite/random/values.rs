@@ -42,10 +42,10 @@ pub fn floats(rng: &mut StdRng, len: usize) -> Vec<f64> {
     let (divisor, odd) = (pick(rng, &[1.0, 100.0, 1e7, 3.0]), pick(rng, &[0.0, 0.01, 0.3]));
     let payload = f64::from_bits(0xfff4_0000_2000_0001);
     let oddities = [-0.0, f64::NAN, payload, f64::INFINITY, f64::MIN, 5e-324, 0.1 + 0.2, 9.3e18];
-    let (modulus, through_single) = (pick(rng, &[100_000, 1 << 53]), rng.random_bool(0.15));
+    let (modulus, through_single) = (pick(rng, &[100_000, 1 << 53]), rng.random_bool(0.3));
     let float = |number: i64| match (number % modulus) as f64 / divisor {
-        _ if is_among(number, odd) => oddities[number.unsigned_abs() as usize % oddities.len()],
         value if through_single => f64::from(value as f32),
+        _ if is_among(number, odd) => oddities[number.unsigned_abs() as usize % oddities.len()],
         value => value,
     };
     integers(rng, len).into_iter().map(float).collect()

@@ -1,7 +1,12 @@
 //! What the topics share.
 
+pub mod allocator;
 pub mod cell;
+pub mod child;
+pub mod large;
 pub mod parts;
+pub mod seals;
+pub mod source;
 pub mod table;
 
 use std::fmt::Debug;

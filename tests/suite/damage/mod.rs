@@ -1,0 +1,6 @@
+//! Damaged and dishonest files, failing storage, and readers that many threads share.
+
+mod dishonest;
+mod flips;
+mod storage;
+mod threads;
