@@ -104,7 +104,6 @@ impl Shred for Shredder {
 
 pub struct Assembler {
     data_type: DataType,
-    blank_nulls: bool,
     pub layout: Layout,
     pub parts: Box<[Stream<NumberChunk>]>,
 }
@@ -160,12 +159,7 @@ pub fn array_of_keys(
 impl Assembler {
     pub fn new(shape: Shape, layout: Layout, streams: &mut Streams) -> Checked<Self> {
         let parts = layout.parts().iter().map(|_| streams.take()).collect::<Checked<_>>()?;
-        Ok(Self {
-            data_type: shape.data_type.clone(),
-            blank_nulls: shape.blank_nulls,
-            layout,
-            parts,
-        })
+        Ok(Self { data_type: shape.data_type.clone(), layout, parts })
     }
 
     #[inline(always)]
@@ -185,7 +179,7 @@ impl Assembler {
         selection: Selection,
     ) -> Checked<ArrayRef> {
         let first = self.parts[0].read(source, context, selection)?;
-        let nulls = if self.blank_nulls { None } else { null_buffer(&first.nulls) };
+        let nulls = null_buffer(&first.nulls);
         let mut parts = [first.values, Vec::new(), Vec::new(), Vec::new()];
         for (keys, stream) in parts[1..].iter_mut().zip(&self.parts[1..]) {
             *keys = stream.read(source, context, selection)?.values;

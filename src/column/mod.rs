@@ -64,13 +64,11 @@ impl Shred for NullShredder {
     fn drain(&mut self, _: u64, _: &mut Vec<Buffered>) {}
 }
 
-/// A type, with the two facts about it that Arrow keeps in a field.
+/// A type, with the one fact about it that Arrow keeps in a field.
 #[derive(Clone, Copy)]
 pub struct Shape<'a> {
     data_type: &'a DataType,
     ordered: bool,
-    /// Whether every null lies beneath a null parent, and should read back as a blank value.
-    blank_nulls: bool,
 }
 
 impl<'a> Shape<'a> {
@@ -79,12 +77,7 @@ impl<'a> Shape<'a> {
     }
 
     fn bare(data_type: &'a DataType) -> Self {
-        Self { data_type, ordered: false, blank_nulls: false }
-    }
-
-    /// A child that has places beneath its parent's nulls.
-    fn masked(field: &'a Field) -> Self {
-        Self { blank_nulls: !field.is_nullable(), ..Self::of(field) }
+        Self { data_type, ordered: false }
     }
 }
 

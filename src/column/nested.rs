@@ -5,12 +5,13 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
+use arrow_buffer::NullBuffer;
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, FieldRef};
 
 use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
-use super::{build, for_each_stretch, null_buffer, shredder};
-use crate::error::{Checked, Fault};
+use super::{build, for_each_stretch, invalid_array, null_buffer, shredder};
+use crate::error::{Checked, Fault, ensure};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
 use crate::stream::{Context, NumberChunk, Reach, Selection, Stream};
@@ -83,7 +84,7 @@ impl Assembler {
         let (fields, size) = fields_of(data_type);
         let presence = streams.take()?;
         let streams = &mut streams.reaching(if size == 1 { Reach::Row } else { Reach::RowGroup });
-        let children = fields.iter().map(|field| Node::new(Shape::masked(field), streams));
+        let children = fields.iter().map(|field| Node::new(Shape::of(field), streams));
         Ok(Self {
             data_type: data_type.clone(),
             presence,
@@ -117,14 +118,19 @@ impl Assembler {
             }
         };
         let selection = if size == 1 { selection } else { Selection::Ranges(&ranges) };
-        let children = self
-            .children
-            .iter()
-            .map(|child| Ok(child.read(source, context, selection)?.into_data()));
+        let nulls = null_buffer(&presence.nulls);
+        let read = |(child, field): (&Node, &FieldRef)| {
+            let values = child.read(source, context, selection)?.into_data();
+            match child {
+                Node::Fixed(_) | Node::Text(_) if !field.is_nullable() => {
+                    without_nulls(values, nulls.as_ref(), size as usize)
+                }
+                _ => Ok(values),
+            }
+        };
+        let children = self.children.iter().zip(fields_of(&self.data_type).0).map(read);
         let array = ArrayData::builder(self.data_type.clone()).len(presence.len());
-        build(
-            array.nulls(null_buffer(&presence.nulls)).child_data(children.collect::<Checked<_>>()?),
-        )
+        build(array.child_data(children.collect::<Checked<_>>()?).nulls(nulls))
     }
 
     pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
@@ -133,4 +139,13 @@ impl Assembler {
             child.visit_streams(&format!("{path}{}.", field.name()), visit);
         }
     }
+}
+
+/// A child that is not nullable, with blank values in place of the nulls beneath its parent's.
+/// Arrow allows those nulls, but not everything that reads Arrow does.
+fn without_nulls(child: ArrayData, parent: Option<&NullBuffer>, size: usize) -> Checked<ArrayData> {
+    let Some(nulls) = child.nulls() else { return Ok(child) };
+    let is_hidden = parent.is_some_and(|parent| parent.expand(size).contains(nulls));
+    ensure!(is_hidden, "a field that is not nullable holds a null");
+    child.into_builder().nulls(None).build().map_err(invalid_array)
 }

@@ -80,17 +80,12 @@ impl Shred for Shredder {
 
 pub struct Assembler {
     data_type: DataType,
-    blank_nulls: bool,
     pub stream: Stream<StringChunk>,
 }
 
 impl Assembler {
     pub fn new(shape: Shape, streams: &mut Streams) -> Checked<Self> {
-        Ok(Self {
-            data_type: shape.data_type.clone(),
-            blank_nulls: shape.blank_nulls,
-            stream: streams.take()?,
-        })
+        Ok(Self { data_type: shape.data_type.clone(), stream: streams.take()? })
     }
 
     pub fn is_utf8(&self) -> bool {
@@ -115,14 +110,10 @@ impl Assembler {
                 let Text { strings, nulls } = self.stream.read(source, context, selection)?;
                 let null_count = nulls.iter().filter(|&&null| null).count();
                 context.charge((null_count as u64).saturating_mul(size as u64))?;
-                fixed_size(strings, &nulls, size, self.null_buffer(&nulls))
+                fixed_size(strings, &nulls, size, null_buffer(&nulls))
             }
             _ => self.read_as::<Views<BinaryViewType>>(source, context, selection),
         }
-    }
-
-    fn null_buffer(&self, flags: &[bool]) -> Option<NullBuffer> {
-        if self.blank_nulls { None } else { null_buffer(flags) }
     }
 
     /// Stops as soon as the strings are known not to fit one array.
@@ -154,10 +145,10 @@ impl Assembler {
         else {
             let Text { strings, nulls } =
                 self.read_up_to(F::MAX_BYTES, source, context, selection)?;
-            return F::build(strings, self.null_buffer(&nulls));
+            return F::build(strings, null_buffer(&nulls));
         };
         let prepared = context.kept(ChunkKey::numbered(self, chunk), |_| F::prepare(entries))?;
-        prepared.expand(&ranks, self.null_buffer(&ranks.nulls), context)
+        prepared.expand(&ranks, null_buffer(&ranks.nulls), context)
     }
 }
 

@@ -14,21 +14,23 @@ pub const EXTENSION: &str = ".vlcc";
 pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String, Reader)>> {
     #[cfg(feature = "object-store")]
     let objects = super::objects::Objects::new(options);
-    let open = |&location: &&str| match is_url(location) {
-        #[cfg(feature = "object-store")]
-        true => objects.open(location, locations.len() == 1),
-        #[cfg(not(feature = "object-store"))]
-        true => Err(Error::InvalidInput(format!(
-            "{}: URLs need the object-store feature of vlcc",
-            shown(location)
-        ))),
-        false => local_files(location)?
-            .into_iter()
-            .map(|name| match Reader::open_with(&name, options.clone()) {
-                Err(error) if locations != [&name] => Err(in_file(error, &name)),
-                reader => Ok((name, reader?)),
-            })
-            .collect(),
+    let open = |&location: &&str| -> Result<Vec<_>> {
+        match is_url(location) {
+            #[cfg(feature = "object-store")]
+            true => objects.open(location, locations.len() == 1),
+            #[cfg(not(feature = "object-store"))]
+            true => Err(Error::InvalidInput(format!(
+                "{}: URLs need the object-store feature of vlcc",
+                shown(location)
+            ))),
+            false => local_files(location)?
+                .into_iter()
+                .map(|name| match Reader::open_with(&name, options.clone()) {
+                    Err(error) if locations != [&name] => Err(in_file(error, &name)),
+                    reader => Ok((name, reader?)),
+                })
+                .collect(),
+        }
     };
     let overlap = locations.iter().any(|location| is_url(location));
     Ok(threads::map(locations, overlap, open)?.into_iter().flatten().collect())

@@ -150,13 +150,18 @@ pub enum Decoder {
 }
 
 impl Decoder {
-    fn read(model: u8, table: &mut ByteReader, recipe: &Recipe) -> Checked<Self> {
-        Ok(match model {
-            id::BINS => Self::Bins(plain::read_decoder(table)?),
-            id::RUNS => Self::Runs(runs::RunDecoder::read(table)?.into()),
-            id::TUPLES => Self::Tuples(tuples::TupleDecoder::read(table, recipe)?.into()),
+    /// Reads a code table, unless the model is unknown and so may have laid it out in any way.
+    fn read(model: u8, table: &mut ByteReader) -> Checked<(Recipe, Self)> {
+        let read: fn(&mut ByteReader, &Recipe) -> Checked<Self> = match model {
+            id::BINS => |table, _| Ok(Self::Bins(plain::read_decoder(table)?)),
+            id::RUNS => |table, _| Ok(Self::Runs(runs::RunDecoder::read(table)?.into())),
+            id::TUPLES => {
+                |table, recipe| Ok(Self::Tuples(tuples::TupleDecoder::read(table, recipe)?.into()))
+            }
             other => return Err(Fault::unsupported(format!("number model {other}"))),
-        })
+        };
+        let recipe = Recipe::read(table)?;
+        read(table, &recipe).map(|decoder| (recipe, decoder))
     }
 }
 

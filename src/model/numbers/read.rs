@@ -24,9 +24,8 @@ pub struct NumberPage {
 impl NumberPage {
     pub fn new(source: &Source, page: Page) -> Checked<Self> {
         let table = page.table(source)?;
-        let mut table = ByteReader::new(table.whole_bytes());
-        let recipe = Recipe::read(&mut table)?;
-        let decoder = Decoder::read(page.model, &mut table, &recipe)?;
+        let (recipe, decoder) =
+            Decoder::read(page.model, &mut ByteReader::new(table.whole_bytes()))?;
         ensure!(page.unit_shift == 0, "a page of numbers does not count in bits");
         let fixed = match &decoder {
             Decoder::Bins(bins) if recipe.seeds.is_none() => bins.fixed(),
