@@ -1,15 +1,16 @@
 //! Lists of every variable-length form, and maps: a stream of where each list ends, then the items.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, GenericListViewArray, OffsetSizeTrait};
-use arrow_buffer::{ArrowNativeType, Buffer};
+use arrow_array::{Array, ArrayRef, GenericListArray, GenericListViewArray, OffsetSizeTrait};
+use arrow_buffer::{ArrowNativeType, OffsetBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field};
 
 use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
-use super::{build, for_each_stretch, null_buffer, shredder, too_many};
+use super::{build, for_each_stretch, invalid_array, null_buffer, shredder, too_many};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -180,37 +181,47 @@ impl Assembler {
     ) -> Checked<ArrayRef> {
         let Spans { lengths, items } = self.spans(source, context, selection)?;
         let items = Selection::Ranges(&items);
-        let buffers = match self.data_type {
-            DataType::LargeList(_) => buffers::<i64>(&lengths.values, items.len(), false),
-            DataType::LargeListView(_) => buffers::<i64>(&lengths.values, items.len(), true),
-            DataType::ListView(_) => buffers::<i32>(&lengths.values, items.len(), true),
-            _ => buffers::<i32>(&lengths.values, items.len(), false),
-        }?;
-        let items = self.items.read(source, context, items)?.into_data();
+        let total = items.len();
+        let items = || self.items.read(source, context, items);
+        match self.data_type {
+            DataType::LargeList(_) | DataType::LargeListView(_) => {
+                self.array::<i64>(&lengths, total, items)
+            }
+            _ => self.array::<i32>(&lengths, total, items),
+        }
+    }
+
+    /// The lists of these lengths, which add up to `total`.
+    fn array<O: OffsetSizeTrait>(
+        &self,
+        lengths: &Numbers,
+        total: u64,
+        items: impl FnOnce() -> Checked<ArrayRef>,
+    ) -> Checked<ArrayRef> {
+        usize::try_from(total)
+            .ok()
+            .and_then(O::from_usize)
+            .ok_or_else(|| too_many("list items"))?;
+        let offsets = OffsetBuffer::<O>::from_lengths(lengths.values.iter().map(|&n| n as usize));
+        let (items, nulls) = (items()?, null_buffer(&lengths.nulls));
+        let buffers = match &self.data_type {
+            // The usual case, without the many allocations of the general one.
+            DataType::List(item) | DataType::LargeList(item) if item.is_nullable() => {
+                let lists = GenericListArray::try_new(item.clone(), offsets, items, nulls);
+                return Ok(Arc::new(lists.map_err(invalid_array)?));
+            }
+            DataType::ListView(_) | DataType::LargeListView(_) => {
+                let sizes: Vec<O> = offsets.lengths().map(O::usize_as).collect();
+                vec![offsets.into_inner().slice(0, sizes.len()).into_inner(), sizes.into()]
+            }
+            _ => vec![offsets.into_inner().into_inner()],
+        };
         let list = ArrayData::builder(self.data_type.clone()).len(lengths.len()).buffers(buffers);
-        build(list.nulls(null_buffer(&lengths.nulls)).add_child_data(items))
+        build(list.nulls(nulls).add_child_data(items.into_data()))
     }
 
     pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
         visit(format!("{path}ends"), AnyStream::Numbers(&self.ends));
         self.items.visit_streams(&format!("{path}{}.", self.item_name), visit);
     }
-}
-
-/// Arrow's offsets, and for a view its sizes, for lists with `total` items.
-fn buffers<O: OffsetSizeTrait>(lengths: &[i64], total: u64, is_view: bool) -> Checked<Vec<Buffer>> {
-    usize::try_from(total).ok().and_then(O::from_usize).ok_or_else(|| too_many("list items"))?;
-    let sizes = lengths.iter().map(|&len| O::usize_as(len as usize));
-    let mut offsets = Vec::with_capacity(lengths.len() + 1);
-    let mut end = O::usize_as(0);
-    offsets.push(end);
-    offsets.extend(sizes.clone().map(|size| {
-        end += size;
-        end
-    }));
-    if !is_view {
-        return Ok(vec![offsets.into()]);
-    }
-    offsets.pop();
-    Ok(vec![offsets.into(), sizes.collect::<Vec<O>>().into()])
 }

@@ -189,6 +189,11 @@ impl Narrow<'_> {
         self.entries[word as usize & (self.entries.len() - 1)]
     }
 
+    /// Whether every number is a `u32`.
+    pub fn fits_32_bits(self) -> bool {
+        (0..1 << 31).contains(&self.base)
+    }
+
     /// The number that `word` starts with, and its length in bits.
     #[inline(always)]
     pub fn decode(self, word: u64) -> (i64, u32) {

@@ -1,6 +1,8 @@
 //! Decodes many whole blocks of tokens with no branch that depends on a value's length.
 //!
-//! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
+//! It reads the tokens of several blocks at once, to hide the wait for each table look-up, and
+//! then spells them out. It gives up on anything unusual, damage included, and leaves that to
+//! the plain decoder.
 
 use super::{FlatTable, Layout};
 use crate::bits::peek;
@@ -11,14 +13,25 @@ use crate::model::strings::Strings;
 const STRIDE: usize = 32;
 /// The bytes at the start of a value that are kept in a register for the next to inherit.
 const HEAD: usize = 16;
-/// Larger strips go to the plain decoder, which needs no scratch space.
+/// Larger strips and blocks go to the plain decoder, which needs no scratch space.
 const MAX_STRIP_BITS: usize = 1 << 22;
+const MAX_BLOCK_BITS: usize = 1 << 17;
+const LANES: usize = 4;
+
+/// A token, and the position in the payload after it.
+#[derive(Clone, Copy, Default)]
+struct Letter {
+    token: u32,
+    end: u32,
+}
 
 #[derive(Default)]
 pub struct Scratch {
     /// What the tokens spell, after [`HEAD`] bytes of padding.
     text: Vec<u8>,
     ends: Vec<usize>,
+    /// The tokens of the blocks in flight, in step.
+    letters: Vec<[Letter; LANES]>,
     prefixes: Vec<u8>,
 }
 
@@ -37,13 +50,13 @@ impl Strip<'_> {
     #[inline(always)]
     pub fn decode(&self, scratch: &mut Scratch, out: &mut Strings, limit: usize) -> Option<()> {
         let bits = self.bounds[self.bounds.len() - 1] - self.bounds[0];
-        (bits <= MAX_STRIP_BITS).then_some(())?;
+        (bits <= MAX_STRIP_BITS && self.code.fits_32_bits()).then_some(())?;
         // Room for text that shrank to an eighth; more if that proves too little.
-        let room = scratch.text.len().max(bits + HEAD + 2 * STRIDE);
+        let room = scratch.text.len().max(bits + HEAD + 4 * STRIDE);
         scratch.text.resize(room, 0);
-        scratch.ends.resize(self.values + 1, 0);
+        scratch.ends.resize(self.values, 0);
         let end = loop {
-            match self.spell(&mut scratch.text, &mut scratch.ends) {
+            match self.spell(scratch) {
                 Some(end) if end + STRIDE <= scratch.text.len() => break end,
                 _ if scratch.text.len() > 8 * bits => return None,
                 _ => scratch.text.resize(2 * scratch.text.len(), 0),
@@ -59,34 +72,92 @@ impl Strip<'_> {
         Some(())
     }
 
+    /// Reads two tokens of each block in turn until all have ended. Those that end early read on,
+    /// which is cheaper than a branch for each. Returns the number of steps.
+    #[inline(always)]
+    fn read_letters(
+        &self,
+        mut positions: [usize; LANES],
+        ends: [usize; LANES],
+        letters: &mut [[Letter; LANES]],
+    ) -> usize {
+        let (code, bytes, table, mut steps) = (self.code, self.bytes, self.table.speller(), 0);
+        for [first, second] in letters.as_chunks_mut().0 {
+            let mut unfinished = false;
+            for lane in 0..LANES {
+                let word = peek(bytes, positions[lane]);
+                let (token, len) = code.decode(word);
+                table.prefetch(token as usize);
+                positions[lane] += len as usize;
+                first[lane] = Letter { token: token as u32, end: positions[lane] as u32 };
+                let (token, len) = code.decode(word.wrapping_shr(len));
+                table.prefetch(token as usize);
+                positions[lane] += len as usize;
+                second[lane] = Letter { token: token as u32, end: positions[lane] as u32 };
+                unfinished |= positions[lane] < ends[lane];
+            }
+            steps += 2;
+            if !unfinished {
+                break;
+            }
+        }
+        steps
+    }
+
     /// Writes out every token and notes where values end. Returns the last end.
     #[inline(always)]
-    fn spell(&self, text: &mut [u8], ends: &mut [usize]) -> Option<usize> {
+    fn spell(&self, Scratch { text, ends, letters, .. }: &mut Scratch) -> Option<usize> {
         let (mut end, mut closed) = (HEAD, 0);
-        let first_closing = self.layout.first_closing;
-        for bits in self.bounds.windows(2) {
-            let wanted = self.values.min(closed + self.block_len);
-            let mut position = bits[0] + (wanted - closed - 1) * self.layout.prefix_bits as usize;
-            let mut closes = false;
-            let mut write = |word: u64| {
-                let (token, len) = self.code.decode(word);
-                end = self.table.write(token as usize, text, end)?;
-                *ends.get_mut(closed)? = end;
-                closes = token as u64 >= first_closing;
-                closed += usize::from(closes);
-                Some(len)
-            };
-            while position < bits[1] {
-                let word = peek(self.bytes, position);
-                let len = write(word)?;
-                position += len as usize;
-                if position < bits[1] {
-                    position += write(word.wrapping_shr(len))? as usize;
-                }
+        let blocks = self.bounds.len() - 1;
+        let values_through = |block: usize| self.values.min((block + 1) * self.block_len);
+        for first in (0..blocks).step_by(LANES) {
+            let (mut starts, mut stops, mut longest) = ([0; LANES], [0; LANES], 0);
+            for lane in 0..LANES {
+                let block = (first + lane).min(blocks - 1);
+                let prefixes = values_through(block) - block * self.block_len - 1;
+                starts[lane] = self.bounds[block] + prefixes * self.layout.prefix_bits as usize;
+                stops[lane] = self.bounds[block + 1];
+                longest = longest.max(stops[lane].checked_sub(starts[lane])?);
             }
-            (position == bits[1] && closed == wanted && closes).then_some(())?;
+            (longest <= MAX_BLOCK_BITS).then_some(())?;
+            let steps = loop {
+                match self.read_letters(starts, stops, letters) {
+                    steps if steps < letters.len() => break steps,
+                    steps => letters.resize(2 * steps + 128, Default::default()),
+                }
+            };
+            for lane in 0..LANES.min(blocks - first) {
+                let values = closed..values_through(first + lane);
+                let block = letters[..steps].iter().map(|step| step[lane]);
+                end = self.spell_block(block, stops[lane], text, end, &mut ends[values.clone()])?;
+                closed = values.end;
+            }
         }
         Some(end)
+    }
+
+    /// Writes one block's values from `end` on, if its letters stop at `stop`. Returns the last end.
+    /// Compiled apart from the rest, so that the loop keeps its state in registers.
+    #[inline(never)]
+    fn spell_block(
+        &self,
+        letters: impl Iterator<Item = Letter>,
+        stop: usize,
+        text: &mut [u8],
+        mut end: usize,
+        ends: &mut [usize],
+    ) -> Option<usize> {
+        let (table, first_closing) = (self.table.speller(), self.layout.first_closing);
+        let mut closed = 0;
+        for letter in letters {
+            end = table.write(letter.token as usize, text, end)?;
+            ends[closed] = end;
+            closed += usize::from(u64::from(letter.token) >= first_closing);
+            if closed == ends.len() {
+                return (letter.end as usize == stop).then_some(end);
+            }
+        }
+        None
     }
 
     /// Joins each value's prefix to what its tokens spell, which is `spelled` bytes in all.

@@ -1,6 +1,9 @@
 //! From a token's number to its bytes.
 
+use std::hint::select_unpredictable;
+
 use super::{EMPTY, FIRST_PAIR};
+use crate::bits::cpu;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_TOKEN_BYTES;
 
@@ -59,6 +62,8 @@ fn walk(pairs: &dyn PairSource, token: usize, out: &mut Vec<u8>) -> Checked<()> 
 }
 
 const INLINE_BYTES: usize = 15;
+/// [`Speller`] copies this many bytes for any token that has no more.
+const LONG_STRIDE: usize = 32;
 
 /// A token's bytes, or if they do not fit, where they start among the long ones. The length is last.
 #[derive(Clone, Copy, Default)]
@@ -112,6 +117,7 @@ impl FlatTable {
                 }
             }
         }
+        table.long.extend([0; LONG_STRIDE]);
         table.long.shrink_to_fit();
         Ok(table)
     }
@@ -155,17 +161,47 @@ impl FlatTable {
         Ok(())
     }
 
-    /// Writes a token at `at` in `out`, perhaps with surplus bytes after it. Returns its end, or
-    /// `None` if `out` is too short or there is no such token.
     #[inline(always)]
-    pub fn write(&self, token: usize, out: &mut [u8], at: usize) -> Option<usize> {
-        let slot = self.slots.get(token.checked_add(FIRST_PAIR)?)?;
-        if slot.len() <= INLINE_BYTES {
-            out.get_mut(at..at + slot.0.len())?.copy_from_slice(&slot.0);
-        } else {
-            out.get_mut(at..at + slot.len())?
-                .copy_from_slice(&self.long[slot.bits() as usize..][..slot.len()]);
+    pub fn speller(&self) -> Speller<'_> {
+        Speller { slots: &self.slots[FIRST_PAIR..], long: &self.long }
+    }
+}
+
+/// A [`FlatTable`] by value, so that a loop keeps it in registers.
+#[derive(Clone, Copy)]
+pub struct Speller<'a> {
+    slots: &'a [Slot],
+    long: &'a [u8],
+}
+
+impl Speller<'_> {
+    #[inline(always)]
+    pub fn prefetch(self, token: usize) {
+        cpu::prefetch(self.slots, token);
+    }
+
+    /// Writes a token at `at` in `out`, with surplus bytes after it. Returns its end, or `None` if
+    /// `out` is too short or there is no such token.
+    #[inline(always)]
+    pub fn write(self, token: usize, out: &mut [u8], at: usize) -> Option<usize> {
+        let slot = self.slots.get(token)?;
+        let is_long = slot.len() > INLINE_BYTES;
+        let start = select_unpredictable(is_long, slot.bits() as u32 as usize, 0);
+        if slot.len() > LONG_STRIDE {
+            return write_longest(&self.long[start..start + slot.len()], out, at);
         }
+        let [head, tail] = self.long.get(start..start + LONG_STRIDE)?.as_chunks::<16>().0 else {
+            return None;
+        };
+        let (out_head, out_tail) = out.get_mut(at..at + LONG_STRIDE)?.split_at_mut(slot.0.len());
+        out_head.copy_from_slice(select_unpredictable(is_long, head, &slot.0));
+        out_tail.copy_from_slice(tail);
         Some(at + slot.len())
     }
+}
+
+#[cold]
+fn write_longest(token: &[u8], out: &mut [u8], at: usize) -> Option<usize> {
+    out.get_mut(at..at + token.len())?.copy_from_slice(token);
+    Some(at + token.len())
 }
