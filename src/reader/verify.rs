@@ -52,6 +52,8 @@ pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
         let mut scan = Reader::showing(vec![column], file.clone()).scan(..)?;
         while scan.next_batch()?.is_some() {}
     }
+    let ahead = source.reading_ahead(footer.rows());
+    let source = ahead.as_ref().unwrap_or(source);
     for (column, stream) in streams {
         let result = match stream {
             AnyStream::Numbers(stream) => stream.audit(source, file.memory_limit),
