@@ -33,7 +33,8 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String
         }
     };
     let overlap = locations.iter().any(|location| is_url(location));
-    Ok(threads::map(locations, overlap, open)?.into_iter().flatten().collect())
+    let files: Vec<Vec<_>> = threads::map(locations, overlap, open)?;
+    Ok(files.into_iter().flatten().collect())
 }
 
 pub fn is_hidden(name: &str) -> bool {

@@ -25,7 +25,8 @@ fn program() -> Option<PathBuf> {
     let found = folders.map(|folder| folder.join("moto_server")).find(|path| path.is_file());
     if found.is_none() {
         assert!(std::env::var_os("CI").is_none(), "moto_server is missing");
-        writeln!(std::io::stderr(), "SKIPPED: a test needs moto_server").unwrap();
+        // Unlike `eprintln!`, this is not captured.
+        std::io::stderr().write_all(b"SKIPPED: a test needs moto_server\n").unwrap();
     }
     found
 }

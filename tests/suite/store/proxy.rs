@@ -68,7 +68,7 @@ impl Proxy {
             for client in listener.incoming().flatten() {
                 let state = shared.clone();
                 // A client that hangs up is no fault of ours.
-                thread::spawn(move || serve(client, moto, &state).ok());
+                thread::spawn(move || while serve(&client, moto, &state).unwrap_or(false) {});
             }
         });
         Self { endpoint, state }
@@ -86,12 +86,13 @@ impl Proxy {
     }
 }
 
-fn serve(mut client: TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Result<()> {
-    let mut input = BufReader::new(&client);
+/// Answers one request, and tells whether the connection stays open.
+fn serve(mut client: &TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Result<bool> {
+    let mut input = BufReader::new(client);
     let lines = input.by_ref().lines().map_while(Result::ok);
     let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
     if head.is_empty() {
-        return Ok(());
+        return Ok(false);
     }
     let mut request = Request { head, number: 0, round: 0, response_bytes: 0 };
     let mut body = vec![0; request.header("content-length").map_or(0, |len| len.parse().unwrap())];
@@ -119,6 +120,7 @@ fn serve(mut client: TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Result
     };
     head.retain(keeps);
     match action {
+        _ if request.head[0].starts_with("HEAD") => body.clear(),
         Action::Cut => body.truncate(body.len() / 2),
         Action::Delay(time) => thread::sleep(time),
         Action::Gather => {
@@ -135,6 +137,7 @@ fn serve(mut client: TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Result
             logged.response_bytes = body.len();
         }
     }
-    let head = format!("{}\r\nConnection: close\r\n\r\n", head.join("\r\n"));
-    client.write_all(&[head.as_bytes(), &body].concat())
+    let head = format!("{}\r\n\r\n", head.join("\r\n"));
+    client.write_all(&[head.as_bytes(), &body].concat())?;
+    Ok(!matches!(action, Action::Cut))
 }

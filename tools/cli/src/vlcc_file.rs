@@ -28,16 +28,20 @@ pub fn open(location: &Path, access: Access) -> Result<Reader> {
         Some(url) => Reader::open_url(url, access.options()),
         None => Reader::open_with(location, access.options()),
     };
-    reader.with_context(|| format!("cannot read {}", shown(location)))
+    reader.map_err(|error| cannot_read(error, location))
 }
 
 /// Opens a folder, or a URL that may be a prefix, as one table.
 pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
-    let open = || -> Result<_> {
-        let location = location.to_str().context("the path is not valid UTF-8")?;
-        Ok(Dataset::open_with(location, access.options())?)
-    };
-    open().with_context(|| format!("cannot read {}", shown(location)))
+    let not_text = || format!("cannot read {}: the path is not valid UTF-8", shown(location));
+    Dataset::open_with(location.to_str().with_context(not_text)?, access.options())
+        .map_err(|error| cannot_read(error, location))
+}
+
+fn cannot_read(error: vlcc::Error, location: &Path) -> anyhow::Error {
+    let (name, text) = (shown(location), error.to_string());
+    let is_named = text.starts_with(&format!("{name}: "));
+    anyhow::Error::new(error).context(format!("cannot read {}", if is_named { text } else { name }))
 }
 
 pub fn create(target: &Target, schema: SchemaRef, options: WriteOptions) -> Result<Box<dyn Sink>> {
