@@ -111,8 +111,9 @@ pub fn compare(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<
     all.push(Measures { format: ARROW.into(), bytes: bytes as f64, ..Measures::default() });
 
     for column in cell_columns(table) {
-        let cells = |store: &Box<dyn Store>, count| work::cells(table, &**store, column, count);
-        let times = effort.per_column().race_each(&stores, cells)?;
+        let times = effort
+            .per_column()
+            .race_each(&stores, |store, count| work::cells(table, &**store, column, count))?;
         all.iter_mut().zip(times).for_each(|(measures, time)| measures.cell_by_column.push(time));
     }
     let source_bytes = table.source_bytes()?;

@@ -44,6 +44,7 @@ pub fn size_against_lookup(formats: &[Measures]) -> Result<String> {
     let mut chart = ChartBuilder::on(&area)
         .caption("Size against the time to read one random row", (FONT, 22))
         .margin(18)
+        .margin_right(36)
         .x_label_area_size(48)
         .y_label_area_size(60)
         .build_cartesian_2d(
@@ -124,6 +125,7 @@ pub fn trade_offs(sources: &[Curves]) -> Result<String> {
         let mut chart = ChartBuilder::on(panel)
             .caption(&source.name, (FONT, 19))
             .margin(12)
+            .margin_right(24)
             .x_label_area_size(42)
             .y_label_area_size(48)
             .build_cartesian_2d(times.clone().log_scale(), 0.0..most_bits * 1.06)?;

@@ -139,7 +139,8 @@ fn settings(len: usize) -> Vec<(&'static str, Option<usize>, PageSettings)> {
     all.extend(spans.map(|span| (SUBSEQUENCES, Some(span), trimmed.with_group_len(span))));
     let one_tree = page.with_code(huffman).with_group_len(len);
     all.extend(spans.map(|span| (BLOCKS, Some(span), one_tree.with_block_len(span))));
-    all.extend(spans.map(|span| (MODELLED, Some(span), page.with_block_len(span))));
+    // Forced to longer blocks, the writer finds them too slow and falls back to the fixed code.
+    all.extend([4, 16, 64, 256].map(|span| (MODELLED, Some(span), page.with_block_len(span))));
     all.push((DEFAULT, None, PageSettings::default()));
     all
 }
