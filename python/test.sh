@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the wheel, installs it in .venv and tests it. Arguments go to pytest.
+# Builds the wheel, installs it in .venv and tests it. Arguments go to pytest, in python/tests.
 # With --setup, only makes .venv.
 set -eu
 cd "$(dirname "$0")/.."
@@ -26,4 +26,6 @@ VLCC_WHEEL=$(echo "$wheels"/*.whl)
 export VLCC_WHEEL
 pip install --quiet --no-deps --force-reinstall "$VLCC_WHEEL"
 
-pytest --config-file python/pyproject.toml --rootdir python -o testpaths=python/tests "$@"
+# Not from python/, where the sources would hide the installed package.
+cd python/tests
+pytest "$@"
