@@ -1,6 +1,7 @@
 //! The native part of the Python package. Its public face, and all documentation, is in `vlcc/`.
 
 mod capsule;
+mod decimal;
 mod error;
 mod parallel;
 mod prefix;

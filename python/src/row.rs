@@ -187,7 +187,7 @@ impl Lookup {
 #[inline]
 fn integer<'py>(
     py: Python<'py>,
-    value: Option<impl IntoPyObject<'py> + std::fmt::Display>,
+    value: Option<impl IntoPyObject<'py> + Into<i128>>,
     mut converter: Option<&Converter>,
 ) -> PyResult<Object<'py>> {
     while let Some(Converter::Dictionary(entry)) = converter {

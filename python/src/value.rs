@@ -1,7 +1,5 @@
 //! Arrow values as the Python objects that pyarrow's `to_pylist` gives, for the common types.
 
-use std::fmt::Display;
-
 use arrow_array::cast::AsArray;
 use arrow_array::downcast_temporal_array;
 use arrow_array::types::*;
@@ -13,6 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
 
 use crate::capsule::export_schema;
+use crate::decimal::Decimals;
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -172,43 +171,6 @@ fn list<'py>(
     items: impl Iterator<Item = PyResult<Object<'py>>>,
 ) -> PyResult<Object<'py>> {
     Ok(PyList::new(py, items.collect::<PyResult<Vec<_>>>()?)?.into_any())
-}
-
-pub struct Decimals {
-    class: Py<PyAny>,
-    exponent: String,
-}
-
-impl Decimals {
-    fn new(py: Python, scale: i8) -> PyResult<Self> {
-        let class = py.import("decimal")?.getattr("Decimal")?.unbind();
-        Ok(Self { class, exponent: format!("E{}", -i32::from(scale)) })
-    }
-
-    /// Through text, which unlike arithmetic does not round to the context's precision.
-    pub fn make<'py>(&self, py: Python<'py>, digits: impl Display) -> PyResult<Object<'py>> {
-        self.class.bind(py).call1((format!("{digits}{}", self.exponent),))
-    }
-
-    fn of_array<'py>(
-        &self,
-        py: Python<'py>,
-        array: &dyn Array,
-        at: usize,
-    ) -> PyResult<Object<'py>> {
-        match array.data_type() {
-            DataType::Decimal32(..) => {
-                self.make(py, array.as_primitive::<Decimal32Type>().value(at))
-            }
-            DataType::Decimal64(..) => {
-                self.make(py, array.as_primitive::<Decimal64Type>().value(at))
-            }
-            DataType::Decimal128(..) => {
-                self.make(py, array.as_primitive::<Decimal128Type>().value(at))
-            }
-            _ => self.make(py, array.as_primitive::<Decimal256Type>().value(at)),
-        }
-    }
 }
 
 /// The keys of a row or a struct.

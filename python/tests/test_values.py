@@ -78,6 +78,7 @@ def test_rarer_types(saved):
         "long": pa.array([Decimal("9" * 38), None, Decimal(-1)], pa.decimal128(38, 0)),
         "fine": pa.array([Decimal("1E-20"), Decimal(0), None], pa.decimal128(30, 20)),
         "hundreds": pa.array([Decimal(1200), Decimal(0), None], pa.decimal128(5, -2)),
+        "edge": pa.array([Decimal(n) / 100 for n in (-(2**63), 2**63 - 1, 2**63)]),
         "uuid": pa.array([uuid.UUID(int=5).bytes, None, bytes(16)], pa.uuid()),
         "days": pa.array([1, None, 1], pa.date32()).dictionary_encode(),
         "null entry": pa.DictionaryArray.from_arrays([0, 1, None], ["a", None]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
+from decimal import Context
 from functools import lru_cache, partial
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +15,9 @@ _UNITS = {
     "us": timedelta(microseconds=1),
 }
 _EPOCH = datetime(1970, 1, 1)
+
+# Enough for any 64-bit integer times any power of ten that a scale stands for.
+multiply_exactly = Context(prec=20, Emin=-200, Emax=200, clamp=0, traps=[]).multiply
 
 
 def only_column(batches: object) -> list[Any]:
@@ -55,4 +59,13 @@ def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
     if zone is None:
         return lambda ticks: _EPOCH + unit * ticks
     epoch = _EPOCH.replace(tzinfo=UTC)
-    return lambda ticks: (epoch + unit * ticks).astimezone(zone)
+    ticks_a_second, from_seconds = _UNITS["s"] // unit, datetime.fromtimestamp
+
+    def in_zone(ticks: int) -> datetime:
+        seconds = ticks // ticks_a_second
+        # Much faster, but exact on every platform only for these.
+        if seconds * ticks_a_second == ticks and 0 <= seconds < 1 << 31:
+            return from_seconds(seconds, zone)
+        return (epoch + unit * ticks).astimezone(zone)
+
+    return in_zone
