@@ -11,6 +11,7 @@ use arrow_array::{
 };
 use arrow_data::ArrayData;
 use arrow_schema::{ArrowError, Schema, SchemaRef};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
@@ -78,9 +79,14 @@ fn borrow_schema<'a>(capsule: &'a Bound<PyCapsule>) -> PyResult<&'a FFI_ArrowSch
     Ok(unsafe { pointer.cast().as_ref() })
 }
 
+fn parse_schema(capsule: &Bound<PyCapsule>) -> PyResult<SchemaRef> {
+    Schema::try_from(borrow_schema(capsule)?).map(Arc::new).map_err(|why| {
+        PyValueError::new_err(format!("the schema's types or metadata cannot be stored: {why}"))
+    })
+}
+
 pub fn import_schema(source: &Bound<PyAny>) -> PyResult<SchemaRef> {
-    let capsule = source.call_method0("__arrow_c_schema__")?.cast_into()?;
-    Ok(Arc::new(Schema::try_from(borrow_schema(&capsule)?).or_raise()?))
+    parse_schema(&source.call_method0("__arrow_c_schema__")?.cast_into()?)
 }
 
 /// The data, with its buffers' sizes checked, and the capsule of its type.
@@ -104,8 +110,7 @@ pub fn import_array(source: &Bound<PyAny>) -> PyResult<ArrayRef> {
 
 pub fn import_batch(source: &Bound<PyAny>) -> PyResult<RecordBatch> {
     let (data, schema) = import(source)?;
-    let schema = Schema::try_from(borrow_schema(&schema)?).or_raise()?;
     let options = RecordBatchOptions::new().with_row_count(Some(data.len()));
     let (_, columns, _) = StructArray::from(data).into_parts();
-    RecordBatch::try_new_with_options(Arc::new(schema), columns, &options).or_raise()
+    RecordBatch::try_new_with_options(parse_schema(&schema)?, columns, &options).or_raise()
 }

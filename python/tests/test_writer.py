@@ -101,6 +101,7 @@ NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)
         (NUMBERS, "absent/a", {}, FileNotFoundError, "absent"),
         (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
         (NUMBERS, "a", {"row_group_rows": 2**30}, ValueError, "row_group_rows"),
+        (NUMBERS.replace_schema_metadata({"k": b"\xff"}), "a", {}, ValueError, "metadata.*utf-8"),
         (NOT_TEXT, "a", {}, ValueError, '"s" is malformed.*UTF-8'),
         (NO_ENTRY, "a", {}, ValueError, '"d" is malformed'),
     ],
