@@ -75,12 +75,13 @@ impl Rows {
                 None => through_pyarrow(py, batch.project(&[column]).or_raise()?),
             });
         let exotic = exotic.collect::<PyResult<Vec<_>>>()?;
+        let columns = self.converters.iter().zip(batch.columns()).zip(&exotic);
         for row in 0..batch.num_rows() {
-            let value = |column: usize| match &self.converters[column] {
-                Some(converter) => converter.convert(py, batch.column(column), row),
-                None => Ok(exotic[column][row].clone()),
-            };
-            rows.push(self.keys.dict(py, (0..batch.num_columns()).map(value))?);
+            let values = columns.clone().map(|((converter, array), converted)| match converter {
+                Some(converter) => converter.convert(py, array, row),
+                None => Ok(converted[row].clone()),
+            });
+            rows.push(self.keys.dict(py, values)?);
         }
         Ok(())
     }
