@@ -32,6 +32,12 @@ pub fn for_each_seed(usual: Range<u64>, mut test: impl FnMut(&mut StdRng)) {
     assert!(failed.is_empty(), "these seeds fail: {failed:?}");
 }
 
+fn assert_usual_seeds_reach(coverage: &Coverage, headings: &[&str]) {
+    if std::env::var_os("VLCC_SEEDS").is_none() {
+        coverage.assert_reaches(headings);
+    }
+}
+
 /// Batches that are drawn one by one, so that their dictionaries and distributions differ.
 fn random_table(rng: &mut StdRng, schema: Schema, lengths: &[usize]) -> Table {
     let schema = SchemaRef::new(schema);
@@ -93,6 +99,14 @@ fn check_takes(rng: &mut StdRng, table: &Table, reader: &Reader) {
     }
 }
 
+/// Arrow's `take` merges neighbouring runs that are nulls of different children of a union.
+fn has_runs_of_unions(data_type: &DataType) -> bool {
+    let DataType::RunEndEncoded(_, values) = data_type else { return false };
+    let mut found = false;
+    visit_fields(values, &mut |field| found |= matches!(field.data_type(), DataType::Union(..)));
+    found
+}
+
 /// Compares with Arrow's `take` and `slice` on the first batch.
 fn check_against_kernels(rng: &mut StdRng, source: &RecordBatch, reader: &Reader) {
     let rows = random_rows(rng, source.num_rows() as u64);
@@ -135,6 +149,7 @@ fn check_round_trip(rng: &mut StdRng, table: &Table) -> Reader {
     table.check_scan(&reader, 0..table.rows, ScanOptions::default()).unwrap();
     if let [source] = &table.batches[..]
         && table.rows > 0
+        && !has_type(table, has_runs_of_unions)
     {
         check_against_kernels(rng, source, &reader);
     }
@@ -157,8 +172,11 @@ fn flat_tables_come_back_through_every_model() {
         let table = random_table(rng, schema, &[1, 63, 257, 1000, 1024, 4100]);
         coverage.add(&check_round_trip(rng, &table));
     });
-    coverage.assert_reaches(&["model", "step", "model after delta", "model with nulls"]);
-    coverage.assert_reaches(&["code", "index", "system", "role", "dictionary"]);
+    assert_usual_seeds_reach(
+        &coverage,
+        &["model", "step", "model after delta", "model with nulls"],
+    );
+    assert_usual_seeds_reach(&coverage, &["code", "index", "system", "role", "dictionary"]);
 }
 
 #[test]
@@ -170,7 +188,7 @@ fn nested_tables_come_back() {
         let table = random_table(rng, schema, &[0, 1, 2, 17, 64, 400 / depth]);
         coverage.add(&check_round_trip(rng, &table));
     });
-    coverage.assert_reaches(&["type"]);
+    assert_usual_seeds_reach(&coverage, &["type"]);
 }
 
 #[test]
@@ -191,7 +209,9 @@ fn threads_and_batch_cuts_do_not_change_the_bytes() {
         let schema = types::schema(rng, depth);
         let table = random_table(rng, schema, &[5, 200, if depth == 0 { 3000 } else { 100 }]);
         let mut how = random_options(rng, &table);
-        if has_type(&table, |data_type| matches!(data_type, DataType::Dictionary(..))) {
+        let has_dictionary =
+            has_type(&table, |data_type| matches!(data_type, DataType::Dictionary(..)));
+        if has_dictionary {
             // New entries count against the budget only once their batch is in.
             how = how.with_memory_budget(1 << 30);
         }
@@ -200,7 +220,9 @@ fn threads_and_batch_cuts_do_not_change_the_bytes() {
         assert!(bytes == table.write(how.clone().with_threads(4)), "threads change the bytes");
         // A cut changes the runs of a run-end array, which are stored as they come.
         if !has_type(&table, |data_type| matches!(data_type, DataType::RunEndEncoded(..))) {
-            let slices = options::cut(rng, &table.batches);
+            let mut slices = options::cut(rng, &table.batches);
+            // An empty batch brings its dictionary, which rows beneath null structs do not.
+            slices.retain(|slice| slice.num_rows() > 0 || !has_dictionary);
             assert!(bytes == write(&table.schema, &slices, how), "cuts change the bytes");
         }
     });
