@@ -44,7 +44,10 @@ fn the_first_lookup_reads_a_few_segments_of_its_own_column() {
             let _doing = Doing(format!("row {row} of {}", described.name));
             let reads = Arc::new(Mutex::new(Vec::new()));
             let noted = reads.clone();
-            let reader = open_watched(bytes, move |read| Ok(noted.lock().unwrap().push(read)));
+            let reader = open_watched(bytes, move |read| {
+                noted.lock().unwrap().push(read);
+                Ok(())
+            });
             let take_reads = || std::mem::take(&mut *reads.lock().unwrap());
             let footer = regions.iter().find(|region| region.kind == "footer").unwrap();
             assert!(take_reads().iter().all(|read| read.is_empty() || read.start >= footer.offset));

@@ -36,8 +36,9 @@ fn table(rng: &mut StdRng) -> Table {
     let text = shared(StringArray::from_iter(text));
     let codes: Vec<String> = (0..ROWS / 4).map(|_| format!("{:x}", rng.random::<u64>())).collect();
     let labels: Vec<&str> = (0..ROWS).map(|_| codes.choose(rng).unwrap().as_str()).collect();
-    let blob =
-        |row: usize| rng.random::<[u8; 20]>().repeat(if row % 40 == 0 { 300 } else { 0 } + row % 2);
+    let blob = |row: usize| {
+        rng.random::<[u8; 20]>().repeat(if row.is_multiple_of(40) { 300 } else { 0 } + row % 2)
+    };
     let blobs = BinaryArray::from_iter_values((0..ROWS).map(blob));
 
     let structs = StructArray::from(vec![

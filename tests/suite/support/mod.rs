@@ -39,7 +39,9 @@ pub fn outside_folder(name: &str) -> Option<PathBuf> {
         return Some(folder);
     }
     assert!(std::env::var_os("CI").is_none(), "../shared/{name} is missing");
-    writeln!(std::io::stderr(), "SKIPPED: a test needs ../shared/{name}").unwrap();
+    // The test harness would hide what `eprintln!` prints.
+    let note = format!("SKIPPED: a test needs ../shared/{name}\n");
+    std::io::stderr().write_all(note.as_bytes()).unwrap();
     None
 }
 
