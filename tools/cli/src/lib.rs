@@ -1,5 +1,5 @@
-//! The inside of the `vlcc` command. It is a library only so that fuzz targets can call it: nothing
-//! here is a supported API.
+//! The inside of the `vlcc` command. It is a library only so that fuzz targets and tests can call
+//! it: nothing here is a supported API.
 #![doc(hidden)]
 
 mod commands;
@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use arrow::array::RecordBatch;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use console::Console;
 pub use format::Format;
@@ -30,6 +30,11 @@ pub fn main() -> ExitCode {
     let outcome = cli.run(&console);
     console.end_progress();
     outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}
+
+/// The subcommands and their flags.
+pub fn command() -> clap::Command {
+    commands::Cli::command()
 }
 
 /// Imports CSV, TSV or JSON Lines from memory, guessing everything as `vlcc convert` does. The outer

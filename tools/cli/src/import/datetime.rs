@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use chrono::format::{Item, Parsed, StrftimeItems, parse_and_remainder};
-use chrono::{Datelike, Month, NaiveDate, NaiveTime, TimeDelta};
+use chrono::{Datelike, Month, NaiveDate, NaiveTime, TimeDelta, Weekday};
 
 use super::number::split_digits;
 
@@ -54,7 +54,12 @@ impl Moment {
         if let Some(moment) = Self::by_pattern(text, formats) {
             return Some(moment);
         }
+        let (weekday, text) = split_weekday(text);
         let (mut moment, rest) = split_date(text)?;
+        if let Some(weekday) = weekday {
+            moment.dates = moment.dates.map(|date| date.filter(|date| date.weekday() == weekday));
+            moment.dates.iter().flatten().next()?;
+        }
         for format in formats {
             if let DateFormat::Order(order) = format {
                 moment = Self::on(moment.dates[*order as usize]?);
@@ -140,6 +145,14 @@ fn split_part(text: &str) -> Option<(Part, &str)> {
             Some((Part::Named(month.number_from_month()), rest))
         }
         _ => None,
+    }
+}
+
+fn split_weekday(text: &str) -> (Option<Weekday>, &str) {
+    let (word, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_alphabetic).count());
+    match (word.parse(), split_separator(rest)) {
+        (Ok(weekday), Some((_, date))) => (Some(weekday), date),
+        _ => (None, text),
     }
 }
 

@@ -26,6 +26,9 @@ pub struct Target {
 impl Target {
     pub fn new(path: &Path, format: Option<Format>, replace: bool) -> Result<Self> {
         let Some(format) = format.or_else(|| Format::of_path(path)) else {
+            if is_standard_stream(path) {
+                return Err(wrong_call("standard output needs a format, such as --to csv"));
+            }
             return Err(wrong_call(format!(
                 "cannot tell which format to write to \"{}\": end the name in {EXTENSIONS}, or pass --to",
                 shown(path)

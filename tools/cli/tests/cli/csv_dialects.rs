@@ -134,11 +134,26 @@ fn lines_above_the_header() {
 }
 
 #[test]
+fn titles_above_narrow_tables() {
+    for (content, columns, note) in [
+        ("Sales,\nname,city\nann,Oslo\n", "name: Utf8, city: Utf8", "above the header"),
+        ("Sales 2020\n\nqty\n1\n2\n", "qty: Int64", "above the header"),
+        ("Sales, 2020\n\nname,qty\nann,1\n", "name: Utf8, qty: Int64", "above the header"),
+        ("Sales\nqty\n1\n2\n", "Sales: Utf8", "looks like a header (--skip-lines 1"),
+    ] {
+        assert_eq!(Folder::with("a.csv", content).import("a.csv").noted(note).columns, columns);
+    }
+}
+
+#[test]
 fn headers_that_are_not_titles() {
     for (content, flags, columns, note) in [
         (",a\n0,x\n1,y\n", "", "column_1: Int64, a: Utf8", ""),
         (",a,b\nx,y,z\n", "", "column_1: Utf8, a: Utf8, b: Utf8", ""),
-        ("a,a\n", "", "a: Utf8, a: Utf8", ""),
+        ("a,a\n", "", "a: Utf8, a: Utf8", "several columns are called \"a\""),
+        ("a,\nx,1\ny,2\n", "", "a: Utf8, column_2: Int64", ""),
+        ("a,,b\nx,y,NA\nu,v,1\n", "", "a: Utf8, column_2: Utf8, b: Int64", "missing"),
+        ("a,,b\nx,y,z\nu,v,1\np,q,r\n", "", "a: Utf8, column_2: Utf8, b: Utf8", ""),
         ("price\n1,5\n2,25\n", "", "price: Float64", "one column"),
         ("1,x\n2,y\n", "", "1: Int64, x: Utf8", "--no-header"),
         ("1,x\n2,y\n", "--no-header", "column_1: Int64, column_2: Utf8", ""),
@@ -157,6 +172,7 @@ fn broken_files_are_refused_with_their_line() {
         ("a,b\r\"x\ry\",2\r\r3,4,5\r", "line 5 has 3 cells"),
         ("a,b\n1,2,3\n4,5,6\n", "line 2 has 3 cells"),
         ("a,b\nx,y,z\nu,v,w\n", "line 2 has 3 cells"),
+        ("a,b\nx,y,z\nu,v,5\np,q,r\n", "line 2 has 3 cells"),
         ("a,b,c\n1,2\n3,4\n", "line 2 has 2 cells"),
         ("a,b\n1,2\n3,4,\n", "line 3 has 3 cells"),
         ("a,b\n1,\"x\n2,y\n", "a quote opens on line 2"),

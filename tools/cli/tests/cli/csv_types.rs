@@ -155,3 +155,14 @@ fn a_forced_type_never_rounds_or_guesses() {
     column("1").run("convert a.csv o.vlcc --type V=int").fails(2, "did you mean \"v\"?");
     column("1").run("convert a.csv o.vlcc --type v=number").fails(2, "the types are");
 }
+
+#[test]
+fn a_weekday_has_to_fit_its_date() {
+    let content =
+        "a,b,c\n\"Monday, January 6, 2020\",\"Mon, 06 Jan 2020 10:00:00 GMT\",Tue 6 Jan 2020\n";
+    let rows = Folder::with("a.csv", content).import("a.csv").rows;
+    assert_eq!(
+        rows,
+        "{\"a\":\"2020-01-06\",\"b\":\"2020-01-06T10:00:00Z\",\"c\":\"Tue 6 Jan 2020\"}\n"
+    );
+}

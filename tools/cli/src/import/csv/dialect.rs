@@ -1,13 +1,15 @@
 //! Guesses a file's delimiter and where its table starts, from its first records.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result, bail};
 
+use super::header::{Sample, is_value, looks_like_header, value_count};
 use super::records::{NO_DELIMITER, Record, Records};
 use crate::console::{Console, counted, excerpt};
 use crate::format::Format;
 use crate::import::Options;
 use crate::import::encoding::{self, Charset};
-use crate::import::evidence::{Evidence, Kind, Place};
 use crate::import::text::Text;
 use crate::input::Source;
 
@@ -84,8 +86,20 @@ impl Dialect {
                 rows[0].line
             ));
         }
+        if options.skip_lines.is_none() && looks_like_header(&rows[1..]) {
+            let (line, above) = (rows[1].line, rows[1].line - 1);
+            note(format!(
+                "line {line} is taken as data, but looks like a header (--skip-lines {above} overrides)"
+            ));
+        }
         dialect.skip_lines = rows[0].line - 1;
         dialect.names = column_names(&rows[0], &rows[1..]);
+        let mut seen = HashSet::new();
+        if let Some(name) =
+            dialect.names.iter().find(|name| !name.is_empty() && !seen.insert(*name))
+        {
+            note(format!("several columns are called {}; all keep that name", excerpt(name)));
+        }
         Ok(dialect)
     }
 
@@ -175,59 +189,6 @@ fn declared_delimiter(line: &str) -> Option<u8> {
     let is_padding = |&byte: &u8| byte == delimiter || byte == b'"' || byte == b' ';
     (delimiter.is_ascii() && delimiter != b'"' && padding.iter().all(is_padding))
         .then_some(delimiter)
-}
-
-/// Records that are not blank.
-#[derive(Default)]
-struct Sample {
-    rows: Vec<Record>,
-    after_blank: Vec<bool>,
-}
-
-impl Sample {
-    /// The index of the header. Rows above it are passed over only where they clearly are no header.
-    fn table_start(&self, options: &Options) -> Option<usize> {
-        let rows = &self.rows;
-        let count = |width: usize| rows.iter().filter(|row| row.len() == width).count();
-        let width = rows.iter().map(Record::len).max_by_key(|&width| (count(width), width))?;
-        if options.no_header || options.skip_lines.is_some() {
-            return Some(0);
-        }
-        let full = rows.iter().filter(|row| row.len() == width).map(Record::filled).max()?;
-        let is_comment =
-            |row: &Record| row.cells().next().is_some_and(|cell| cell.text.starts_with('#'));
-        let is_full = |row: &Record| {
-            // An index column has no name.
-            let unnamed_first =
-                row.len() > 2 && row.cells().next().is_some_and(|cell| cell.text.is_empty());
-            row.filled() + usize::from(unnamed_first) >= full
-                && (row.len() == width || !is_comment(row))
-        };
-        let start = rows.iter().position(is_full).unwrap_or(0);
-        let (above, header) = (&rows[..start], &rows[start]);
-
-        let names_only = value_count(header) == 0;
-        let starts_with_name = header.cells().next().is_some_and(|cell| !is_value(cell.text));
-        let is_title = |row: &Record| {
-            is_comment(row) || (row.filled() <= 1 && (width > 2 || row.len() < width))
-        };
-        let values_follow = rows[start + 1..].iter().any(|row| value_count(row) > 0);
-        let set_apart = above.iter().all(is_title) || self.after_blank[start];
-        let is_header = header.len() == width
-            && ((set_apart && starts_with_name) || (names_only && values_follow));
-        Some(if is_header { start } else { 0 })
-    }
-}
-
-/// Whether the text is a number, a date or the like, rather than a name.
-fn is_value(text: &str) -> bool {
-    let mut evidence = Evidence::default();
-    evidence.observe_cell(text, Place { file: None, line: 0 }, &Options::default());
-    evidence.values() > evidence.tally(Kind::Text).count
-}
-
-fn value_count(row: &Record) -> usize {
-    row.cells().filter(|cell| is_value(cell.text)).count()
 }
 
 /// Allows for a trailing delimiter that only the header has, or that only all the rows have.

@@ -1,6 +1,7 @@
 //! CSV and TSV.
 
 mod dialect;
+mod header;
 mod records;
 
 use std::iter;
