@@ -62,6 +62,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// Whether a flag may make a value of what looks like a word.
+    pub fn describes_values(&self) -> bool {
+        !(self.types.is_empty() && self.nulls.is_empty() && self.date_formats.is_empty())
+    }
+
     /// Whether `--null` names the word, which makes it missing in text columns too.
     pub fn is_named_null(&self, word: &str) -> bool {
         self.nulls.iter().any(|null| null == word)

@@ -86,7 +86,10 @@ impl Dialect {
                 rows[0].line
             ));
         }
-        if options.skip_lines.is_none() && looks_like_header(&rows[1..]) {
+        if options.skip_lines.is_none()
+            && !options.describes_values()
+            && looks_like_header(&rows[1..])
+        {
             let (line, above) = (rows[1].line, rows[1].line - 1);
             note(format!(
                 "line {line} is taken as data, but looks like a header (--skip-lines {above} overrides)"
