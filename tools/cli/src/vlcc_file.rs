@@ -23,25 +23,27 @@ impl Access {
     }
 }
 
-pub fn open(location: &Path, access: Access) -> Result<Reader> {
+/// `name` is what the user called it: `location` may be a temporary copy.
+pub fn open(location: &Path, name: &str, access: Access) -> Result<Reader> {
     let reader = match as_url(location) {
         Some(url) => Reader::open_url(url, access.options()),
         None => Reader::open_with(location, access.options()),
     };
-    reader.map_err(|error| cannot_read(error, location))
+    reader.map_err(|error| cannot_read(error, name))
 }
 
 /// Opens a folder, or a URL that may be a prefix, as one table.
 pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
     let not_text = || format!("cannot read {}: the path is not valid UTF-8", shown(location));
     Dataset::open_with(location.to_str().with_context(not_text)?, access.options())
-        .map_err(|error| cannot_read(error, location))
+        .map_err(|error| cannot_read(error, &shown(location)))
 }
 
-fn cannot_read(error: vlcc::Error, location: &Path) -> anyhow::Error {
-    let (name, text) = (shown(location), error.to_string());
+fn cannot_read(error: vlcc::Error, name: &str) -> anyhow::Error {
+    let text = error.to_string();
     let is_named = text.starts_with(&format!("{name}: "));
-    anyhow::Error::new(error).context(format!("cannot read {}", if is_named { text } else { name }))
+    anyhow::Error::new(error)
+        .context(format!("cannot read {}", if is_named { &text } else { name }))
 }
 
 pub fn create(target: &Target, schema: SchemaRef, options: WriteOptions) -> Result<Box<dyn Sink>> {

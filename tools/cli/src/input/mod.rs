@@ -76,10 +76,10 @@ pub fn open(
 }
 
 fn open_vlcc(source: &Source, console: &Console) -> Result<Table> {
-    let schema = vlcc_file::open(source.path(), Access::Scan)?.schema()?;
+    let schema = vlcc_file::open(source.path(), source.name(), Access::Scan)?.schema()?;
     let (name, source, console) = (source.name().to_owned(), source.clone(), console.clone());
     let read = move || -> Result<Batches> {
-        let reader = vlcc_file::open(source.path(), Access::Scan)?;
+        let reader = vlcc_file::open(source.path(), source.name(), Access::Scan)?;
         let batches = reader.scan(..)?.map(|batch| batch.map_err(unwrap_arrow));
         Ok(with_row_progress(batches, reader.num_rows(), &source, console))
     };

@@ -102,12 +102,14 @@ impl Source {
 
     /// Opens what was named `path` as a `.vlcc` file.
     pub fn as_vlcc(&self, path: &Path, access: Access) -> Result<Reader> {
-        vlcc_file::open(self.path(), access).map_err(|error| match Format::of_path(path) {
-            Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
-                "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
-                self.name
-            )),
-            _ => error,
+        vlcc_file::open(self.path(), &self.name, access).map_err(|error| {
+            match Format::of_path(path) {
+                Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
+                    "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
+                    self.name
+                )),
+                _ => error,
+            }
         })
     }
 

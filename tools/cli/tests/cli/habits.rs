@@ -136,3 +136,12 @@ fn a_replaced_file_keeps_its_permissions_and_links() {
     assert_eq!(folder.bytes("real.csv"), SMALL.as_bytes());
     assert_eq!(fs::metadata(folder.path("real.csv")).unwrap().permissions().mode() & 0o777, 0o640);
 }
+
+#[test]
+fn errors_name_an_input_once_and_as_the_user_did() {
+    let folder = Folder::with("a.csv", "n\n1\n");
+    let missing = folder.run("verify gone.vlcc").fails(1, "cannot read gone.vlcc: ");
+    assert_eq!(missing.stderr.matches("gone.vlcc").count(), 1, "{}", missing.stderr);
+    folder.pipe(b"n\n1\n", "verify -").fails(1, "cannot read standard input: ");
+    folder.run("convert a.csv -").fails(2, "standard output needs a format");
+}
