@@ -43,6 +43,14 @@ fn check_utf8(strings: &Strings) -> Checked<()> {
     Ok(())
 }
 
+/// Gives back the room that a large buffer did not use, so that a batch holds what it was charged.
+fn trimmed(mut bytes: Vec<u8>) -> Vec<u8> {
+    if bytes.capacity() - bytes.len() > 1 << 20 {
+        bytes.shrink_to_fit();
+    }
+    bytes
+}
+
 fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
     debug_assert!(array.to_data().validate_full().is_ok());
     Arc::new(array)
@@ -158,7 +166,7 @@ impl<T: ByteArrayType> Form for Plain<T> {
         offsets.push(T::Offset::usize_as(0));
         offsets.extend(strings.ends.iter().map(|&end| T::Offset::usize_as(end)));
         // SAFETY: the ends of `Strings` rise to the length of its bytes, which fits the offset type.
-        Ok(unsafe { Self::array(strings.bytes, offsets, nulls) })
+        Ok(unsafe { Self::array(trimmed(strings.bytes), offsets, nulls) })
     }
 
     fn prepare(entries: Arc<Strings>) -> Checked<Self> {
@@ -197,6 +205,7 @@ impl<T: ByteViewType> Views<T> {
             check_utf8(&strings)?;
         }
         let total = strings.bytes.len();
+        strings.bytes.reserve_exact(16);
         strings.bytes.extend([0; 16]);
         // Where each data buffer starts; all are slices of the one allocation.
         let mut cuts = vec![0];
@@ -222,7 +231,7 @@ impl<T: ByteViewType> Views<T> {
             "a value is longer than the limit of {BUFFER_BYTES} bytes"
         );
         cuts.push(total);
-        let bytes = Buffer::from(strings.bytes);
+        let bytes = Buffer::from(trimmed(strings.bytes));
         let pieces = cuts.windows(2).map(|cut| bytes.slice_with_length(cut[0], cut[1] - cut[0]));
         let buffers = pieces.filter(|_| longest > INLINE_BYTES).collect();
         // SAFETY: each view is built above from its value: short ones inline and padded with zeros,

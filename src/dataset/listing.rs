@@ -37,6 +37,10 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String
     Ok(files.into_iter().flatten().collect())
 }
 
+pub fn as_text(path: &Path) -> Result<&str> {
+    path.to_str().ok_or_else(|| Error::InvalidInput(format!("the path {path:?} is not valid UTF-8")))
+}
+
 pub fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_'])
 }
@@ -68,9 +72,7 @@ fn walk(directory: &Path, names: &mut Vec<String>) -> Result<()> {
         if fs::metadata(&path).map_err(|error| with_path(error, &path))?.is_dir() {
             walk(&path, names)?;
         } else if name.ends_with(EXTENSION) {
-            names.push(path.into_os_string().into_string().map_err(|path| {
-                Error::InvalidInput(format!("the path {path:?} is not valid UTF-8"))
-            })?);
+            names.push(as_text(&path)?.to_owned());
         }
     }
     Ok(())

@@ -10,6 +10,7 @@ mod threads;
 
 use std::fmt;
 use std::ops::RangeBounds;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -33,10 +34,10 @@ use crate::source::{Source, shown};
 /// # use vlcc::{Dataset, WriteOptions, Writer};
 /// # fn main() -> Result<(), Box<dyn std::error::Error>> {
 /// # let folder = tempfile::tempdir()?;
-/// # let days = folder.path().to_str().unwrap();
+/// # let days = folder.path();
 /// let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1, 2, 3])) as ArrayRef)])?;
-/// for day in ["01", "02"] {
-///     let mut writer = Writer::create(format!("{days}/{day}.vlcc"), batch.schema(), WriteOptions::default())?;
+/// for day in ["01.vlcc", "02.vlcc"] {
+///     let mut writer = Writer::create(days.join(day), batch.schema(), WriteOptions::default())?;
 ///     writer.write(&batch)?;
 ///     writer.close()?;
 /// }
@@ -71,12 +72,12 @@ impl Dataset {
     /// names start with `.` or `_` are skipped.
     ///
     /// All files must have the same columns. The schema's metadata is that of the first.
-    pub fn open(location: &str) -> Result<Self> {
+    pub fn open(location: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(location, ReadOptions::default())
     }
 
     /// Opens a file or a directory with options.
-    pub fn open_with(location: &str, options: ReadOptions) -> Result<Self> {
+    pub fn open_with(location: impl AsRef<Path>, options: ReadOptions) -> Result<Self> {
         Self::open_files_with([location], options)
     }
 
@@ -89,17 +90,18 @@ impl Dataset {
     }
 
     /// Opens these files, in this order. Each may be anything that [`open`](Self::open) takes.
-    pub fn open_files(locations: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+    pub fn open_files(locations: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
         Self::open_files_with(locations, ReadOptions::default())
     }
 
     /// Opens these files with options.
     pub fn open_files_with(
-        locations: impl IntoIterator<Item = impl AsRef<str>>,
+        locations: impl IntoIterator<Item = impl AsRef<Path>>,
         options: ReadOptions,
     ) -> Result<Self> {
         let locations: Vec<_> = locations.into_iter().collect();
-        let locations: Vec<&str> = locations.iter().map(AsRef::as_ref).collect();
+        let locations = locations.iter().map(|location| listing::as_text(location.as_ref()));
+        let locations = locations.collect::<Result<Vec<_>>>()?;
         if locations.is_empty() {
             return Err(Error::InvalidInput("the list of files is empty".into()));
         }

@@ -41,7 +41,7 @@ impl Folder {
     }
 
     fn open(&self) -> vlcc::Result<Dataset> {
-        Dataset::open(&self.path(""))
+        Dataset::open(self.path(""))
     }
 }
 
@@ -128,7 +128,7 @@ fn errors_name_the_file() {
     let folder = Folder::new();
     assert_fails(folder.open(), "Io", "it holds no .vlcc file");
     assert_fails(Dataset::open_files([""; 0]), "InvalidInput", "the list of files is empty");
-    assert_fails(Dataset::open(&folder.path("absent")), "Io", &folder.path("absent"));
+    assert_fails(Dataset::open(folder.path("absent")), "Io", &folder.path("absent"));
     let first = folder.put("0.vlcc", &file_of(0..3));
 
     let text = Table::of([("n", shared(StringArray::from(vec!["x"])))]);
@@ -154,7 +154,7 @@ fn the_files_of_a_take_share_one_memory_limit() {
     let folder = Folder::new();
     (0..4).for_each(|file| drop(folder.put(&format!("{file}.vlcc"), &file_of(0..100))));
     let options = ReadOptions::default().with_memory_limit(2500);
-    let dataset = Dataset::open_with(&folder.path(""), options).unwrap();
+    let dataset = Dataset::open_with(folder.path(""), options).unwrap();
     assert_eq!(dataset.take(&Vec::from_iter(50..150)).unwrap().num_rows(), 100);
     assert_fails(dataset.take(&Vec::from_iter(0..400)), "TooLarge", "memory limit");
 }

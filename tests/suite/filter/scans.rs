@@ -39,7 +39,7 @@ fn a_dataset_numbers_its_matches_across_files() {
         let bytes = write_column(counting(len), WriteOptions::default());
         std::fs::write(folder.path().join(format!("{name}.vlcc")), bytes).unwrap();
     }
-    let dataset = Dataset::open(folder.path().to_str().unwrap()).unwrap();
+    let dataset = Dataset::open(folder.path()).unwrap();
     for (rows, expected) in [(0..13, &[3, 4, 10, 11, 12][..]), (4..11, &[4, 10]), (6..9, &[])] {
         let scan = dataset.scan_with(numbered(Filter::ge("x", 3)).with_rows(rows)).unwrap();
         assert_eq!(scan.schema().field(0).name(), "row");

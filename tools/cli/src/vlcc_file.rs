@@ -34,9 +34,7 @@ pub fn open(location: &Path, name: &str, access: Access) -> Result<Reader> {
 
 /// Opens a folder, or a URL that may be a prefix, as one table.
 pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
-    let not_text = || format!("cannot read {}: the path is not valid UTF-8", shown(location));
-    Dataset::open_with(location.to_str().with_context(not_text)?, access.options())
-        .map_err(|error| cannot_read(error, &shown(location)))
+    Dataset::open_with(location, access.options()).map_err(|error| cannot_read(error, &shown(location)))
 }
 
 fn cannot_read(error: vlcc::Error, name: &str) -> anyhow::Error {
