@@ -38,7 +38,8 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String
 }
 
 pub fn as_text(path: &Path) -> Result<&str> {
-    path.to_str().ok_or_else(|| Error::InvalidInput(format!("the path {path:?} is not valid UTF-8")))
+    path.to_str()
+        .ok_or_else(|| Error::InvalidInput(format!("the path {path:?} is not valid UTF-8")))
 }
 
 pub fn is_hidden(name: &str) -> bool {

@@ -65,6 +65,11 @@ fn newer() -> Vec<Case> {
         ("type", "type tag 120", base.edited(|file| file.field = field(&[120]))),
         ("role", "sequence role 120", base.edited(|file| file.sequence().role = 120)),
         ("number-model", "model 120", base.edited(|file| file.page().header[0] = 120)),
+        (
+            "number-model-table",
+            "model 120",
+            base.edited(|file| (file.page().header[0], file.page().table) = (120, Vec::new())),
+        ),
         ("string-model", "model 121", model("raw").edited(|file| file.values().header[0] = 121)),
         ("index", "index kind 120", base.edited(|file| file.page().header[3] = 120)),
         ("step", "number steps 0x80", base.edited(|file| file.page().table[0] = 0x80)),
@@ -124,6 +129,8 @@ fn wrong_pages() -> Vec<Case> {
     let lists = [Some(vec![Some(1), Some(2)]), Some(vec![Some(3)])];
     let lists = parts_of(shared(ListArray::from_iter_primitive::<Int8Type, _, _>(lists)));
     let nullable = parts_of(shared(Int8Array::from(vec![Some(1), None])));
+    let child = shared(Int8Array::from(vec![Some(1), None]));
+    let nested = parts_of(shared(StructArray::try_from(vec![("a", child)]).unwrap()));
     let too_many_letters = [vec![0, 0], varint(4097), vec![0]].concat();
     vec![
         ("block-shift", "block shift is 21", base.edited(|file| file.page().header[1] = 21)),
@@ -145,6 +152,12 @@ fn wrong_pages() -> Vec<Case> {
         ("utf8", "not UTF-8", text.edited(|file| file.page().payload[0] = 0xff)),
         ("fixed-size", "not 2 bytes long", text.edited(|file| file.field = field(&[41, 2]))),
         ("required-null", "null", nullable.edited(|file| file.field[2] = 0)),
+        (
+            "required-child-null",
+            "not nullable holds a null",
+            // The child's flags are the third byte from the end.
+            nested.edited(|file| *file.field.iter_mut().nth_back(2).unwrap() = 0),
+        ),
         ("dictionary-key", "past the end", keyed.edited(|file| file.page().payload.fill(0xff))),
         ("list-items", "pass the end", lists.edited(|file| file.chunks[1] = Default::default())),
         (
