@@ -7,7 +7,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BooleanArray, PrimitiveArray};
 use arrow_array::{downcast_primitive, downcast_primitive_array};
 use arrow_buffer::{
-    ArrowNativeType, Buffer, IntervalDayTime, IntervalMonthDayNano, NullBuffer, ScalarBuffer, i256,
+    ArrowNativeType, Buffer, IntervalDayTime, IntervalMonthDayNano, NullBuffer, ScalarBuffer,
+    ToByteSlice, i256,
 };
 use arrow_schema::DataType;
 use half::f16;
@@ -103,7 +104,7 @@ impl Shred for Shredder {
 }
 
 pub struct Assembler {
-    data_type: DataType,
+    pub data_type: DataType,
     pub layout: Layout,
     pub parts: Box<[Stream<NumberChunk>]>,
 }
@@ -137,11 +138,10 @@ fn primitive_array<T: ArrowPrimitiveType>(
     )
 }
 
-/// The array of a fixed-width type that has these keys, one vector for each of its streams.
-pub fn array_of_keys(
+/// The array of a primitive type that has these values.
+pub fn array_of_values(
     data_type: &DataType,
-    layout: Layout,
-    mut parts: [Vec<i64>; MAX_PARTS],
+    values: Buffer,
     nulls: Option<NullBuffer>,
 ) -> ArrayRef {
     macro_rules! primitive {
@@ -151,9 +151,34 @@ pub fn array_of_keys(
     }
     let make = downcast_primitive! {
         data_type => (primitive),
-        _ => return Arc::new(BooleanArray::new(pack_bits(&parts[0], |&key| key != 0), nulls)),
+        other => unreachable!("{other} is not a primitive type"),
     };
-    make(with_native!(layout, native_buffer(&mut parts)), nulls, data_type)
+    make(values, nulls, data_type)
+}
+
+/// The array of a fixed-width type that has these keys, one vector for each of its streams.
+pub fn array_of_keys(
+    data_type: &DataType,
+    layout: Layout,
+    mut parts: [Vec<i64>; MAX_PARTS],
+    nulls: Option<NullBuffer>,
+) -> ArrayRef {
+    match layout {
+        Layout::Bool => Arc::new(BooleanArray::new(pack_bits(&parts[0], |&key| key != 0), nulls)),
+        _ => array_of_values(data_type, with_native!(layout, native_buffer(&mut parts)), nulls),
+    }
+}
+
+/// The bytes of the value that has these keys, at the start of a word, and how many they are.
+/// Not for values of more than 16 bytes.
+#[inline(always)]
+pub fn word_of_keys(layout: Layout, keys: [i64; MAX_PARTS]) -> (u128, usize) {
+    fn word<T: Keyed + ArrowNativeType>(keys: [i64; MAX_PARTS]) -> (u128, usize) {
+        let (value, mut word) = (T::from_keys(keys), [0; 16]);
+        word.iter_mut().zip(value.to_byte_slice()).for_each(|(to, from)| *to = *from);
+        (u128::from_ne_bytes(word), size_of::<T>())
+    }
+    with_native!(layout, word(keys))
 }
 
 impl Assembler {

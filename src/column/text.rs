@@ -79,7 +79,7 @@ impl Shred for Shredder {
 }
 
 pub struct Assembler {
-    data_type: DataType,
+    pub data_type: DataType,
     pub stream: Stream<StringChunk>,
 }
 

@@ -187,7 +187,7 @@ impl<T: ByteArrayType> Form for Plain<T> {
 }
 
 /// A view holds a value of up to this many bytes itself.
-const INLINE_BYTES: usize = 12;
+pub const INLINE_BYTES: usize = 12;
 /// Batches point into a dictionary of up to this size. From a larger one they copy their values,
 /// or each would drag all of it into any IPC stream.
 const SHARED_BYTES: usize = 16 << 10;

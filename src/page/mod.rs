@@ -135,6 +135,16 @@ impl Page {
         Ok(Span { bytes, start: (start % 8) as usize, end: (end - start / 8 * 8) as usize })
     }
 
+    /// Starts loading the payload at both ends of a span.
+    #[inline(always)]
+    pub fn prefetch(&self, source: &Source, span: &Range<u64>) {
+        if let Source::Memory(file) = source {
+            let payload = self.body.offset as usize + self.payload_start;
+            cpu::prefetch(file, payload + (span.start << self.unit_shift >> 3) as usize);
+            cpu::prefetch(file, payload + (span.end << self.unit_shift >> 3) as usize);
+        }
+    }
+
     /// Locates a few rows and starts loading their codewords before it reads any, so that
     /// their cache misses overlap.
     #[inline(always)]
@@ -145,15 +155,11 @@ impl Page {
         locate: impl Fn(u64) -> Checked<Range<u64>>,
         mut read: impl FnMut(u64, Range<u64>) -> Checked<()>,
     ) -> Checked<()> {
-        let payload = self.body.offset as usize + self.payload_start;
         let mut spans = [const { 0..0 }; LOOKUPS_IN_FLIGHT];
         for rows in rows.chunks(LOOKUPS_IN_FLIGHT) {
             for (span, &row) in spans.iter_mut().zip(rows) {
                 *span = locate(row)?;
-                if let Source::Memory(file) = source {
-                    cpu::prefetch(file, payload + (span.start << self.unit_shift >> 3) as usize);
-                    cpu::prefetch(file, payload + (span.end << self.unit_shift >> 3) as usize);
-                }
+                self.prefetch(source, span);
             }
             for (span, &row) in spans.iter().zip(rows) {
                 read(row, span.clone())?;

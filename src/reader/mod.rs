@@ -213,6 +213,8 @@ impl Reader {
         let (file, columns) = (&*self.file, &self.view.columns);
         let arrays = if let Source::Remote(remote) = &file.source {
             rounds::read(file, remote, columns, context, selection)?
+        } else if let Some(arrays) = file.read_row(columns, context, selection) {
+            arrays
         } else {
             let mut arrays = Vec::with_capacity(columns.len());
             for &column in columns {

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
+use crate::column::row;
 use crate::error::{Checked, Error, Fault, Result};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
-use crate::stream::{Context, Selection};
+use crate::stream::{Context, Picks, Selection};
 
 pub struct OpenFile {
     pub source: Source,
@@ -61,6 +62,24 @@ impl OpenFile {
         selection: Selection,
     ) -> Checked<ArrayRef> {
         self.read_from(&self.source, column, context, selection)
+    }
+
+    /// The quick way to a single row. After any fault it gives up, so that [`Self::read`] meets
+    /// that again and says where it lies.
+    pub fn read_row(
+        &self,
+        columns: &[usize],
+        context: &mut Context,
+        selection: Selection,
+    ) -> Option<Vec<ArrayRef>> {
+        let (Selection::Rows(&Picks { asked: &[row], .. }), Source::Memory(_)) =
+            (selection, &self.source)
+        else {
+            return None;
+        };
+        let nodes = columns.iter().map(|&column| Ok(&self.column(column)?.node));
+        let budget = context.budget;
+        row::read(&self.source, context, nodes, row).inspect_err(|_| context.budget = budget).ok()
     }
 
     /// [`Self::read`], through another view of the file's source.

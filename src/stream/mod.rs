@@ -21,10 +21,10 @@ use once_cell::race::OnceBox;
 pub use context::{BYTES_A_VALUE, ChunkKey, Context};
 pub use dictionary::check_ranks;
 pub use header::EncodedChunk;
-pub use numbers::{NumberChunk, encode_numbers};
+pub use numbers::{NumberChunk, StartedNumber, encode_numbers};
 pub use selection::{Part, Picks, Selection};
 pub use sequence::{OpenPage, Sequence};
-pub use strings::{Ranked, StringChunk, Text, encode_strings};
+pub use strings::{Ranked, StartedString, StringChunk, Text, encode_strings};
 
 use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
@@ -126,11 +126,11 @@ impl<C: Chunk> Stream<C> {
 
     /// Runs `work` on the chunk that holds value `at`, with the value's number in that chunk.
     #[inline(always)]
-    fn at<R>(
-        &self,
+    fn at<'a, R>(
+        &'a self,
         source: &Source,
         at: u64,
-        work: impl FnOnce(&C, u64) -> Checked<R>,
+        work: impl FnOnce(&'a C, u64) -> Checked<R>,
     ) -> Checked<R> {
         let slot = self.slot_of(at)?;
         self.with_chunk(source, slot, |chunk| work(chunk, at - slot.place.values.start))

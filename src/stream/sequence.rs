@@ -19,6 +19,7 @@ pub trait OpenPage: Sized {
     fn page(&self) -> &Page;
 
     /// The addresses that a lookup of value `at` reads.
+    #[inline(always)]
     fn locate(&self, source: &Source, at: usize) -> Checked<Range<u64>> {
         self.page().locate(source, at >> self.page().block_shift)
     }
@@ -33,6 +34,7 @@ impl OpenPage for NumberPage {
         &self.page
     }
 
+    #[inline(always)]
     fn locate(&self, source: &Source, at: usize) -> Checked<Range<u64>> {
         self.locate(source, at)
     }
@@ -53,6 +55,20 @@ pub struct Sequence<P> {
     pub page_shift: u32,
     pub(super) extents: Box<[Extent]>,
     pages: Box<[OnceBox<P>]>,
+}
+
+/// A value's page, the address of its codeword, and its number in the page.
+pub struct Located<'a, P> {
+    pub page: &'a P,
+    pub span: Range<u64>,
+    pub at: usize,
+}
+
+impl Located<'_, NumberPage> {
+    #[inline(always)]
+    pub fn read(&self, source: &Source) -> Checked<Option<i64>> {
+        self.page.get_located(source, self.span.clone(), self.at)
+    }
 }
 
 /// The part of a selection that lies in one page.
@@ -77,11 +93,11 @@ impl<P: OpenPage> Sequence<P> {
 
     /// Runs `work` on a page, opening it first if need be, and places any damage.
     #[inline(always)]
-    pub fn with_page<R>(
-        &self,
+    pub fn with_page<'a, R>(
+        &'a self,
         source: &Source,
         number: usize,
-        work: impl FnOnce(&P) -> Checked<R>,
+        work: impl FnOnce(&'a P) -> Checked<R>,
     ) -> Checked<R> {
         let page = match self.pages[number].get() {
             Some(page) => Ok(page),
@@ -108,14 +124,24 @@ impl<P: OpenPage> Sequence<P> {
 
     /// Runs `work` on the page that holds value `at`, with the value's number in that page.
     #[inline(always)]
-    pub fn at<R>(
-        &self,
+    pub fn at<'a, R>(
+        &'a self,
         source: &Source,
         at: u64,
-        work: impl FnOnce(&P, usize) -> Checked<R>,
+        work: impl FnOnce(&'a P, usize) -> Checked<R>,
     ) -> Checked<R> {
         let local = low_bits(at, self.page_shift) as usize;
         self.with_page(source, (at >> self.page_shift) as usize, |page| work(page, local))
+    }
+
+    /// Locates value `at`, and starts loading its codeword.
+    #[inline(always)]
+    pub fn start(&self, source: &Source, at: u64) -> Checked<Located<'_, P>> {
+        self.at(source, at, |page, at| {
+            let span = page.locate(source, at)?;
+            page.page().prefetch(source, &span);
+            Ok(Located { page, span, at })
+        })
     }
 
     /// Cuts `part` at the ends of pages, and reads each piece.

@@ -49,6 +49,20 @@ impl NumberPage {
         )
     }
 
+    /// [`Self::get`], for a value whose bits have been located.
+    #[inline(always)]
+    pub fn get_located(
+        &self,
+        source: &Source,
+        span: Range<u64>,
+        at: usize,
+    ) -> Checked<Option<i64>> {
+        accelerated(
+            #[inline(always)]
+            || Ok(self.read_at(source, span, at)?.1),
+        )
+    }
+
     /// The span of the list at `at`, in a page of list ends.
     pub fn get_span(&self, source: &Source, at: usize) -> Checked<Option<Range<i64>>> {
         self.require_ends()?;

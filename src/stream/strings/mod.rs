@@ -1,6 +1,7 @@
 //! Chunks of strings: written directly, or as ranks into a sorted dictionary.
 
-use std::io;
+mod write;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -8,19 +9,18 @@ use bytes::Bytes;
 use once_cell::race::OnceBox;
 
 use super::context::{ChunkKey, Context};
-use super::dictionary::{bad_rank, check_ranks, may_repeat, rank};
-use super::header::{ChunkHeader, EncodedChunk, EncodedSequence, Role};
-use super::numbers::encode_integers;
+use super::dictionary::{bad_rank, check_ranks};
+use super::header::{ChunkHeader, Role};
 use super::selection::{Part, Picks, Selection};
-use super::sequence::Piece;
-use super::{Chunk, Sequence, Stream, statistics};
+use super::sequence::{Located, Piece};
+use super::{Chunk, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::{MAX_TOKEN_PAIRS, MAX_VALUE_BYTES};
-use crate::model::Tuning;
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::strings::tokens::{FlatTable, PairSource, Table, unknown_token};
-use crate::model::strings::{self, EncodedStrings, Shared, StringPage, Strings, reserve, zstd};
+use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
 use crate::source::Source;
+pub use write::encode_strings;
 
 /// Strings, some of which may be null.
 #[derive(Default)]
@@ -59,77 +59,6 @@ pub struct Ranked {
     pub entries: Arc<Strings>,
     /// Each names an entry, even where it is null.
     pub ranks: Numbers,
-}
-
-/// Encodes a chunk of at least one string.
-pub fn encode_strings(text: &Text, tuning: &Tuning) -> io::Result<EncodedChunk> {
-    let Text { strings, nulls } = text;
-    let len = strings.len();
-    let valid = len - nulls.iter().filter(|&&null| null).count();
-    // A repeated long value saves more than its rank costs, even if few repeat.
-    let is_long = strings.bytes.len() >= 64 * valid;
-    let most = match tuning.forced_code {
-        Some(_) => len,
-        None if is_long => valid - valid / 16,
-        None => (valid / 2).max(valid.min(1)),
-    };
-    let hopeful = most > valid / 2 || may_repeat(len, |at| strings.get(at));
-    let ranked = hopeful.then(|| rank((0..len).map(|at| strings.get(at)), nulls, most)).flatten();
-
-    let Some((entries, ranks)) = ranked else {
-        let encoded = strings::encode(strings, len, tuning)?;
-        let statistics = statistics::of_strings(
-            strings,
-            nulls,
-            encoded.page_shift.max(tuning.page_shift.min(10)),
-        );
-        let mut sequences = string_sequences(encoded, len, tuning);
-        if valid < len {
-            let presence = Numbers { values: vec![0; len], nulls: nulls.clone() };
-            sequences.push(encode_integers(&presence, Role::Presence, tuning));
-        }
-        return Ok(EncodedChunk { len, sequences, statistics });
-    };
-    let mut dictionary: Strings = entries.into_iter().collect();
-    if dictionary.len() == 0 {
-        dictionary.push(&[]);
-    }
-    let dictionary_tuning = tuning.for_dictionary(len as f32 / dictionary.len() as f32);
-    let (ranks_sequence, encoded) = rayon::join(
-        || encode_integers(&ranks, Role::Ranks, tuning),
-        || strings::encode(&dictionary, dictionary.len(), &dictionary_tuning),
-    );
-    let mut sequences = vec![ranks_sequence];
-    sequences.extend(string_sequences(encoded?, dictionary.len(), tuning));
-    Ok(EncodedChunk {
-        len,
-        sequences,
-        statistics: statistics::of_ranks(&ranks, &dictionary, tuning.page_shift),
-    })
-}
-
-fn string_sequences(encoded: EncodedStrings, len: usize, tuning: &Tuning) -> Vec<EncodedSequence> {
-    let EncodedStrings { page_shift, pages, pairs, zstd_dictionary } = encoded;
-    let mut sequences = vec![EncodedSequence { role: Role::Values, len, page_shift, pages }];
-    // Only a reader's first few lookups go through these pages, so their speed counts for little.
-    let table_tuning = Tuning { page_shift: 16, ..tuning.for_dictionary(0.25) };
-    for (values, role) in pairs.into_iter().flatten().zip([Role::TokenLefts, Role::TokenRights]) {
-        sequences.push(encode_integers(
-            &Numbers { values, nulls: Vec::new() },
-            role,
-            &table_tuning,
-        ));
-    }
-    if let Some(bytes) = zstd_dictionary {
-        let pages = EncodedStrings::raw(&[&bytes[..]].into_iter().collect(), 0, tuning).pages;
-        sequences.push(EncodedSequence {
-            role: Role::ZstdDictionary,
-            len: 1,
-            page_shift: 0,
-            pages,
-        });
-    }
-    sequences
 }
 
 pub struct StringChunk {
@@ -373,7 +302,43 @@ fn copy_entries(
     Ok(())
 }
 
+/// A lookup of one string that has been started.
+pub struct StartedString<'a> {
+    chunk: &'a StringChunk,
+    /// Its rank or its presence.
+    slot: Option<Located<'a, NumberPage>>,
+    /// The string itself, unless it has a rank.
+    stored: Option<Located<'a, StringPage>>,
+}
+
+impl StartedString<'_> {
+    /// Appends the value, and tells whether it is not null.
+    #[inline(always)]
+    pub fn finish(&self, source: &Source, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+        let opened = Opened { chunk: self.chunk, source };
+        let slot = self.slot.as_ref().map(|slot| slot.read(source)).transpose()?;
+        match (slot.unwrap_or(Some(0)), &self.stored) {
+            (None, _) => return Ok(false),
+            (Some(rank), None) => opened.append_entry(rank, out, limit)?,
+            (_, Some(Located { page, span, at })) => {
+                page.read_at(source, &opened, span.clone(), *at, out, limit)?
+            }
+        }
+        Ok(true)
+    }
+}
+
 impl Stream<StringChunk> {
+    #[inline(always)]
+    pub fn start(&self, source: &Source, at: u64) -> Checked<StartedString<'_>> {
+        self.at(source, at, |chunk, at| {
+            let slots = chunk.ranks.as_ref().or(chunk.presence.as_ref());
+            let stored = chunk.ranks.is_none().then(|| chunk.values.start(source, at));
+            let slot = slots.map(|slots| slots.start(source, at));
+            Ok(StartedString { chunk, slot: slot.transpose()?, stored: stored.transpose()? })
+        })
+    }
+
     /// Appends one value, and tells whether it is not null.
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {

@@ -1,0 +1,201 @@
+//! One row of many columns.
+//!
+//! The time goes to cache misses and to allocations. So every lookup is started before any is
+//! finished, and the arrays of the flat columns are slices of two buffers.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::builder::make_view;
+use arrow_array::types::{
+    BinaryType, BinaryViewType, ByteArrayType, ByteViewType, LargeBinaryType, LargeUtf8Type,
+    StringViewType, Utf8Type,
+};
+use arrow_array::{ArrayRef, BooleanArray, GenericByteArray, GenericByteViewArray};
+use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
+use arrow_schema::{ArrowError, DataType};
+
+use super::fixed::{self, array_of_values, word_of_keys};
+use super::keys::Layout;
+use super::text_arrays::INLINE_BYTES;
+use super::{Node, invalid_array, too_many};
+use crate::bits::cpu::accelerated;
+use crate::error::Checked;
+use crate::source::Source;
+use crate::stream::{Context, Picks, Selection, StartedNumber, StartedString};
+
+const WORD_BYTES: usize = size_of::<u128>();
+
+enum Started<'a> {
+    Fixed(&'a fixed::Assembler, StartedNumber<'a>),
+    Text(&'a DataType, StartedString<'a>),
+    Other(&'a Node),
+}
+
+enum Found<'a> {
+    /// Its value is the first `width` bytes of its word.
+    Fixed {
+        data_type: &'a DataType,
+        width: usize,
+        is_valid: bool,
+    },
+    /// Its word holds its offsets or its view.
+    Text {
+        data_type: &'a DataType,
+        bytes: Range<usize>,
+        is_valid: bool,
+    },
+    Other(&'a Node),
+}
+
+/// An array of one value from each node. Damage is not placed in a column or in rows.
+pub fn read<'a>(
+    source: &Source,
+    context: &mut Context,
+    nodes: impl ExactSizeIterator<Item = Checked<&'a Node>>,
+    row: u64,
+) -> Checked<Vec<ArrayRef>> {
+    let count = nodes.len();
+    let mut started = Vec::with_capacity(count);
+    accelerated(
+        #[inline(always)]
+        || {
+            for node in nodes {
+                started.push(start(source, node?, row)?);
+            }
+            Checked::Ok(())
+        },
+    )?;
+
+    // A word for each column, and then one of zeros for the bitmaps of nulls.
+    let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
+    let mut text = Vec::with_capacity(256);
+    let limit = context.byte_limit().min(i32::MAX as usize);
+    for lookup in &started {
+        let (word, value) = finish(source, lookup, row, &mut text, limit)?;
+        words.push(word);
+        found.push(value);
+    }
+    words.push(0);
+    context.charge_values(count as u64)?;
+    context.charge(text.len() as u64)?;
+
+    let (words, text) = (Buffer::from_vec(words), Buffer::from_vec(text));
+    let word = |column: usize, width: usize| words.slice_with_length(column * WORD_BYTES, width);
+    let bit = |column: usize| BooleanBuffer::new(word(column, 1), 0, 1);
+    let nulls = |is_valid: bool| (!is_valid).then(|| NullBuffer::new(bit(count)));
+    let mut arrays = Vec::with_capacity(count);
+    for (column, value) in found.into_iter().enumerate() {
+        arrays.push(match value {
+            Found::Fixed { data_type: DataType::Boolean, is_valid, .. } => {
+                Arc::new(BooleanArray::new(bit(column), nulls(is_valid)))
+            }
+            Found::Fixed { data_type, width, is_valid } => {
+                array_of_values(data_type, word(column, width), nulls(is_valid))
+            }
+            Found::Text { data_type, bytes, is_valid } => {
+                let bytes = text.slice_with_length(bytes.start, bytes.len());
+                text_array(data_type, |width| word(column, width), bytes, nulls(is_valid))
+                    .map_err(invalid_array)?
+            }
+            Found::Other(node) => {
+                node.read(source, context, Selection::Rows(&Picks::new(&[row])))?
+            }
+        });
+    }
+    Ok(arrays)
+}
+
+#[inline(always)]
+fn start<'a>(source: &Source, node: &'a Node, row: u64) -> Checked<Started<'a>> {
+    Ok(match node {
+        Node::Fixed(fixed) if fixed.layout != Layout::I256 => {
+            Started::Fixed(fixed, fixed.parts[0].start(source, row)?)
+        }
+        Node::Text(text) if !matches!(text.data_type, DataType::FixedSizeBinary(_)) => {
+            Started::Text(&text.data_type, text.stream.start(source, row)?)
+        }
+        _ => Started::Other(node),
+    })
+}
+
+/// Finishes a lookup, appending any bytes to `text`. Returns the column's word too.
+#[inline(always)]
+fn finish<'a>(
+    source: &Source,
+    lookup: &Started<'a>,
+    row: u64,
+    text: &mut Vec<u8>,
+    limit: usize,
+) -> Checked<(u128, Found<'a>)> {
+    Ok(match *lookup {
+        Started::Fixed(fixed, ref lookup) => {
+            let first = lookup.finish(source)?;
+            let mut keys = [first.unwrap_or(0), 0, 0, 0];
+            for (key, part) in keys[1..].iter_mut().zip(&fixed.parts[1..]) {
+                *key = part.get(source, row)?.unwrap_or(0);
+            }
+            if fixed.layout == Layout::Bool {
+                keys[0] = (keys[0] != 0).into();
+            }
+            let (word, width) = word_of_keys(fixed.layout, keys);
+            (word, Found::Fixed { data_type: &fixed.data_type, width, is_valid: first.is_some() })
+        }
+        Started::Text(data_type, ref lookup) => {
+            let start = text.len();
+            let is_valid = lookup.finish(source, text, limit)?;
+            let word = text_word(data_type, &text[start..])?;
+            (word, Found::Text { data_type, bytes: start..text.len(), is_valid })
+        }
+        Started::Other(node) => (0, Found::Other(node)),
+    })
+}
+
+/// The view, or the two offsets, of an array that has only this value.
+#[inline(always)]
+fn text_word(data_type: &DataType, value: &[u8]) -> Checked<u128> {
+    let len = i32::try_from(value.len()).map_err(|_| too_many("bytes"))?;
+    let mut word = [0; WORD_BYTES];
+    match data_type {
+        DataType::Utf8 | DataType::Binary => word[4..8].copy_from_slice(&len.to_ne_bytes()),
+        DataType::LargeUtf8 | DataType::LargeBinary => {
+            word[8..].copy_from_slice(&i64::from(len).to_ne_bytes())
+        }
+        _ => return Ok(make_view(value, 0, 0)),
+    }
+    Ok(u128::from_ne_bytes(word))
+}
+
+/// `word` gives the first so many bytes of what [`text_word`] made.
+fn text_array(
+    data_type: &DataType,
+    word: impl Fn(usize) -> Buffer,
+    bytes: Buffer,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef, ArrowError> {
+    fn plain<T: ByteArrayType>(
+        word: impl Fn(usize) -> Buffer,
+        bytes: Buffer,
+        nulls: Option<NullBuffer>,
+    ) -> Result<ArrayRef, ArrowError> {
+        let offsets = OffsetBuffer::new(word(2 * size_of::<T::Offset>()).into());
+        Ok(Arc::new(GenericByteArray::<T>::try_new(offsets, bytes, nulls)?))
+    }
+    fn view<T: ByteViewType>(
+        view: Buffer,
+        bytes: Buffer,
+        nulls: Option<NullBuffer>,
+    ) -> Result<ArrayRef, ArrowError> {
+        let buffers: Arc<[Buffer]> =
+            (bytes.len() > INLINE_BYTES).then_some(bytes).into_iter().collect();
+        Ok(Arc::new(GenericByteViewArray::<T>::try_new(view.into(), buffers, nulls)?))
+    }
+    match data_type {
+        DataType::Utf8 => plain::<Utf8Type>(word, bytes, nulls),
+        DataType::Binary => plain::<BinaryType>(word, bytes, nulls),
+        DataType::LargeUtf8 => plain::<LargeUtf8Type>(word, bytes, nulls),
+        DataType::LargeBinary => plain::<LargeBinaryType>(word, bytes, nulls),
+        DataType::Utf8View => view::<StringViewType>(word(WORD_BYTES), bytes, nulls),
+        _ => view::<BinaryViewType>(word(WORD_BYTES), bytes, nulls),
+    }
+}
