@@ -8,6 +8,7 @@ pub mod keys;
 mod list;
 pub mod measure;
 mod nested;
+mod pool;
 pub mod row;
 mod run_end;
 mod text;

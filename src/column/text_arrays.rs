@@ -11,8 +11,8 @@ use arrow_array::{Array, ArrayRef, GenericByteArray, GenericByteViewArray};
 use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::DataType;
 
+use super::pool::Pool;
 use super::too_many;
-use crate::bits::cpu::accelerated;
 use crate::error::{Checked, ensure};
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
@@ -54,77 +54,6 @@ fn trimmed(mut bytes: Vec<u8>) -> Vec<u8> {
 fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
     debug_assert!(array.to_data().validate_full().is_ok());
     Arc::new(array)
-}
-
-/// A dictionary whose entries can be copied out quickly.
-struct Pool {
-    entries: Arc<Strings>,
-    /// The start and length of each entry, and then of an empty one for nulls.
-    spans: Vec<(usize, usize)>,
-    longest: usize,
-}
-
-impl Pool {
-    fn new(entries: Arc<Strings>) -> Self {
-        let span = |at: usize| (entries.start(at), entries.ends[at] - entries.start(at));
-        let spans: Vec<_> = (0..entries.len()).map(span).chain([(0, 0)]).collect();
-        Self { longest: spans.iter().map(|span| span.1).max().unwrap_or(0), spans, entries }
-    }
-
-    /// `ranks`, with nulls turned into the empty entry.
-    fn places<'a>(&self, ranks: &'a Numbers) -> std::borrow::Cow<'a, [i64]> {
-        let empty = self.entries.len() as i64;
-        let place = |(&rank, &null)| std::hint::select_unpredictable(null, empty, rank);
-        match ranks.nulls.is_empty() {
-            true => ranks.values[..].into(),
-            false => ranks.values.iter().zip(&ranks.nulls).map(place).collect(),
-        }
-    }
-
-    /// The entries that `ranks` name, end to end. With them, Arrow's offsets.
-    fn copy<O: ArrowNativeType>(
-        &self,
-        ranks: &Numbers,
-        context: &mut Context,
-    ) -> Checked<(Vec<u8>, Vec<O>)> {
-        let places = self.places(ranks);
-        let total = places.iter().fold(0, |sum, &at| self.spans[at as usize].1.saturating_add(sum));
-        O::from_usize(total).ok_or_else(|| too_many("bytes"))?;
-        context.charge(total as u64)?;
-        let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
-        bytes.try_reserve_exact(total + 32)?;
-        bytes.resize(total + 32, 0);
-        accelerated(
-            #[inline(always)]
-            || match self.longest {
-                0..=16 => self.copy_by::<16, O>(&places, &mut bytes, &mut offsets[1..]),
-                _ => self.copy_by::<32, O>(&places, &mut bytes, &mut offsets[1..]),
-            },
-        );
-        bytes.truncate(total);
-        Ok((bytes, offsets))
-    }
-
-    /// Copies `STRIDE` bytes for each short entry, and lets the next write over the surplus.
-    #[inline(always)]
-    fn copy_by<const STRIDE: usize, O: ArrowNativeType>(
-        &self,
-        places: &[i64],
-        to: &mut [u8],
-        ends: &mut [O],
-    ) {
-        let (from, spans, mut at) = (&self.entries.bytes[..], &self.spans[..], 0);
-        for (&place, end) in places.iter().zip(ends) {
-            let (start, len) = spans[place as usize];
-            if len <= STRIDE {
-                to[at..at + STRIDE].copy_from_slice(&from[start..start + STRIDE]);
-            } else {
-                to[at..at + len].copy_from_slice(&from[start..start + len]);
-            }
-            at += len;
-            *end = O::usize_as(at);
-        }
-    }
 }
 
 /// Offsets and bytes.

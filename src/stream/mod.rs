@@ -102,10 +102,8 @@ impl<C: Chunk> Stream<C> {
         work: impl FnOnce(&'a C) -> Checked<R>,
     ) -> Checked<R> {
         let open = || C::new(slot.place.read_header(source)?).map(Box::new);
-        slot.chunk
-            .get_or_try_init(open)
-            .and_then(work)
-            .map_err(|fault| self.place(fault, &slot.place))
+        let place = |fault| self.place(fault, &slot.place);
+        work(slot.chunk.get_or_try_init(open).map_err(place)?).map_err(place)
     }
 
     #[cold]
@@ -133,7 +131,12 @@ impl<C: Chunk> Stream<C> {
         work: impl FnOnce(&'a C, u64) -> Checked<R>,
     ) -> Checked<R> {
         let slot = self.slot_of(at)?;
-        self.with_chunk(source, slot, |chunk| work(chunk, at - slot.place.values.start))
+        self.with_chunk(
+            source,
+            slot,
+            #[inline(always)]
+            |chunk| work(chunk, at - slot.place.values.start),
+        )
     }
 
     /// The chunk that holds all of a selection of several values, if one does.

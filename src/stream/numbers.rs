@@ -6,11 +6,12 @@ use bytes::Bytes;
 use rayon::prelude::*;
 
 use super::context::{ChunkKey, Context};
-use super::dictionary::{bad_rank, check_ranks, may_repeat, rank};
+use super::dictionary::{bad_rank, may_repeat, rank};
 use super::header::{ChunkHeader, EncodedChunk, EncodedSequence, Role};
 use super::selection::{Part, Picks, Selection};
 use super::sequence::Located;
 use super::{Chunk, Sequence, Stream, statistics};
+use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault, ensure};
 use crate::model::bins::min_max;
 use crate::model::numbers::{Meaning, NumberPage, Numbers, Plan};
@@ -172,9 +173,8 @@ impl NumberChunk {
         out: &mut Numbers,
     ) -> Checked<()> {
         let Some(rank_pages) = &self.ranks else { return self.values.read(source, part, out) };
-        let mut ranks = Numbers::default();
-        rank_pages.read(source, part, &mut ranks)?;
-        check_ranks(&ranks, self.values.len)?;
+        let start = out.len();
+        rank_pages.read(source, part, out)?;
         let decode = |context: &mut Context| {
             context.charge_values(self.values.len)?;
             let entries = self.values.read_all(source).map_err(Fault::without_rows)?;
@@ -184,21 +184,26 @@ impl NumberChunk {
             );
             Ok(entries.values)
         };
-        let Some(entries) = context.dictionary(key, self.values.len / 4, ranks.len(), decode)?
-        else {
-            for at in 0..ranks.len() {
-                out.push(ranks.get(at).map(|rank| self.entry(source, rank)).transpose()?);
+        let lookups = out.len() - start;
+        let Some(entries) = context.dictionary(key, self.values.len / 4, lookups, decode)? else {
+            for at in start..out.len() {
+                if let Some(rank) = out.get(at) {
+                    out.values[at] = self.entry(source, rank)?;
+                }
             }
             return Ok(());
         };
-        let start = out.len();
-        out.values.extend(ranks.values.iter().map(|&rank| entries[rank as usize]));
-        if !ranks.nulls.is_empty() {
-            out.nulls.resize(start, false);
-            out.nulls.extend(&ranks.nulls);
-            out.zero_nulls(start);
+        // A null has the rank zero, which is in every dictionary.
+        let entries = &entries[..];
+        for rank in &mut out.values[start..] {
+            *rank = *entries.get(*rank as usize).ok_or_else(bad_rank)?;
         }
-        out.pad_nulls();
+        if !out.nulls.is_empty() {
+            accelerated(
+                #[inline(always)]
+                || out.zero_nulls(start),
+            );
+        }
         Ok(())
     }
 }
@@ -223,15 +228,25 @@ impl StartedNumber<'_> {
 impl Stream<NumberChunk> {
     #[inline(always)]
     pub fn start(&self, source: &Source, at: u64) -> Checked<StartedNumber<'_>> {
-        self.at(source, at, |chunk, at| {
-            let first = chunk.ranks.as_ref().unwrap_or(&chunk.values).start(source, at)?;
-            Ok(StartedNumber { chunk, first })
-        })
+        self.at(
+            source,
+            at,
+            #[inline(always)]
+            |chunk, at| {
+                let first = chunk.ranks.as_ref().unwrap_or(&chunk.values).start(source, at)?;
+                Ok(StartedNumber { chunk, first })
+            },
+        )
     }
 
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
-        self.at(source, at, |chunk, at| chunk.get(source, at))
+        self.at(
+            source,
+            at,
+            #[inline(always)]
+            |chunk, at| chunk.get(source, at),
+        )
     }
 
     /// The items of list `at`, in a stream of list ends.

@@ -103,7 +103,8 @@ impl<P: OpenPage> Sequence<P> {
             Some(page) => Ok(page),
             None => self.open(source, number),
         };
-        page.and_then(work).map_err(|fault| self.place(fault, number))
+        let place = |fault| self.place(fault, number);
+        work(page.map_err(place)?).map_err(place)
     }
 
     #[cold]
@@ -131,17 +132,27 @@ impl<P: OpenPage> Sequence<P> {
         work: impl FnOnce(&'a P, usize) -> Checked<R>,
     ) -> Checked<R> {
         let local = low_bits(at, self.page_shift) as usize;
-        self.with_page(source, (at >> self.page_shift) as usize, |page| work(page, local))
+        self.with_page(
+            source,
+            (at >> self.page_shift) as usize,
+            #[inline(always)]
+            |page| work(page, local),
+        )
     }
 
     /// Locates value `at`, and starts loading its codeword.
     #[inline(always)]
     pub fn start(&self, source: &Source, at: u64) -> Checked<Located<'_, P>> {
-        self.at(source, at, |page, at| {
-            let span = page.locate(source, at)?;
-            page.page().prefetch(source, &span);
-            Ok(Located { page, span, at })
-        })
+        self.at(
+            source,
+            at,
+            #[inline(always)]
+            |page, at| {
+                let span = page.locate(source, at)?;
+                page.page().prefetch(source, &span);
+                Ok(Located { page, span, at })
+            },
+        )
     }
 
     /// Cuts `part` at the ends of pages, and reads each piece.

@@ -11,6 +11,17 @@ pub fn step(residual: i64, null: i64) -> i64 {
     std::hint::select_unpredictable(residual == null, 0, residual)
 }
 
+/// Turns each block's residuals into running sums from its seed on.
+#[inline(always)]
+pub fn add_up<'a>(blocks: impl Iterator<Item = (&'a mut [i64], i64)>, step: impl Fn(i64) -> i64) {
+    for (block, mut sum) in blocks {
+        for value in block {
+            sum = sum.wrapping_add(step(*value));
+            *value = sum;
+        }
+    }
+}
+
 /// Each number less the one before it, starting from `before`.
 pub fn differences(numbers: &[i64], before: i64) -> Vec<i64> {
     let mut differences = Vec::with_capacity(numbers.len());

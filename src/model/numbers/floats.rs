@@ -48,6 +48,13 @@ fn decimal_of(key: i64, single: bool, power: f64) -> Option<i64> {
     exact.then(|| rounded.to_bits() as i64 - ROUNDER.to_bits() as i64)
 }
 
+/// Inverts the rounding trick, which unlike a cast has a vector form before AVX-512.
+#[inline(always)]
+fn key_of_decimal(decimal: i64, single: bool, power: f64) -> i64 {
+    let float = f64::from_bits(ROUNDER.to_bits().wrapping_add(decimal as u64)) - ROUNDER;
+    key_of(float / power, single)
+}
+
 #[derive(Clone, Debug)]
 pub enum FloatForm {
     /// `n` stands for `n / 10^exponent`; from `first_exception` on, for the keys in `exceptions`.
@@ -103,17 +110,23 @@ impl FloatForm {
             return numbers.iter_mut().for_each(|n| *n = key_of(value_of(*n, true), false));
         };
         let (single, power) = (*single, POWERS_OF_TEN[usize::from(*exponent)]);
-        // The inverse of the rounding trick, which unlike a cast has a vector form before AVX-512.
-        let key = |n: i64| {
-            let float = f64::from_bits(ROUNDER.to_bits().wrapping_add(n as u64)) - ROUNDER;
-            key_of(float / power, single)
-        };
-        if exceptions.is_empty() {
-            return numbers.iter_mut().for_each(|n| *n = key(*n));
-        }
-        for n in numbers {
-            let place = usize::try_from(n.wrapping_sub(*first_exception)).ok();
-            *n = place.and_then(|place| exceptions.get(place)).copied().unwrap_or_else(|| key(*n));
+        let place = |n: i64| n.wrapping_sub(*first_exception) as u64;
+        let is_exception = |&n: &i64| place(n) < exceptions.len() as u64;
+        // Exceptions are rare, and a stretch without any is converted several at a time.
+        for numbers in numbers.chunks_mut(if exceptions.is_empty() { usize::MAX } else { 32 }) {
+            if !exceptions.is_empty() && numbers.iter().fold(false, |any, n| any | is_exception(n))
+            {
+                for n in numbers {
+                    *n = match is_exception(n) {
+                        true => exceptions[place(*n) as usize],
+                        false => key_of_decimal(*n, single, power),
+                    };
+                }
+            } else if single {
+                numbers.iter_mut().for_each(|n| *n = key_of_decimal(*n, true, power));
+            } else {
+                numbers.iter_mut().for_each(|n| *n = key_of_decimal(*n, false, power));
+            }
         }
     }
 

@@ -74,7 +74,9 @@ impl Numbers {
     #[inline(always)]
     pub fn zero_nulls(&mut self, start: usize) {
         let flagged = self.values[start..].iter_mut().zip(&self.nulls[start..]);
-        flagged.for_each(|(value, &null)| *value &= i64::from(null) - 1);
+        // Hidden from the compiler, which would use masked stores: those are slow on AMD's processors.
+        let one = std::hint::black_box(1);
+        flagged.for_each(|(value, &null)| *value &= i64::from(null) - one);
     }
 
     pub fn single(value: Option<i64>) -> Self {

@@ -287,12 +287,10 @@ impl NumberPage {
 
         self.flag_nulls(start, out);
         if self.recipe.seeds.is_some() {
-            let null = self.recipe.null.unwrap_or(0);
-            for (block, mut sum) in out.values[start..].chunks_mut(block_len).zip(seeds) {
-                for value in block {
-                    sum = sum.wrapping_add(delta::step(*value, null));
-                    *value = sum;
-                }
+            let blocks = out.values[start..].chunks_mut(block_len).zip(seeds);
+            match self.recipe.null {
+                Some(null) => delta::add_up(blocks, |residual| delta::step(residual, null)),
+                None => delta::add_up(blocks, |residual| residual),
             }
         }
         Ok(())

@@ -331,12 +331,22 @@ impl StartedString<'_> {
 impl Stream<StringChunk> {
     #[inline(always)]
     pub fn start(&self, source: &Source, at: u64) -> Checked<StartedString<'_>> {
-        self.at(source, at, |chunk, at| {
-            let slots = chunk.ranks.as_ref().or(chunk.presence.as_ref());
-            let stored = chunk.ranks.is_none().then(|| chunk.values.start(source, at));
-            let slot = slots.map(|slots| slots.start(source, at));
-            Ok(StartedString { chunk, slot: slot.transpose()?, stored: stored.transpose()? })
-        })
+        self.at(
+            source,
+            at,
+            #[inline(always)]
+            |chunk, at| {
+                let slots = chunk.ranks.as_ref().or(chunk.presence.as_ref());
+                let mut started = StartedString { chunk, slot: None, stored: None };
+                if let Some(slots) = slots {
+                    started.slot = Some(slots.start(source, at)?);
+                }
+                if chunk.ranks.is_none() {
+                    started.stored = Some(chunk.values.start(source, at)?);
+                }
+                Ok(started)
+            },
+        )
     }
 
     /// Appends one value, and tells whether it is not null.
