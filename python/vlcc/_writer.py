@@ -55,7 +55,7 @@ class Writer:
 
     Without a `schema` it takes that of the first data. `profile` trades lookup and write time
     against size. By default it uses a thread for each processor, row groups of up to 2**21 rows,
-    and a `memory_budget` of 384 MiB.
+    and a `memory_budget` of 320 MiB.
     """
 
     __module__ = "vlcc"

@@ -7,6 +7,16 @@ mod packed;
 pub use bytes::{ByteReader, PutBytes, has_checksum, strip_checksum};
 pub use packed::{BitReader, BitWriter, PEEK_BITS, low_bits, peek, read_bits, width_of};
 
+/// For each length, ones over that many bytes. Shifts of 128 bits are slow.
+pub const BYTE_MASKS: [u128; 16] = {
+    let (mut masks, mut len) = ([0; 16], 0);
+    while len < masks.len() {
+        masks[len] = (1 << (8 * len)) - 1;
+        len += 1;
+    }
+    masks
+};
+
 /// Folds signed numbers onto unsigned ones so that small magnitudes stay small.
 pub fn zigzag(value: i64) -> u64 {
     ((value << 1) ^ (value >> 63)) as u64

@@ -22,6 +22,7 @@ use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_data::ArrayDataBuilder;
 use arrow_schema::{ArrowError, DataType, Field};
 
+use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -283,7 +284,10 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
     if nulls.is_empty() {
         return None;
     }
-    let valid = pack_bits(nulls, |&null| !null);
+    let valid = accelerated(
+        #[inline(always)]
+        || pack_bits(nulls, |&null| !null),
+    );
     Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0)
 }
 

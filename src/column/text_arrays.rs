@@ -13,6 +13,7 @@ use arrow_schema::DataType;
 
 use super::pool::Pool;
 use super::too_many;
+use crate::bits::BYTE_MASKS;
 use crate::error::{Checked, ensure};
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
@@ -148,7 +149,7 @@ impl<T: ByteViewType> Views<T> {
             }
             let head =
                 strings.bytes[start..].first_chunk().map_or(0, |head| u128::from_le_bytes(*head));
-            let inline = head & INLINE_MASKS[len.min(INLINE_BYTES)];
+            let inline = head & BYTE_MASKS[len.min(INLINE_BYTES)];
             let place = (cuts.len() as u128 - 1) << 32 | ((start - base) as u128) << 64;
             let pointing = u128::from(head as u32) | place;
             *view = len as u128
@@ -168,16 +169,6 @@ impl<T: ByteViewType> Views<T> {
         Ok(unsafe { GenericByteViewArray::new_unchecked(views.into(), buffers, nulls) })
     }
 }
-
-/// For each length, ones over that many bytes.
-const INLINE_MASKS: [u128; INLINE_BYTES + 1] = {
-    let (mut masks, mut len) = ([0; INLINE_BYTES + 1], 0);
-    while len <= INLINE_BYTES {
-        masks[len] = (1 << (8 * len)) - 1;
-        len += 1;
-    }
-    masks
-};
 
 impl<T: ByteViewType> Form for Views<T> {
     fn build(strings: Strings, nulls: Option<NullBuffer>) -> Checked<ArrayRef> {

@@ -29,7 +29,7 @@ impl Profile {
         let (bits_per_ns, sample_values, training_bytes, full_training_rounds, zstd_level) =
             match self {
                 Self::Fast => (0.04, 1024, 1 << 20, 0, 3),
-                Self::Balanced => (0.008, 2048, 4 << 20, 1, 7),
+                Self::Balanced => (0.01, 2048, 4 << 20, 1, 7),
                 Self::Small => (0.0007, 16384, 24 << 20, 3, 15),
             };
         Tuning {
@@ -166,7 +166,7 @@ impl Default for WriteOptions {
         Self {
             profile: Profile::default(),
             threads: 0,
-            memory_budget: 384 << 20,
+            memory_budget: 320 << 20,
             row_group_rows: 1 << 21,
             pages: PageSettings::default(),
             columns: Vec::new(),
@@ -195,7 +195,7 @@ impl WriteOptions {
         Self { threads, ..self }
     }
 
-    /// The bytes that the writer may hold; 384 MiB by default. A third of it buffers a row group,
+    /// The bytes that the writer may hold; 320 MiB by default. A third of it buffers a row group,
     /// and the rest is room to encode that. Each thread takes up to 2 MiB more, and a single row
     /// that is larger is still written.
     pub fn with_memory_budget(self, bytes: usize) -> Self {

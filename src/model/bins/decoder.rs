@@ -51,8 +51,8 @@ pub struct BinDecoder {
     /// themselves, less `base`, and any two of whose letters fit one `peek`.
     lowers: Box<[i64]>,
     base: i64,
-    /// Whether four letters usually fit one `peek`.
-    short_letters: bool,
+    /// The usual length of a letter, which tells how many fit one `peek`.
+    mean_bits: usize,
 }
 
 impl BinDecoder {
@@ -78,7 +78,7 @@ impl BinDecoder {
         let skips: Box<[u8]> = entries.iter().map(|entry| entry.total_bits() as u8).collect();
         let bits: usize = skips.iter().map(|&bits| usize::from(bits)).sum();
         Self {
-            short_letters: bits <= 13 * skips.len(),
+            mean_bits: bits.div_ceil(skips.len()),
             entries: entries.into(),
             skips,
             lowers: code.bins.iter().filter(|_| !is_narrow).map(|bin| bin.lower).collect(),
@@ -107,7 +107,7 @@ impl BinDecoder {
         let skips = &*self.skips;
         assert!(!skips.is_empty());
         let step = |word: u64| u32::from(skips[word as usize & (skips.len() - 1)]);
-        while self.short_letters && count >= 4 {
+        while self.mean_bits <= 13 && count >= 4 {
             let word = peek(bytes, position);
             let first = step(word);
             let word = word.wrapping_shr(first);
@@ -134,24 +134,11 @@ impl BinDecoder {
         let letters = self.reader(bytes);
         let len = out.len() / positions.len();
         let mut done = 0;
-        if let Some(narrow) = letters.narrow().filter(|_| len.is_multiple_of(2)) {
-            let teams = positions.as_chunks_mut::<LANES>().0;
-            for (team, out) in teams.iter_mut().zip(out.chunks_exact_mut(LANES * len)) {
-                let [mut a, mut b, mut c, mut d] = *team;
-                let pairs = out.as_chunks_mut::<2>().0;
-                let (front, back) = pairs.split_at_mut(len);
-                let ((out_a, out_b), (out_c, out_d)) =
-                    (front.split_at_mut(len / 2), back.split_at_mut(len / 2));
-                for (((out_a, out_b), out_c), out_d) in
-                    out_a.iter_mut().zip(out_b).zip(out_c).zip(out_d)
-                {
-                    *out_a = narrow.next_two(&mut a);
-                    *out_b = narrow.next_two(&mut b);
-                    *out_c = narrow.next_two(&mut c);
-                    *out_d = narrow.next_two(&mut d);
-                }
-                *team = [a, b, c, d];
-                done += LANES;
+        if let Some(narrow) = letters.narrow() {
+            if self.mean_bits <= 10 && len.is_multiple_of(4) {
+                done = narrow.decode_teams::<4>(positions, out, len);
+            } else if len.is_multiple_of(2) {
+                done = narrow.decode_teams::<2>(positions, out, len);
             }
         }
         let (couples, single) = positions[done..].as_chunks_mut::<2>();
@@ -218,6 +205,63 @@ impl Narrow<'_> {
     pub fn next_two(self, position: &mut usize) -> [i64; 2] {
         self.next_with(self, position)
     }
+
+    /// The next `N` numbers, an even count, from one `peek` if they fit.
+    #[inline(always)]
+    fn next_few<const N: usize>(self, position: &mut usize, out: &mut [i64; N]) {
+        let (mut word, mut used) = (peek(self.bytes, *position), 0);
+        for number in out.iter_mut() {
+            let bits;
+            (*number, bits) = self.decode(word);
+            (word, used) = (word.wrapping_shr(bits), used + bits);
+        }
+        match N == 2 || used <= PEEK_BITS {
+            true => *position += used as usize,
+            false => *position = next_in_twos(self.bytes, self.entries, self.base, *position, out),
+        }
+    }
+
+    /// Decodes blocks of `len` numbers, [`LANES`] at a time. Returns how many blocks that made.
+    #[inline(always)]
+    fn decode_teams<const N: usize>(
+        self,
+        positions: &mut [usize],
+        out: &mut [i64],
+        len: usize,
+    ) -> usize {
+        let teams = positions.as_chunks_mut::<LANES>().0;
+        for (team, out) in teams.iter_mut().zip(out.chunks_exact_mut(LANES * len)) {
+            let [mut a, mut b, mut c, mut d] = *team;
+            let (front, back) = out.as_chunks_mut::<N>().0.split_at_mut(2 * len / N);
+            let ((out_a, out_b), (out_c, out_d)) =
+                (front.split_at_mut(len / N), back.split_at_mut(len / N));
+            for (((out_a, out_b), out_c), out_d) in
+                out_a.iter_mut().zip(out_b).zip(out_c).zip(out_d)
+            {
+                self.next_few(&mut a, out_a);
+                self.next_few(&mut b, out_b);
+                self.next_few(&mut c, out_c);
+                self.next_few(&mut d, out_d);
+            }
+            *team = [a, b, c, d];
+        }
+        teams.len() * LANES
+    }
+}
+
+/// Takes the parts of a [`Narrow`] one by one, so that the caller can keep them in registers.
+#[cold]
+fn next_in_twos(
+    bytes: &[u8],
+    entries: &[Entry],
+    base: i64,
+    mut position: usize,
+    out: &mut [i64],
+) -> usize {
+    for pair in out.as_chunks_mut().0 {
+        *pair = Narrow { bytes, entries, base }.next_two(&mut position);
+    }
+    position
 }
 
 /// Any code together with the bytes that it decodes.

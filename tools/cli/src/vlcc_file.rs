@@ -34,7 +34,8 @@ pub fn open(location: &Path, name: &str, access: Access) -> Result<Reader> {
 
 /// Opens a folder, or a URL that may be a prefix, as one table.
 pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
-    Dataset::open_with(location, access.options()).map_err(|error| cannot_read(error, &shown(location)))
+    Dataset::open_with(location, access.options())
+        .map_err(|error| cannot_read(error, &shown(location)))
 }
 
 fn cannot_read(error: vlcc::Error, name: &str) -> anyhow::Error {

@@ -5,7 +5,7 @@
 //! the plain decoder.
 
 use super::{FlatTable, Layout};
-use crate::bits::peek;
+use crate::bits::{BYTE_MASKS, peek};
 use crate::model::bins::Narrow;
 use crate::model::strings::Strings;
 
@@ -161,7 +161,7 @@ impl Strip<'_> {
     }
 
     /// Joins each value's prefix to what its tokens spell, which is `spelled` bytes in all.
-    #[inline(always)]
+    #[inline(never)]
     fn add_prefixes(
         &self,
         scratch: &mut Scratch,
@@ -194,7 +194,7 @@ impl Strip<'_> {
             // Reading back what was just written would stall, so the usual prefix comes from `head`.
             if prefix < HEAD {
                 to[at..at + HEAD].copy_from_slice(&head.to_le_bytes());
-                let inherited = (1u128 << (8 * prefix)) - 1;
+                let inherited = BYTE_MASKS[prefix];
                 head = head & inherited
                     | u128::from_le_bytes(*text[from - prefix..].first_chunk()?) & !inherited;
             } else {

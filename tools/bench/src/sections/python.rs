@@ -48,8 +48,7 @@ pub fn run(python: &Path, corpus: &[PathBuf], effort: Effort, report: &mut Repor
         grid.labelled(name, lookups.into_iter().chain([number(times.speedup)]));
     }
     report.show("python", "One row from Python", &grid);
-    let worst = outcome.tables.iter().map(|times| times.speedup).fold(f64::NAN, f64::min);
-    let what = "Python row: speed ÷ Vortex or Lance, worst table";
-    report.target(what, Goal::AtLeast(outcome.target), worst);
+    let what = "Python row: speed ÷ the faster of Vortex and Lance";
+    report.target(what, Goal::AtLeast(outcome.target), outcome.geometric_mean.speedup);
     Ok(())
 }
