@@ -129,7 +129,11 @@ impl Strip<'_> {
             for lane in 0..LANES.min(blocks - first) {
                 let values = closed..values_through(first + lane);
                 let block = letters[..steps].iter().map(|step| step[lane]);
-                end = self.spell_block(block, stops[lane], text, end, &mut ends[values.clone()])?;
+                let (stop, ends) = (stops[lane], &mut ends[values.clone()]);
+                end = match self.table.mostly_short {
+                    true => self.spell_block::<true>(block, stop, text, end, ends),
+                    false => self.spell_block::<false>(block, stop, text, end, ends),
+                }?;
                 closed = values.end;
             }
         }
@@ -139,7 +143,7 @@ impl Strip<'_> {
     /// Writes one block's values from `end` on, if its letters stop at `stop`. Returns the last end.
     /// Compiled apart from the rest, so that the loop keeps its state in registers.
     #[inline(never)]
-    fn spell_block(
+    fn spell_block<const MOSTLY_SHORT: bool>(
         &self,
         letters: impl Iterator<Item = Letter>,
         stop: usize,
@@ -150,7 +154,7 @@ impl Strip<'_> {
         let (table, first_closing) = (self.table.speller(), self.layout.first_closing);
         let mut closed = 0;
         for letter in letters {
-            end = table.write(letter.token as usize, text, end)?;
+            end = table.write::<MOSTLY_SHORT>(letter.token as usize, text, end)?;
             ends[closed] = end;
             closed += usize::from(u64::from(letter.token) >= first_closing);
             if closed == ends.len() {

@@ -89,12 +89,15 @@ impl Slot {
 pub struct FlatTable {
     slots: Vec<Slot>,
     long: Vec<u8>,
+    /// Whether so few tokens are long that a branch on that is well predicted.
+    pub mostly_short: bool,
 }
 
 impl FlatTable {
     pub fn new(lefts: &[i64], rights: &[i64]) -> Checked<Self> {
         let symbols = FIRST_PAIR + lefts.len();
-        let mut table = Self { slots: vec![Slot::default(); symbols], long: Vec::new() };
+        let mut table =
+            Self { slots: vec![Slot::default(); symbols], long: Vec::new(), mostly_short: true };
         (0..EMPTY).for_each(|byte| table.slots[byte] = Slot::new(byte as u128, 1));
         // Zero until a symbol is spelled out.
         let mut leaves = vec![0u16; symbols];
@@ -117,6 +120,7 @@ impl FlatTable {
                 }
             }
         }
+        table.mostly_short = table.long.len() < lefts.len();
         table.long.extend([0; LONG_STRIDE]);
         table.long.shrink_to_fit();
         Ok(table)
@@ -183,11 +187,20 @@ impl Speller<'_> {
     /// Writes a token at `at` in `out`, with surplus bytes after it. Returns its end, or `None` if
     /// `out` is too short or there is no such token.
     #[inline(always)]
-    pub fn write(self, token: usize, out: &mut [u8], at: usize) -> Option<usize> {
+    pub fn write<const MOSTLY_SHORT: bool>(
+        self,
+        token: usize,
+        out: &mut [u8],
+        at: usize,
+    ) -> Option<usize> {
         let slot = self.slots.get(token)?;
         let is_long = slot.len() > INLINE_BYTES;
+        if MOSTLY_SHORT && !is_long {
+            out.get_mut(at..at + slot.0.len())?.copy_from_slice(&slot.0);
+            return Some(at + slot.len());
+        }
         let start = select_unpredictable(is_long, slot.bits() as u32 as usize, 0);
-        if slot.len() > LONG_STRIDE {
+        if MOSTLY_SHORT || slot.len() > LONG_STRIDE {
             return write_longest(&self.long[start..start + slot.len()], out, at);
         }
         let [head, tail] = self.long.get(start..start + LONG_STRIDE)?.as_chunks::<16>().0 else {
