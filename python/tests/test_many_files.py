@@ -48,3 +48,9 @@ def test_no_files(tmp_path):
         vlcc.open(tmp_path)
     with pytest.raises(ValueError, match="empty"):
         vlcc.open([])
+
+
+def test_a_folder_holds_files_with_the_extension_in_any_case(tmp_path):
+    for name in ["1.vlcc", "2.VLCC"]:
+        vlcc.write(pa.table({"name": [name]}), tmp_path / name)
+    assert vlcc.open(tmp_path).read()["name"].to_pylist() == ["1.vlcc", "2.VLCC"]

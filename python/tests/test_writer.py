@@ -110,3 +110,11 @@ def test_wrong_calls(data, name, options, error, message, tmp_path):
     with pytest.raises(error, match=message):
         vlcc.write(data, tmp_path / name, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("form", [lambda frame: frame, pa.table, pa.RecordBatch.from_pandas])
+def test_a_table_with_no_rows_keeps_its_categories(tmp_path, form):
+    frame = pd.DataFrame({"c": pd.Categorical([], ["z", "a"], ordered=True)})
+    vlcc.write(form(frame), tmp_path / "t.vlcc")
+    column = vlcc.open(tmp_path / "t.vlcc").take([]).column("c").combine_chunks()
+    assert column.dictionary.to_pylist() == ["z", "a"]

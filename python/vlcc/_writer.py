@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
@@ -34,10 +35,22 @@ def write(
         writer.write(data)
 
 
+def _as_empty_batch(data: Any) -> pa.RecordBatch | None:
+    """A table with no rows as one batch. Its stream would have none, and so lose its categories."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(data, pandas.DataFrame) and len(data) == 0:
+        data = pa.Table.from_pandas(data)
+    if isinstance(data, pa.Table) and len(data) == 0 and data.num_columns > 0:
+        return pa.record_batch([c.combine_chunks() for c in data.columns], schema=data.schema)
+    return data if isinstance(data, pa.RecordBatch) and len(data) == 0 else None
+
+
 def _batches(data: Any) -> pa.RecordBatchReader:
     # Read as it is, so that an exception in the code behind it keeps its class.
     if isinstance(data, pa.RecordBatchReader):
         return data
+    if (empty := _as_empty_batch(data)) is not None:
+        return pa.RecordBatchReader.from_batches(empty.schema, [empty])
     if hasattr(data, "__arrow_c_stream__"):
         return pa.RecordBatchReader.from_stream(data)
     if hasattr(data, "__arrow_c_array__"):

@@ -8,7 +8,7 @@ use crate::error::{Error, Result, with_path};
 use crate::reader::{ReadOptions, Reader};
 use crate::source::{is_url, shown};
 
-pub const EXTENSION: &str = ".vlcc";
+const EXTENSION: &str = ".vlcc";
 
 /// Opens every file, and gives it with its name.
 pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(String, Reader)>> {
@@ -42,6 +42,10 @@ pub fn as_text(path: &Path) -> Result<&str> {
         .ok_or_else(|| Error::InvalidInput(format!("the path {path:?} is not valid UTF-8")))
 }
 
+pub fn has_extension(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with(EXTENSION)
+}
+
 pub fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_'])
 }
@@ -72,7 +76,7 @@ fn walk(directory: &Path, names: &mut Vec<String>) -> Result<()> {
         // A link that leads nowhere, or in a circle, may have been meant to hold rows.
         if fs::metadata(&path).map_err(|error| with_path(error, &path))?.is_dir() {
             walk(&path, names)?;
-        } else if name.ends_with(EXTENSION) {
+        } else if has_extension(&name) {
             names.push(as_text(&path)?.to_owned());
         }
     }

@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 
-use super::listing::{EXTENSION, is_hidden, no_files};
+use super::listing::{has_extension, is_hidden, no_files};
 use super::{in_file, threads};
 use crate::error::{Error, Result};
 use crate::reader::{ReadOptions, Reader};
@@ -32,7 +32,7 @@ impl<'a> Objects<'a> {
         let names = match may_be_prefix.then(|| self.names_beneath(url)) {
             Some(Ok(names)) if names.is_empty() && is_prefix => return Err(no_files(url)),
             Some(Ok(names)) if !names.is_empty() => names,
-            Some(Err(error)) if is_prefix || !url.ends_with(EXTENSION) => return Err(error),
+            Some(Err(error)) if is_prefix || !has_extension(url) => return Err(error),
             _ => return Ok(vec![self.read(url, object?, is_alone)?]),
         };
         threads::map(&names, true, |name| self.read(name, self.stores.open(name)?, false))
@@ -48,7 +48,7 @@ impl<'a> Objects<'a> {
         let mut names = self.stores.list(url)?.unwrap_or_default();
         names.retain(|name| {
             let beneath = name.strip_prefix(url).unwrap_or_default();
-            beneath.ends_with(EXTENSION) && !beneath.split('/').any(is_hidden)
+            has_extension(beneath) && !beneath.split('/').any(is_hidden)
         });
         names.sort_unstable();
         Ok(names)

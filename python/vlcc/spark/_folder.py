@@ -29,7 +29,7 @@ class Folder(ABC):
     def data_files(self) -> list[str]:
         """The files that `vlcc.open` reads here."""
         shown = (name for name in self._names() if not any(map(_is_hidden, name.split("/"))))
-        return sorted(name for name in shown if name.endswith(".vlcc"))
+        return sorted(name for name in shown if name.lower().endswith(".vlcc"))
 
     @abstractmethod
     def _names(self) -> Iterator[str]: ...

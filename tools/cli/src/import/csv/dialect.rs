@@ -69,7 +69,7 @@ impl Dialect {
         {
             let lines = counted(rows[0].line - 1, "line");
             note(format!(
-                "skipped {lines} above the header, from {} (--skip-lines overrides)",
+                "skipped {lines} above the header, from {} (--skip-lines overrides; 0 skips none)",
                 excerpt(title.text)
             ));
         }
