@@ -65,10 +65,13 @@ impl Pool {
         let room = match self {
             // Hardly more than the ranks take, which have been charged for.
             Self::Short { longest, .. } => places.len().saturating_mul(*longest),
-            Self::Long { spans, .. } => {
+            Self::Long { entries, spans } => {
                 let total =
                     places.iter().fold(0, |sum, &at| spans[at as usize].1.saturating_add(sum));
                 admit::<O>(total, context)?;
+                if total / STRIDE > places.len() {
+                    return copy_exactly(&entries.bytes, spans, &places, total);
+                }
                 total
             }
         };
@@ -98,6 +101,24 @@ impl Pool {
 fn admit<O: ArrowNativeType>(bytes: usize, context: &mut Context) -> Checked<()> {
     O::from_usize(bytes).ok_or_else(|| too_many("bytes"))?;
     context.charge(bytes as u64)
+}
+
+/// For entries that are mostly too long for a copy of fixed size.
+fn copy_exactly<O: ArrowNativeType>(
+    from: &[u8],
+    spans: &[(usize, usize)],
+    places: &[i64],
+    total: usize,
+) -> Checked<(Vec<u8>, Vec<O>)> {
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(total)?;
+    let ends = places.iter().map(|&place| {
+        let (start, len) = spans[place as usize];
+        bytes.extend_from_slice(&from[start..start + len]);
+        bytes.len()
+    });
+    let offsets = [0].into_iter().chain(ends).map(O::usize_as).collect();
+    Ok((bytes, offsets))
 }
 
 #[inline(never)]

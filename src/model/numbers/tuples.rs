@@ -153,12 +153,23 @@ impl TupleDecoder {
     fn unpack<const DIGITS: usize>(&self, out: &mut [i64]) {
         let (alphabet, bits) = (&*self.alphabet, self.digit_bits);
         assert!(!alphabet.is_empty());
-        for at in (0..out.len() / DIGITS).rev() {
-            let mut tuple = out[at] as usize;
-            for residual in &mut out[at * DIGITS..][..DIGITS] {
-                *residual = alphabet[tuple & (alphabet.len() - 1)];
-                tuple >>= bits;
+        let spread = |tuple: i64| -> [i64; DIGITS] {
+            std::array::from_fn(|at| {
+                alphabet[(tuple as usize >> (at as u32 * bits)) & (alphabet.len() - 1)]
+            })
+        };
+        let mut tuples = out.len() / DIGITS;
+        while DIGITS > 1 && tuples > DIGITS {
+            // The residuals of the tuples from `first` on lie past every tuple.
+            let first = tuples.div_ceil(DIGITS);
+            let (front, back) = out[..tuples * DIGITS].split_at_mut(first * DIGITS);
+            for (residuals, &tuple) in back.as_chunks_mut().0.iter_mut().zip(&front[first..]) {
+                *residuals = spread(tuple);
             }
+            tuples = first;
+        }
+        for at in (0..tuples).rev() {
+            out.as_chunks_mut().0[at] = spread(out[at]);
         }
     }
 }

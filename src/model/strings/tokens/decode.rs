@@ -14,6 +14,7 @@ use crate::source::Source;
 
 /// Fewer values than this do not pay for setting up the bulk decoder.
 const BULK_VALUES: usize = 32;
+const MAX_GUESSED_BYTES: usize = 4 << 20;
 
 /// The part of a code table that comes before the code.
 pub struct Layout {
@@ -216,6 +217,12 @@ impl TokenDecoder {
         limit: usize,
     ) -> Checked<()> {
         let mut scratch = Scratch::default();
+        if range.len() >= BULK_VALUES {
+            // Text seldom shrinks below a sixth. Guessing spares copying the output as it grows.
+            let bits = page.index.total / page.values as u64 * range.len() as u64;
+            let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
+            out.bytes.try_reserve((bits * 3 / 4).min(room as u64) as usize)?;
+        }
         let values_of = |block: usize| {
             let first = block << page.block_shift;
             first..first + page.block_len(block)
