@@ -7,6 +7,6 @@ cd "$(dirname "$0")"
 python/test.sh --setup
 . .venv/bin/activate
 
-cargo test --workspace
+cargo test --workspace --no-fail-fast
 (cd spec && pytest -q)
 python/test.sh -q
