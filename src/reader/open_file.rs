@@ -64,7 +64,7 @@ impl OpenFile {
         self.read_from(&self.source, column, context, selection)
     }
 
-    /// The quick way to a single row. After any fault it gives up, so that [`Self::read`] meets
+    /// The quick way to a single row of several columns. After any fault it gives up, so that [`Self::read`] meets
     /// that again and says where it lies.
     pub fn read_row(
         &self,
@@ -72,8 +72,8 @@ impl OpenFile {
         context: &mut Context,
         selection: Selection,
     ) -> Option<Vec<ArrayRef>> {
-        let (Selection::Rows(&Picks { asked: &[row], .. }), Source::Memory(_)) =
-            (selection, &self.source)
+        let (Selection::Rows(&Picks { asked: &[row], .. }), Source::Memory(_), 3..) =
+            (selection, &self.source, columns.len())
         else {
             return None;
         };

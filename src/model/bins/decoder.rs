@@ -11,7 +11,11 @@ const LOST: usize = usize::MAX / 2;
 const LANES: usize = 4;
 
 /// What the next bits of the payload say. From the lowest bit: the length of codeword and offset
-/// together (8 bits), the codeword's length (4), and the bin (20).
+/// together (6 bits), the codeword's length (6), and the bin (20). Shifts use the lowest six bits
+/// of their count, so neither length needs a mask.
+///
+/// In a code that is not narrow, the first length may not fit. There the last field holds the
+/// bin's number (13 bits), and then that length (7).
 #[derive(Clone, Copy)]
 struct Entry(u32);
 
@@ -20,19 +24,33 @@ impl Entry {
     /// Only a trimmed code leaves patterns unused. They name a bin that does not exist.
     const UNUSED: Self = Self(u32::MAX);
 
+    fn narrow(code_bits: u32, width: u32, above_base: u32) -> Self {
+        Self((code_bits + width) & 63 | code_bits << 6 | above_base << 12)
+    }
+
+    fn wide(code_bits: u32, width: u32, letter: u32) -> Self {
+        Self::narrow(code_bits, width, letter | (code_bits + width) << 13)
+    }
+
     #[inline(always)]
     fn total_bits(self) -> u32 {
-        self.0 & 255
+        self.0 & 63
     }
 
     #[inline(always)]
     fn code_bits(self) -> u32 {
-        self.0 >> 8 & 15
+        self.0 >> 6 & 63
     }
 
     #[inline(always)]
     fn bin(self) -> u32 {
         self.0 >> 12
+    }
+
+    /// The bin's number and the total length, in a code that is not narrow.
+    #[inline(always)]
+    fn wide_parts(self) -> (usize, u32) {
+        (self.bin() as usize & 0x1fff, self.bin() >> 13)
     }
 
     /// The offset in `word`, which starts with the codeword and holds all of the letter.
@@ -70,12 +88,15 @@ impl BinDecoder {
         let longest = words.iter().map(|word| word.len).max().unwrap_or(0);
         let mut entries = vec![Entry::UNUSED; 1 << longest];
         for (letter, (word, bin)) in letters().enumerate() {
-            let named = if is_narrow { above_base(bin) as u32 } else { letter as u32 };
-            let code_bits = u32::from(word.len);
-            let entry = Entry((code_bits + bin.width) | code_bits << 8 | named << 12);
+            let entry = match is_narrow {
+                true => Entry::narrow(word.len.into(), bin.width, above_base(bin) as u32),
+                false => Entry::wide(word.len.into(), bin.width, letter as u32),
+            };
             entries[word.bits.into()..].iter_mut().step_by(1 << word.len).for_each(|e| *e = entry);
         }
-        let skips: Box<[u8]> = entries.iter().map(|entry| entry.total_bits() as u8).collect();
+        let total_bits =
+            |entry: &Entry| if is_narrow { entry.total_bits() } else { entry.wide_parts().1 };
+        let skips: Box<[u8]> = entries.iter().map(|entry| total_bits(entry) as u8).collect();
         let bits: usize = skips.iter().map(|&bits| usize::from(bits)).sum();
         Self {
             mean_bits: bits.div_ceil(skips.len()),
@@ -287,10 +308,10 @@ impl<'a> Letters<'a> {
             return number;
         }
         let entry = self.narrow.entry(word);
-        let Some(&lower) = self.lowers.get(entry.bin() as usize) else {
+        let ((letter, total_bits), code_bits) = (entry.wide_parts(), entry.code_bits());
+        let Some(&lower) = self.lowers.get(letter) else {
             return Self::lose(position);
         };
-        let (total_bits, code_bits) = (entry.total_bits(), entry.code_bits());
         let offset = match total_bits <= PEEK_BITS {
             true => entry.offset(word),
             false => {

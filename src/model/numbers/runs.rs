@@ -94,26 +94,49 @@ impl Decode for RunDecoder {
 
     #[inline(always)]
     fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
-        /// Short runs are written as this many values, which spares a branch on their length.
-        const STRIDE: usize = 8;
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
-        let len = out.len() / positions.len();
-        for (block, position) in positions.iter_mut().enumerate() {
-            let (mut at, end, mut bit) = (block * len, (block + 1) * len, *position);
-            while at < end {
-                let [value, length] = values.next_with(lengths, &mut bit);
-                let length = length as u64;
-                if length == 0 || length > (end - at) as u64 {
-                    Letters::lose(&mut bit);
-                    break;
-                }
-                match out[at..].first_chunk_mut::<STRIDE>() {
-                    Some(stride) if length <= STRIDE as u64 => *stride = [value; STRIDE],
-                    _ => out[at..][..length as usize].fill(value),
-                }
-                at += length as usize;
-            }
-            *position = bit;
+        match (values.narrow(), lengths.narrow()) {
+            (Some(values), Some(lengths)) => fill_blocks(
+                positions,
+                out,
+                #[inline(always)]
+                |bit| values.next_with(lengths, bit),
+            ),
+            _ => fill_blocks(
+                positions,
+                out,
+                #[inline(always)]
+                |bit| [values.next(bit), lengths.next(bit)],
+            ),
         }
+    }
+}
+
+/// Fills `out` with a block from each position, where `next_run` gives a residual and a length.
+#[inline(always)]
+fn fill_blocks(
+    positions: &mut [usize],
+    out: &mut [i64],
+    next_run: impl Fn(&mut usize) -> [i64; 2],
+) {
+    /// Short runs are written as this many values, which spares a branch on their length.
+    const STRIDE: usize = 8;
+    let len = out.len() / positions.len();
+    for (block, position) in positions.iter_mut().enumerate() {
+        let (mut at, end, mut bit) = (block * len, (block + 1) * len, *position);
+        while at < end {
+            let [value, length] = next_run(&mut bit);
+            let length = length as u64;
+            if length == 0 || length > (end - at) as u64 {
+                Letters::lose(&mut bit);
+                break;
+            }
+            match out[at..].first_chunk_mut::<STRIDE>() {
+                Some(stride) if length <= STRIDE as u64 => *stride = [value; STRIDE],
+                _ => out[at..][..length as usize].fill(value),
+            }
+            at += length as usize;
+        }
+        *position = bit;
     }
 }
