@@ -26,18 +26,42 @@ pub fn within(folder: &Path) -> io::Result<NamedTempFile> {
 fn create(make: impl FnOnce(&Builder) -> io::Result<NamedTempFile>) -> io::Result<NamedTempFile> {
     static HANDLER: Once = Once::new();
     HANDLER.call_once(|| {
-        // This fails where a signal is ignored, as under nohup, and then it has to stay ignored.
-        ctrlc::try_set_handler(|| {
-            let paths = created();
-            for path in paths.iter() {
-                fs::remove_file(path).ok();
-            }
-            std::process::exit(130);
-        })
-        .ok();
+        keeping_ignored_signals(|| {
+            // Without a handler a signal leaves the files behind, which is no reason to stop.
+            ctrlc::set_handler(remove_all_and_exit).ok();
+        });
     });
     let mut paths = created();
     let file = make(Builder::new().prefix(".vlcc-").suffix(".tmp"))?;
     paths.push(file.path().to_owned());
     Ok(file)
+}
+
+fn remove_all_and_exit() {
+    // Held to the end, so that no other file is made.
+    let paths = created();
+    for path in paths.iter() {
+        fs::remove_file(path).ok();
+    }
+    std::process::exit(130);
+}
+
+/// `nohup` ignores one signal and a shell's background job another. Those have to stay ignored,
+/// and the others still have to be handled.
+#[cfg(unix)]
+fn keeping_ignored_signals(set_handlers: impl FnOnce()) {
+    // SAFETY: ignoring a signal installs no code.
+    let ignore = |signal| unsafe { libc::signal(signal, libc::SIG_IGN) };
+    let before = [libc::SIGINT, libc::SIGHUP].map(|signal| (signal, ignore(signal)));
+    set_handlers();
+    for (signal, action) in before {
+        if action == libc::SIG_IGN {
+            ignore(signal);
+        }
+    }
+}
+
+#[cfg(not(unix))]
+fn keeping_ignored_signals(set_handlers: impl FnOnce()) {
+    set_handlers();
 }

@@ -108,16 +108,26 @@ fn a_closed_pipe_ends_the_command_quietly() {
 #[test]
 fn a_terminated_conversion_removes_its_temporary_file() {
     use std::io::Write;
+    use std::process::{Command, Stdio};
 
     let folder = Folder::new();
-    let mut child =
-        folder.command("convert - o.vlcc").env("TMPDIR", folder.path("")).spawn().unwrap();
+    // As under nohup in a script's background job.
+    let script = "trap '' INT HUP; exec \"$0\" convert - o.vlcc";
+    let mut child = Command::new("sh")
+        .args(["-c", script, env!("CARGO_BIN_EXE_vlcc")])
+        .current_dir(folder.path(""))
+        .env("TMPDIR", folder.path(""))
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut input = child.stdin.take().unwrap();
-    // More than a pipe holds, so the command is reading by the time this returns.
-    input.write_all(&vec![b'x'; 2 << 20]).unwrap();
-    assert_eq!(folder.names().len(), 1);
-    let kill = format!("kill -TERM {}", child.id());
-    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    for signal in ["INT", "HUP", "TERM"] {
+        // More than a pipe holds, so the command is still reading by the time this returns.
+        input.write_all(&vec![b'x'; 2 << 20]).unwrap();
+        assert_eq!(folder.names().len(), 1);
+        let kill = format!("kill -{signal} {}", child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert!(folder.names().is_empty());
 }
