@@ -249,10 +249,7 @@ impl Assembler {
             keys.values.iter_mut().for_each(|key| *key = (*key - first as i64).max(0));
             dictionary
         } else {
-            let mut used: Vec<u64> =
-                keys.slice(0..keys.len()).valid().iter().map(|&key| key as u64).collect();
-            used.sort_unstable();
-            used.dedup();
+            let used = keys.distinct_places();
             if used.len() as u64 > capacity(&self.key_type) {
                 return Err(too_many("distinct dictionary entries"));
             }

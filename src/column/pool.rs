@@ -11,11 +11,10 @@ use super::too_many;
 use crate::bits::cpu::accelerated;
 use crate::error::Checked;
 use crate::model::numbers::Numbers;
-use crate::model::strings::Strings;
+use crate::model::strings::{SHORT_COPY, Strings};
 use crate::stream::Context;
 
 const SLOT_BYTES: usize = 16;
-const STRIDE: usize = 32;
 
 /// Both forms end with an empty entry, for nulls.
 pub enum Pool {
@@ -69,15 +68,15 @@ impl Pool {
                 let total =
                     places.iter().fold(0, |sum, &at| spans[at as usize].1.saturating_add(sum));
                 admit::<O>(total, context)?;
-                if total / STRIDE > places.len() {
+                if total / SHORT_COPY > places.len() {
                     return copy_exactly(&entries.bytes, spans, &places, total);
                 }
                 total
             }
         };
         let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
-        bytes.try_reserve_exact(room.saturating_add(STRIDE))?;
-        bytes.resize(room + STRIDE, 0);
+        bytes.try_reserve_exact(room.saturating_add(SHORT_COPY))?;
+        bytes.resize(room + SHORT_COPY, 0);
         let (to, ends) = (&mut bytes[..], &mut offsets[1..]);
         match self {
             Self::Short { slots, .. } => {
@@ -149,8 +148,8 @@ fn copy_long<O: ArrowNativeType>(
     let mut at = 0;
     for (&place, end) in places.iter().zip(ends) {
         let (start, len) = spans[place as usize];
-        if len <= STRIDE {
-            to[at..at + STRIDE].copy_from_slice(&from[start..start + STRIDE]);
+        if len <= SHORT_COPY {
+            to[at..at + SHORT_COPY].copy_from_slice(&from[start..start + SHORT_COPY]);
         } else {
             to[at..at + len].copy_from_slice(&from[start..start + len]);
         }

@@ -124,7 +124,7 @@ const SHARED_BYTES: usize = 16 << 10;
 
 pub enum Views<T: ByteViewType> {
     Shared(GenericByteViewArray<T>),
-    Copied(Box<Plain<arrow_array::types::LargeBinaryType>>),
+    Copied(Pool),
 }
 
 impl<T: ByteViewType> Views<T> {
@@ -180,7 +180,7 @@ impl<T: ByteViewType> Form for Views<T> {
             || entries.iter().all(|entry| entry.len() <= INLINE_BYTES)
         {
             true => Self::array(Strings::clone(&entries), None).map(Self::Shared),
-            false => Ok(Self::Copied(Plain::prepare(entries)?.into())),
+            false => Ok(Self::Copied(Pool::new(entries))),
         }
     }
 
@@ -192,8 +192,8 @@ impl<T: ByteViewType> Form for Views<T> {
     ) -> Checked<ArrayRef> {
         let entries = match self {
             Self::Shared(entries) => entries,
-            Self::Copied(plain) => {
-                let (bytes, offsets) = plain.0.copy::<i64>(ranks, context)?;
+            Self::Copied(pool) => {
+                let (bytes, offsets) = pool.copy::<i64>(ranks, context)?;
                 let ends = offsets[1..].iter().map(|&end| end as usize).collect();
                 return Self::build(Strings { bytes, ends }, nulls);
             }

@@ -133,10 +133,7 @@ impl Accepted {
         let len = selection.len() as usize;
         if let Some((places, entries)) = node.indirection() {
             let places = places.read(source, context, selection)?;
-            let mut used: Vec<u64> =
-                places.slice(0..len).valid().iter().map(|&place| place as u64).collect();
-            used.sort_unstable();
-            used.dedup();
+            let used = places.distinct_places();
             let passed =
                 self.test(entries, source, context, Selection::Rows(&Picks::new(&used)))?;
             let bits = pack_bits(&places.values, |&place| {

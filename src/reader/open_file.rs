@@ -64,8 +64,8 @@ impl OpenFile {
         self.read_from(&self.source, column, context, selection)
     }
 
-    /// The quick way to a single row of several columns. After any fault it gives up, so that [`Self::read`] meets
-    /// that again and says where it lies.
+    /// The quick way to a single row of several columns. After any fault it gives up, so that
+    /// [`Self::read`] meets that again and says where it lies.
     pub fn read_row(
         &self,
         columns: &[usize],

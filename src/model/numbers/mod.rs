@@ -86,6 +86,15 @@ impl Numbers {
         }
     }
 
+    /// Each value that is not null, once and in rising order, as a place in another stream.
+    pub fn distinct_places(&self) -> Vec<u64> {
+        let valid = self.slice(0..self.len()).valid();
+        let mut places: Vec<u64> = valid.iter().map(|&place| place as u64).collect();
+        places.sort_unstable();
+        places.dedup();
+        places
+    }
+
     pub fn picking(&self, places: &[usize]) -> Self {
         let nulls = places.iter().filter_map(|&at| self.nulls.get(at).copied()).collect();
         Self { values: places.iter().map(|&at| self.values[at]).collect(), nulls }

@@ -15,7 +15,7 @@ use crate::page::Page;
 use crate::source::Source;
 
 /// Copying this many bytes, and then writing over the surplus, is faster than a call to `memcpy`.
-const SHORT_COPY: usize = 32;
+pub const SHORT_COPY: usize = 32;
 
 /// Byte strings, end to end.
 #[derive(Clone, Debug, Default)]

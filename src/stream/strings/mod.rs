@@ -13,7 +13,7 @@ use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
 use super::selection::{Part, Picks, Selection};
 use super::sequence::{Located, Piece};
-use super::{Chunk, Sequence, Stream};
+use super::{Chunk, OpenPage, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::{MAX_TOKEN_PAIRS, MAX_VALUE_BYTES};
 use crate::model::numbers::{NumberPage, Numbers};
@@ -126,6 +126,12 @@ impl Chunk for StringChunk {
 }
 
 impl StringChunk {
+    /// The ranks or the presence: whichever tells the nulls, if either does.
+    #[inline(always)]
+    fn slots(&self) -> Option<&Sequence<NumberPage>> {
+        self.ranks.as_ref().or(self.presence.as_ref())
+    }
+
     /// The dictionary entry with this rank, which may have up to `limit` bytes.
     pub fn entry(&self, source: &Source, rank: i64, limit: usize) -> Checked<Vec<u8>> {
         let mut entry = Vec::new();
@@ -198,7 +204,7 @@ impl<'a> Opened<'a> {
     #[inline(always)]
     fn append_stored(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
         self.chunk.values.at(self.source, at, |page, at| {
-            let span = page.page.locate(self.source, at >> page.page.block_shift)?;
+            let span = page.locate(self.source, at)?;
             page.read_at(self.source, self, span, at, out, limit)
         })
     }
@@ -214,7 +220,7 @@ impl<'a> Opened<'a> {
     /// Appends one value, and tells whether it is not null.
     #[inline(always)]
     fn append(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
-        let Some(slots) = self.chunk.ranks.as_ref().or(self.chunk.presence.as_ref()) else {
+        let Some(slots) = self.chunk.slots() else {
             return self.append_stored(at, out, limit).map(|()| true);
         };
         match slots.get(self.source, at)? {
@@ -241,7 +247,7 @@ impl<'a> Opened<'a> {
     ) -> Checked<()> {
         let (chunk, start, limit) = (self.chunk, out.strings.len(), context.byte_limit());
         let mut slots = Numbers::default();
-        if let Some(pages) = chunk.ranks.as_ref().or(chunk.presence.as_ref()) {
+        if let Some(pages) = chunk.slots() {
             pages.read(self.source, part, &mut slots)?;
         }
         if chunk.ranks.is_none() {
@@ -336,9 +342,8 @@ impl Stream<StringChunk> {
             at,
             #[inline(always)]
             |chunk, at| {
-                let slots = chunk.ranks.as_ref().or(chunk.presence.as_ref());
                 let mut started = StartedString { chunk, slot: None, stored: None };
-                if let Some(slots) = slots {
+                if let Some(slots) = chunk.slots() {
                     started.slot = Some(slots.start(source, at)?);
                 }
                 if chunk.ranks.is_none() {
