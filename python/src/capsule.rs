@@ -10,7 +10,7 @@ use arrow_array::{
     ArrayRef, RecordBatch, RecordBatchIterator, RecordBatchOptions, StructArray, make_array,
 };
 use arrow_data::ArrayData;
-use arrow_schema::{ArrowError, Schema, SchemaRef};
+use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -80,8 +80,14 @@ fn borrow_schema<'a>(capsule: &'a Bound<PyCapsule>) -> PyResult<&'a FFI_ArrowSch
 }
 
 fn parse_schema(capsule: &Bound<PyCapsule>) -> PyResult<SchemaRef> {
-    Schema::try_from(borrow_schema(capsule)?).map(Arc::new).map_err(|why| {
-        PyValueError::new_err(format!("the schema's types or metadata cannot be stored: {why}"))
+    let schema = borrow_schema(capsule)?;
+    Schema::try_from(schema).map(Arc::new).map_err(|why| {
+        let column = schema.children().find(|&column| Field::try_from(column).is_err());
+        let owner = match column {
+            Some(column) => format!("column {:?}", column.name().unwrap_or_default()),
+            None => "the schema".into(),
+        };
+        PyValueError::new_err(format!("the type or metadata of {owner} cannot be stored: {why}"))
     })
 }
 

@@ -91,6 +91,8 @@ def test_no_rows(table, tmp_path):
 
 NUMBERS = pa.table({"n": [1]})
 NOT_TEXT = pa.table({"s": pa.array([b"\xff"]).view(pa.string())})
+ODD_FIELD = pa.schema([("n", pa.int8()), pa.field("odd", pa.int8(), metadata={"k": b"\xff"})])
+TOO_WIDE = pl.DataFrame({"n": [1], "wide": pl.Series([[1]], dtype=pl.List(pl.Int128))})
 NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)})
 
 
@@ -102,6 +104,8 @@ NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)
         (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
         (NUMBERS, "a", {"row_group_rows": 2**30}, ValueError, "row_group_rows"),
         (NUMBERS.replace_schema_metadata({"k": b"\xff"}), "a", {}, ValueError, "metadata.*utf-8"),
+        (ODD_FIELD.empty_table(), "a", {}, ValueError, 'metadata of column "odd".*utf-8'),
+        (TOO_WIDE, "a", {}, ValueError, r'"wide" has type List\(Int128\)'),
         (NOT_TEXT, "a", {}, ValueError, '"s" is malformed.*UTF-8'),
         (NO_ENTRY, "a", {}, ValueError, '"d" is malformed'),
     ],

@@ -45,6 +45,23 @@ def _as_empty_batch(data: Any) -> pa.RecordBatch | None:
     return data if isinstance(data, pa.RecordBatch) and len(data) == 0 else None
 
 
+def _from_stream(data: Any) -> pa.RecordBatchReader:
+    try:
+        return pa.RecordBatchReader.from_stream(data)
+    except pa.ArrowInvalid:
+        # Polars exports types that Arrow lacks, and pyarrow does not say which column has one.
+        polars = sys.modules.get("polars")
+        is_polars = polars is not None and isinstance(data, polars.DataFrame)
+        for column in data.iter_columns() if is_polars else ():
+            try:
+                pa.RecordBatchReader.from_stream(column.clear().to_frame())
+            except pa.ArrowInvalid as error:
+                raise ValueError(
+                    f'column "{column.name}" has type {column.dtype}, which Arrow lacks: cast it'
+                ) from error
+        raise
+
+
 def _batches(data: Any) -> pa.RecordBatchReader:
     # Read as it is, so that an exception in the code behind it keeps its class.
     if isinstance(data, pa.RecordBatchReader):
@@ -52,7 +69,7 @@ def _batches(data: Any) -> pa.RecordBatchReader:
     if (empty := _as_empty_batch(data)) is not None:
         return pa.RecordBatchReader.from_batches(empty.schema, [empty])
     if hasattr(data, "__arrow_c_stream__"):
-        return pa.RecordBatchReader.from_stream(data)
+        return _from_stream(data)
     if hasattr(data, "__arrow_c_array__"):
         return pa.RecordBatchReader.from_stream(pa.record_batch(data))
     raise TypeError(
