@@ -16,12 +16,16 @@ use crate::stream::{Context, Picks, Selection};
 /// Matches in runs of this many rows, on average, are read as ranges rather than row by row.
 const LONG_RUN: u64 = 128;
 
+const DEFAULT_BATCH_BYTES: u64 = 64 << 20;
+/// glibc maps each larger buffer afresh, and its page faults can cost more than decoding does.
+const DEFAULT_COLUMN_BYTES: u64 = 32 << 20;
+
 /// What a [`Scan`] reads, and in what portions.
 #[derive(Clone, Debug)]
 pub struct ScanOptions {
     rows: (Bound<u64>, Bound<u64>),
     batch_rows: usize,
-    batch_bytes: usize,
+    batch_bytes: Option<usize>,
     filter: Option<Arc<Filter>>,
     row_numbers: Option<String>,
     /// The number that the file's first row goes by.
@@ -33,7 +37,7 @@ impl Default for ScanOptions {
         Self {
             rows: (Bound::Unbounded, Bound::Unbounded),
             batch_rows: 8192,
-            batch_bytes: 64 << 20,
+            batch_bytes: None,
             filter: None,
             row_numbers: None,
             first_row: 0,
@@ -52,9 +56,10 @@ impl ScanOptions {
         Self { batch_rows: rows, ..self }
     }
 
-    /// The most decoded bytes in a batch of more than one row; 64 MiB by default.
+    /// The most decoded bytes in a batch of more than one row. By default it is 64 MiB, or as
+    /// little as half of that where one column has most of the bytes.
     pub fn with_batch_bytes(self, bytes: usize) -> Self {
-        Self { batch_bytes: bytes, ..self }
+        Self { batch_bytes: Some(bytes), ..self }
     }
 
     /// Only the rows that match, in place of any earlier filter. It may name any column of the
@@ -113,6 +118,7 @@ pub struct Scan {
     rows: Range<u64>,
     upcoming: Upcoming,
     options: ScanOptions,
+    batch_bytes: u64,
     /// How many rows are expected to fit the next batch.
     step: u64,
 }
@@ -132,11 +138,17 @@ impl Reader {
 impl Scan {
     pub(super) fn new(reader: Reader, options: ScanOptions) -> Result<Self> {
         let rows = options.checked_rows(reader.num_rows())?;
-        let mut weight = 0u64;
+        let (mut weight, mut heaviest) = (0u64, 0);
         for &column in &reader.view.columns {
-            weight = weight.saturating_add(reader.file.column(column)?.weight);
+            let own = reader.file.column(column)?.weight;
+            (weight, heaviest) = (weight.saturating_add(own), heaviest.max(own));
         }
         let context = Context::new(reader.file.memory_limit, rows.end - rows.start);
+        let batch_bytes = match options.batch_bytes {
+            Some(bytes) => bytes as u64,
+            None => default_batch_bytes(weight, heaviest),
+        };
+        let batch_bytes = batch_bytes.min(context.hard_limit);
         let schema = match &options.row_numbers {
             Some(name) => with_row_numbers(reader.parsed_schema()?, name)?,
             None => reader.schema()?,
@@ -145,18 +157,15 @@ impl Scan {
             Some(filter) => Upcoming::matching(reader.search(filter, rows.clone())?),
             None => Upcoming::all(rows.clone()),
         };
-        let mut scan = Self { schema, reader, context, rows, upcoming, options, step: 1 };
+        let mut scan =
+            Self { schema, reader, context, rows, upcoming, options, batch_bytes, step: 1 };
         scan.expect(scan.reader.num_rows(), weight);
         Ok(scan)
     }
 
-    fn batch_bytes(&self) -> u64 {
-        self.context.hard_limit.min(self.options.batch_bytes as u64)
-    }
-
     /// Sizes the next batch, given that `rows` rows decode to `bytes` bytes.
     fn expect(&mut self, rows: u64, bytes: u64) {
-        let fitting = 0.75 * self.batch_bytes() as f64 * rows as f64 / bytes.max(1) as f64;
+        let fitting = 0.75 * self.batch_bytes as f64 * rows as f64 / bytes.max(1) as f64;
         self.step = (fitting as u64).clamp(1, self.options.batch_rows as u64);
     }
 
@@ -174,7 +183,7 @@ impl Scan {
             if len == 0 {
                 return Ok(None);
             }
-            let budget = if len > 1 { self.batch_bytes() } else { self.context.hard_limit };
+            let budget = if len > 1 { self.batch_bytes } else { self.context.hard_limit };
             (self.context.budget, self.context.can_cut) = (budget, len > 1);
             // The few matches of a row group do not pay for decoding whole dictionaries.
             let is_like_take = self.options.filter.is_some() && len < most;
@@ -209,6 +218,12 @@ impl Scan {
         RecordBatch::try_new(self.schema.clone(), columns)
             .map_err(|error| Fault::invalid(format!("cannot add the row numbers: {error}")))
     }
+}
+
+/// For columns that decode to `weight` bytes, of which one has `heaviest`.
+fn default_batch_bytes(weight: u64, heaviest: u64) -> u64 {
+    let per_column_byte = weight.max(1) as f64 / heaviest.max(1) as f64;
+    DEFAULT_BATCH_BYTES.min((DEFAULT_COLUMN_BYTES as f64 * per_column_byte) as u64)
 }
 
 /// The schema with a column of row numbers in front.

@@ -104,6 +104,15 @@ fn a_scan_of_long_rows_holds_one_small_batch_at_a_time() {
 }
 
 #[test]
+fn a_default_batch_keeps_a_column_under_32_mib_unless_more_is_asked_for() {
+    let reader = open(&long_rows(50));
+    let first_rows =
+        |options| reader.scan_with(options).unwrap().next().unwrap().unwrap().num_rows();
+    assert!((16..32).contains(&first_rows(ScanOptions::default())));
+    assert_eq!(first_rows(ScanOptions::default().with_batch_bytes(100 * MIB)), 50);
+}
+
+#[test]
 fn a_take_that_is_too_large_says_so() {
     let bytes = long_rows(3);
     let limited = ReadOptions::default().with_memory_limit(8 * MIB as u64);
