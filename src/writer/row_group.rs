@@ -1,5 +1,6 @@
 //! Buffers the rows of one row group, and encodes them.
 
+use std::cmp::Reverse;
 use std::io;
 use std::ops::Range;
 
@@ -91,14 +92,30 @@ impl RowGroup {
     pub fn encode(&mut self) -> io::Result<Vec<Vec<EncodedChunk>>> {
         (self.rows, self.bytes) = (0, 0);
         let memory = self.max_bytes / 2 / self.shredders.len().max(1) as u64;
-        let column = |(shredder, tuning): (&mut Box<dyn Shred>, &Tuning)| {
-            let mut streams = Vec::new();
-            shredder.drain(memory.max(64 << 10), &mut streams);
-            streams.into_par_iter().with_max_len(1).map(|stream| encode(stream, tuning)).collect()
-        };
-        let (shredders, tunings) = (&mut self.shredders, &self.tunings);
-        self.pool
-            .install(|| shredders.par_iter_mut().zip(tunings).with_max_len(1).map(column).collect())
+        let mut streams = Vec::new();
+        for (column, shredder) in self.shredders.iter_mut().enumerate() {
+            let mut own = Vec::new();
+            shredder.drain(memory.max(64 << 10), &mut own);
+            streams.extend(own.into_iter().enumerate().map(|(at, stream)| ((column, at), stream)));
+        }
+        // The slowest first, so that the others fill the gaps where it has work for one thread only.
+        streams.sort_by_cached_key(|(_, stream)| Reverse(effort(stream)));
+        let chunks = streams.into_iter().par_bridge().map(|(place @ (column, _), stream)| {
+            Ok((place, encode(stream, &self.tunings[column])?))
+        });
+        let mut chunks = self.pool.install(|| chunks.collect::<io::Result<Vec<_>>>())?;
+        chunks.sort_unstable_by_key(|(place, _)| *place);
+        let mut columns: Vec<_> = self.shredders.iter().map(|_| Vec::new()).collect();
+        chunks.into_iter().for_each(|((column, _), chunk)| columns[column].push(chunk));
+        Ok(columns)
+    }
+}
+
+/// Roughly how long a stream takes to encode, against others.
+fn effort(stream: &Buffered) -> usize {
+    match stream {
+        Buffered::Numbers(numbers, _) => numbers.len(),
+        Buffered::Strings(text) => text.strings.len() + text.strings.bytes.len(),
     }
 }
 

@@ -16,7 +16,7 @@ use crate::model::{Tuning, id, sample_positions};
 use crate::page::{Draft, EncodedPage};
 
 /// Pages are parsed in parts of two to this power values, so that threads can share one.
-const PART_SHIFT: u32 = 12;
+const PART_SHIFT: u32 = 9;
 /// Rough figures for compressed text, to choose a block length before anything is parsed.
 const BITS_A_BYTE: f32 = 4.0;
 const SKIP_NS_A_BYTE: f32 = 0.8;
