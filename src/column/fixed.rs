@@ -15,6 +15,7 @@ use half::f16;
 
 use super::keys::{Keyed, Layout, MAX_PARTS};
 use super::{AnyStream, Buffered, Shape, Shred, StreamVisitor, Streams, null_buffer, pack_bits};
+use crate::bits::collect;
 use crate::bits::cpu::accelerated;
 use crate::error::Checked;
 use crate::model::numbers::{Meaning, Numbers};
@@ -114,9 +115,12 @@ fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) 
     accelerated(
         #[inline(always)]
         || match T::LAYOUT.parts().len() {
-            // For 64-bit types this converts in place.
-            1 => first.into_iter().map(|key| T::from_keys([key, 0, 0, 0])).collect::<Vec<T>>(),
-            2 => first.iter().zip(&parts[1]).map(|(&a, &b)| T::from_keys([a, b, 0, 0])).collect(),
+            // This converts in place.
+            1 if size_of::<T>() == size_of::<i64>() => {
+                first.into_iter().map(|key| T::from_keys([key, 0, 0, 0])).collect::<Vec<T>>()
+            }
+            1 => collect(first.iter().map(|&key| T::from_keys([key, 0, 0, 0]))),
+            2 => collect(first.iter().zip(&parts[1]).map(|(&a, &b)| T::from_keys([a, b, 0, 0]))),
             _ => {
                 let key = |part: usize, at: usize| parts[part].get(at).copied().unwrap_or(0);
                 let value = |(at, &low)| T::from_keys([low, key(1, at), key(2, at), key(3, at)]);

@@ -129,6 +129,17 @@ impl Spans {
     }
 }
 
+/// Turns the ends of lists that follow each other from `start` into lengths. Returns the last end.
+fn ends_to_lengths(start: u64, ends: &mut [i64]) -> Checked<u64> {
+    let (mut last, mut signs) = (start as i64, 0);
+    for end in ends {
+        (*end, last) = (end.wrapping_sub(last), *end);
+        signs |= *end | last;
+    }
+    ensure!(signs >= 0, "a list ends before it starts");
+    Ok(last as u64)
+}
+
 impl Assembler {
     pub fn new(data_type: &DataType, item: &Field, streams: &mut Streams) -> Checked<Self> {
         let ends = streams.take()?;
@@ -151,7 +162,16 @@ impl Assembler {
                 }
             }
             Selection::Ranges(ranges) => {
-                let ends = self.ends.read(source, context, selection)?;
+                let mut ends = self.ends.read(source, context, selection)?;
+                if let ([range], []) = (ranges, &ends.nulls[..])
+                    && !range.is_empty()
+                {
+                    let first =
+                        self.ends.get_span(source, range.start)?.map_or(0, |span| span.start);
+                    let last = ends_to_lengths(first, &mut ends.values)?;
+                    let items = Some(first..last).filter(|items| !items.is_empty());
+                    return Ok(Spans { lengths: ends, items: items.into_iter().collect() });
+                }
                 spans.lengths.values.try_reserve(ends.len())?;
                 let mut ends = (0..ends.len()).map(|at| ends.get(at));
                 for range in ranges {

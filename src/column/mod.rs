@@ -18,11 +18,10 @@ mod union;
 use std::ops::Range;
 
 use arrow_array::{Array, ArrayRef, NullArray, make_array};
-use arrow_buffer::{BooleanBuffer, NullBuffer};
+use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayDataBuilder;
 use arrow_schema::{ArrowError, DataType, Field};
 
-use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -284,29 +283,18 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
     if nulls.is_empty() {
         return None;
     }
-    let valid = accelerated(
-        #[inline(always)]
-        || pack_bits(nulls, |&null| !null),
-    );
-    Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0)
+    Some(NullBuffer::new(pack_bits(nulls, |&null| !null))).filter(|nulls| nulls.null_count() > 0)
 }
 
 #[inline(always)]
 pub fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
-    let mut bytes = vec![0u8; values.len().div_ceil(8)];
-    let (whole, rest) = values.as_chunks::<8>();
-    for (byte, eight) in bytes.iter_mut().zip(whole) {
-        let mut flags = [0; 8];
-        for (flag, value) in flags.iter_mut().zip(eight) {
-            *flag = u8::from(bit(value));
-        }
-        // The product moves the low bit of each flag into the top byte.
-        *byte = (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-    }
-    for (at, value) in rest.iter().enumerate() {
-        bytes[whole.len()] |= u8::from(bit(value)) << at;
-    }
-    BooleanBuffer::new(arrow_buffer::Buffer::from_vec(bytes), 0, values.len())
+    let mut flags = Vec::with_capacity(values.len() + 8);
+    flags.extend(values.iter().map(|value| u8::from(bit(value))));
+    flags.resize(values.len().next_multiple_of(8), 0);
+    // The product moves the low bit of each flag into the top byte.
+    let pack = |&eight| (u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+    let bytes: Vec<u8> = flags.as_chunks().0.iter().map(pack).collect();
+    BooleanBuffer::new(Buffer::from_vec(bytes), 0, values.len())
 }
 
 /// Has Arrow check an array that was put together from a file.

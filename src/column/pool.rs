@@ -8,18 +8,22 @@ use std::sync::Arc;
 use arrow_buffer::ArrowNativeType;
 
 use super::too_many;
-use crate::bits::cpu::accelerated;
+use crate::bits::cpu::{accelerated, prefetch};
+use crate::bits::{BYTE_MASKS, Tail, collect};
 use crate::error::Checked;
 use crate::model::numbers::Numbers;
 use crate::model::strings::{SHORT_COPY, Strings};
 use crate::stream::Context;
 
 const SLOT_BYTES: usize = 16;
+/// How many values ahead an entry is asked for, in a dictionary that outgrows the cache.
+const AHEAD: usize = 24;
+const CACHED_SLOTS: usize = 8192;
 
 /// Both forms end with an empty entry, for nulls.
 pub enum Pool {
     /// Each entry with its length in the last byte, so that it takes one cache line to find.
-    Short { slots: Vec<[u8; SLOT_BYTES]>, longest: usize },
+    Short { slots: Vec<[u8; SLOT_BYTES]>, longest: usize, is_even: bool },
     /// The start and length of each entry.
     Long { entries: Arc<Strings>, spans: Vec<(usize, usize)> },
 }
@@ -27,18 +31,19 @@ pub enum Pool {
 impl Pool {
     /// For entries that are padded, as by [`Strings::pad`].
     pub fn new(entries: Arc<Strings>) -> Self {
-        let span = |at: usize| (entries.start(at), entries.ends[at] - entries.start(at));
-        let spans = (0..entries.len()).map(span).chain([(0, 0)]);
+        let later = entries.ends.windows(2).map(|ends| (ends[0], ends[1] - ends[0]));
+        let spans =
+            entries.ends.first().map(|&len| (0, len)).into_iter().chain(later).chain([(0, 0)]);
         let longest = spans.clone().map(|span| span.1).max().unwrap_or(0);
         if longest >= SLOT_BYTES {
             return Self::Long { spans: spans.collect(), entries };
         }
         let slot = |(start, len): (usize, usize)| {
-            let mut slot = [len as u8; SLOT_BYTES];
-            slot[..SLOT_BYTES - 1].copy_from_slice(&entries.bytes[start..][..SLOT_BYTES - 1]);
-            slot
+            let bytes = entries.bytes[start..].first_chunk().expect("the entries are padded");
+            (u128::from_le_bytes(*bytes) & BYTE_MASKS[len] | (len as u128) << 120).to_le_bytes()
         };
-        Self::Short { slots: spans.map(slot).collect(), longest }
+        let is_even = entries.ends.last() == Some(&(entries.len() * longest));
+        Self::Short { slots: spans.map(slot).collect(), longest, is_even }
     }
 
     /// `ranks`, with nulls turned into the empty entry.
@@ -50,7 +55,10 @@ impl Pool {
         let place = |(&rank, &null)| std::hint::select_unpredictable(null, empty as i64, rank);
         match ranks.nulls.is_empty() {
             true => ranks.values[..].into(),
-            false => ranks.values.iter().zip(&ranks.nulls).map(place).collect(),
+            false => accelerated(
+                #[inline(always)]
+                || collect(ranks.values.iter().zip(&ranks.nulls).map(place)).into(),
+            ),
         }
     }
 
@@ -61,35 +69,31 @@ impl Pool {
         context: &mut Context,
     ) -> Checked<(Vec<u8>, Vec<O>)> {
         let places = self.places(ranks);
-        let room = match self {
-            // Hardly more than the ranks take, which have been charged for.
-            Self::Short { longest, .. } => places.len().saturating_mul(*longest),
+        let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
+        let ends = &mut offsets[1..];
+        match self {
+            Self::Short { slots, longest, is_even } => {
+                // Hardly more than the ranks take, which have been charged for.
+                let room = places.len().saturating_mul(*longest).saturating_add(SLOT_BYTES);
+                bytes.try_reserve_exact(room)?;
+                if slots.len() > CACHED_SLOTS {
+                    copy_short::<O, true>(slots, &places, &mut bytes, ends);
+                } else if *is_even && ranks.nulls.is_empty() {
+                    copy_even(slots, *longest, &places, &mut bytes, ends);
+                } else {
+                    copy_short::<O, false>(slots, &places, &mut bytes, ends);
+                }
+                admit::<O>(bytes.len(), context)?;
+            }
             Self::Long { entries, spans } => {
                 let total =
                     places.iter().fold(0, |sum, &at| spans[at as usize].1.saturating_add(sum));
                 admit::<O>(total, context)?;
-                if total / SHORT_COPY > places.len() {
-                    return copy_exactly(&entries.bytes, spans, &places, total);
-                }
-                total
-            }
-        };
-        let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
-        bytes.try_reserve_exact(room.saturating_add(SHORT_COPY))?;
-        bytes.resize(room + SHORT_COPY, 0);
-        let (to, ends) = (&mut bytes[..], &mut offsets[1..]);
-        match self {
-            Self::Short { slots, .. } => {
-                let total = copy_short(slots, &places, to, ends);
-                admit::<O>(total, context)?;
-                bytes.truncate(total);
-            }
-            Self::Long { entries, spans } => {
+                bytes.try_reserve_exact(total.saturating_add(SHORT_COPY))?;
                 accelerated(
                     #[inline(always)]
-                    || copy_long(&entries.bytes, spans, &places, to, ends),
+                    || copy_long(&entries.bytes, spans, &places, &mut bytes, ends),
                 );
-                bytes.truncate(room);
             }
         }
         Ok((bytes, offsets))
@@ -102,39 +106,47 @@ fn admit<O: ArrowNativeType>(bytes: usize, context: &mut Context) -> Checked<()>
     context.charge(bytes as u64)
 }
 
-/// For entries that are mostly too long for a copy of fixed size.
-fn copy_exactly<O: ArrowNativeType>(
-    from: &[u8],
-    spans: &[(usize, usize)],
-    places: &[i64],
-    total: usize,
-) -> Checked<(Vec<u8>, Vec<O>)> {
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(total)?;
-    let ends = places.iter().map(|&place| {
-        let (start, len) = spans[place as usize];
-        bytes.extend_from_slice(&from[start..start + len]);
-        bytes.len()
-    });
-    let offsets = [0].into_iter().chain(ends).map(O::usize_as).collect();
-    Ok((bytes, offsets))
-}
-
 #[inline(never)]
-fn copy_short<O: ArrowNativeType>(
+fn copy_short<O: ArrowNativeType, const PREFETCH: bool>(
     slots: &[[u8; SLOT_BYTES]],
     places: &[i64],
-    to: &mut [u8],
+    to: &mut Vec<u8>,
     ends: &mut [O],
-) -> usize {
-    let mut at = 0;
-    for (&place, end) in places.iter().zip(ends) {
+) {
+    let mut to = Tail::new(to, 0);
+    for (at, (&place, end)) in places.iter().zip(ends).enumerate() {
+        if PREFETCH && let Some(&later) = places.get(at + AHEAD) {
+            prefetch(slots, later as usize);
+        }
         let slot = &slots[place as usize];
-        to[at..at + SLOT_BYTES].copy_from_slice(slot);
-        at += usize::from(slot[SLOT_BYTES - 1]);
-        *end = O::usize_as(at);
+        to.put_first(slot, usize::from(slot[SLOT_BYTES - 1]));
+        *end = O::usize_as(to.len());
     }
-    at
+}
+
+/// For entries that all have `len` bytes.
+fn copy_even<O: ArrowNativeType>(
+    slots: &[[u8; SLOT_BYTES]],
+    len: usize,
+    places: &[i64],
+    to: &mut Vec<u8>,
+    ends: &mut [O],
+) {
+    accelerated(
+        #[inline(always)]
+        || {
+            let mut to = Tail::new(to, 0);
+            let entries = places.iter().map(|&place| &slots[place as usize]);
+            match len {
+                1 => to.put_all(entries.map(|slot| slot[0])),
+                2..=4 => entries.for_each(|slot| to.put_first(&slot[..4], len)),
+                _ => entries.for_each(|slot| to.put_first(slot, len)),
+            }
+            for (end, count) in ends.iter_mut().zip(1..) {
+                *end = O::usize_as(count * len);
+            }
+        },
+    );
 }
 
 #[inline(always)]
@@ -142,18 +154,19 @@ fn copy_long<O: ArrowNativeType>(
     from: &[u8],
     spans: &[(usize, usize)],
     places: &[i64],
-    to: &mut [u8],
+    to: &mut Vec<u8>,
     ends: &mut [O],
 ) {
-    let mut at = 0;
-    for (&place, end) in places.iter().zip(ends) {
-        let (start, len) = spans[place as usize];
-        if len <= SHORT_COPY {
-            to[at..at + SHORT_COPY].copy_from_slice(&from[start..start + SHORT_COPY]);
-        } else {
-            to[at..at + len].copy_from_slice(&from[start..start + len]);
+    let mut to = Tail::new(to, 0);
+    for (at, (&place, end)) in places.iter().zip(ends).enumerate() {
+        if let Some(&later) = places.get(at + AHEAD) {
+            let (start, len) = spans[later as usize];
+            prefetch(from, start);
+            prefetch(from, start + len / 2);
+            prefetch(from, start + len);
         }
-        at += len;
-        *end = O::usize_as(at);
+        let (start, len) = spans[place as usize];
+        to.put_strides::<SHORT_COPY>(&from[start..], len);
+        *end = O::usize_as(to.len());
     }
 }

@@ -1,7 +1,7 @@
 //! One row of many columns.
 //!
-//! The time goes to cache misses and to allocations. So every lookup is started before any is
-//! finished, and the arrays of the flat columns are slices of two buffers.
+//! The time goes to cache misses and to allocations. So the lookups go through their stages
+//! together, and the arrays of the flat columns are slices of two buffers.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,22 +15,17 @@ use arrow_array::{ArrayRef, BooleanArray, GenericByteArray, GenericByteViewArray
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType};
 
-use super::fixed::{self, array_of_values, word_of_keys};
-use super::keys::Layout;
+use super::fixed::{array_of_values, word_of_keys};
+use super::keys::{Layout, MAX_PARTS};
 use super::text_arrays::INLINE_BYTES;
 use super::{Node, invalid_array, too_many};
 use crate::bits::cpu::accelerated;
 use crate::error::Checked;
 use crate::source::Source;
-use crate::stream::{Context, Picks, Selection, StartedNumber, StartedString};
+use crate::stream::staged::{Staged, settle};
+use crate::stream::{Context, Picks, Selection};
 
 const WORD_BYTES: usize = size_of::<u128>();
-
-enum Started<'a> {
-    Fixed(&'a fixed::Assembler, StartedNumber<'a>),
-    Text(&'a DataType, StartedString<'a>),
-    Other(&'a Node),
-}
 
 enum Found<'a> {
     /// Its value is the first `width` bytes of its word.
@@ -56,14 +51,16 @@ pub fn read<'a>(
     row: u64,
 ) -> Checked<Vec<ArrayRef>> {
     let count = nodes.len();
-    let mut started = Vec::with_capacity(count);
+    let (mut columns, mut lookups) = (Vec::with_capacity(count), Vec::with_capacity(count + 8));
     accelerated(
         #[inline(always)]
         || {
             for node in nodes {
-                started.push(start(source, node?, row)?);
+                let (node, first) = (node?, lookups.len());
+                start(source, node, row, &mut lookups)?;
+                columns.push((node, first..lookups.len()));
             }
-            Checked::Ok(())
+            settle(source, &mut lookups)
         },
     )?;
 
@@ -71,8 +68,8 @@ pub fn read<'a>(
     let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
     let mut text = Vec::with_capacity(256);
     let limit = context.byte_limit().min(i32::MAX as usize);
-    for lookup in &started {
-        let (word, value) = finish(source, lookup, row, &mut text, limit)?;
+    for (node, own) in columns {
+        let (word, value) = finish(source, node, &lookups[own], &mut text, limit)?;
         words.push(word);
         found.push(value);
     }
@@ -106,48 +103,63 @@ pub fn read<'a>(
     Ok(arrays)
 }
 
+/// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
 #[inline(always)]
-fn start<'a>(source: &Source, node: &'a Node, row: u64) -> Checked<Started<'a>> {
-    Ok(match node {
+fn start<'a>(
+    source: &Source,
+    node: &'a Node,
+    row: u64,
+    lookups: &mut Vec<Staged<'a>>,
+) -> Checked<()> {
+    match node {
         Node::Fixed(fixed) if fixed.layout != Layout::I256 => {
-            Started::Fixed(fixed, fixed.parts[0].start(source, row)?)
+            for part in &fixed.parts {
+                lookups.push(Staged::number(source, part, row)?);
+            }
         }
         Node::Text(text) if !matches!(text.data_type, DataType::FixedSizeBinary(_)) => {
-            Started::Text(&text.data_type, text.stream.start(source, row)?)
+            lookups.push(Staged::string(source, &text.stream, row)?);
         }
-        _ => Started::Other(node),
-    })
+        _ => {}
+    }
+    Ok(())
 }
 
-/// Finishes a lookup, appending any bytes to `text`. Returns the column's word too.
+/// What a column's lookups found, and its word. Any bytes are appended to `text`.
 #[inline(always)]
 fn finish<'a>(
     source: &Source,
-    lookup: &Started<'a>,
-    row: u64,
+    node: &'a Node,
+    lookups: &[Staged],
     text: &mut Vec<u8>,
     limit: usize,
 ) -> Checked<(u128, Found<'a>)> {
-    Ok(match *lookup {
-        Started::Fixed(fixed, ref lookup) => {
-            let first = lookup.finish(source)?;
-            let mut keys = [first.unwrap_or(0), 0, 0, 0];
-            for (key, part) in keys[1..].iter_mut().zip(&fixed.parts[1..]) {
-                *key = part.get(source, row)?.unwrap_or(0);
+    Ok(match (node, lookups) {
+        (Node::Fixed(fixed), [first, ..]) => {
+            let mut keys = [0; MAX_PARTS];
+            for (key, lookup) in keys.iter_mut().zip(lookups) {
+                *key = lookup.found().unwrap_or(0);
             }
             if fixed.layout == Layout::Bool {
                 keys[0] = (keys[0] != 0).into();
             }
             let (word, width) = word_of_keys(fixed.layout, keys);
-            (word, Found::Fixed { data_type: &fixed.data_type, width, is_valid: first.is_some() })
+            (
+                word,
+                Found::Fixed {
+                    data_type: &fixed.data_type,
+                    width,
+                    is_valid: first.found().is_some(),
+                },
+            )
         }
-        Started::Text(data_type, ref lookup) => {
-            let start = text.len();
-            let is_valid = lookup.finish(source, text, limit)?;
+        (Node::Text(column), [lookup]) => {
+            let (data_type, start) = (&column.data_type, text.len());
+            let is_valid = lookup.append(source, text, limit)?;
             let word = text_word(data_type, &text[start..])?;
             (word, Found::Text { data_type, bytes: start..text.len(), is_valid })
         }
-        Started::Other(node) => (0, Found::Other(node)),
+        _ => (0, Found::Other(node)),
     })
 }
 

@@ -13,7 +13,7 @@ use arrow_schema::DataType;
 
 use super::pool::Pool;
 use super::too_many;
-use crate::bits::BYTE_MASKS;
+use crate::bits::{BYTE_MASKS, Tail};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
@@ -37,8 +37,9 @@ pub trait Form: Sized + Send + Sync + 'static {
 fn check_utf8(strings: &Strings) -> Checked<()> {
     if !strings.bytes.is_ascii() {
         let text = simdutf8::basic::from_utf8(&strings.bytes);
-        let whole =
-            text.is_ok_and(|text| strings.ends.iter().all(|&end| text.is_char_boundary(end)));
+        // No value may start with a continuation byte. This checks them all without a branch.
+        let starts = strings.ends.iter().map(|&end| strings.bytes.get(end).map_or(0, |&b| b as i8));
+        let whole = text.is_ok() && starts.fold(0, i8::min) >= -0x40;
         ensure!(whole, "a text value is not UTF-8");
     }
     Ok(())
@@ -127,40 +128,54 @@ pub enum Views<T: ByteViewType> {
     Copied(Pool),
 }
 
+/// The view of a value of `len` bytes that starts with `head`, at `offset` in a buffer.
+#[inline(always)]
+fn view(head: [u8; 16], len: usize, buffer: u64, offset: usize) -> u128 {
+    let head = u128::from_le_bytes(head) & BYTE_MASKS[len.min(INLINE_BYTES)];
+    let (inline, place) = ((head >> 32) as u64, buffer | (offset as u64) << 32);
+    let back = std::hint::select_unpredictable(len <= INLINE_BYTES, inline, place);
+    u128::from(len as u32 as u64 | (head as u64) << 32) | u128::from(back) << 64
+}
+
 impl<T: ByteViewType> Views<T> {
-    fn array(mut strings: Strings, nulls: Option<NullBuffer>) -> Checked<GenericByteViewArray<T>> {
-        const BUFFER_BYTES: usize = i32::MAX as usize;
+    fn array(strings: Strings, nulls: Option<NullBuffer>) -> Checked<GenericByteViewArray<T>> {
+        Self::in_buffers::<{ i32::MAX as usize }>(strings, nulls)
+    }
+
+    /// The array, with at most so many bytes in each of its buffers.
+    fn in_buffers<const BUFFER_BYTES: usize>(
+        mut strings: Strings,
+        nulls: Option<NullBuffer>,
+    ) -> Checked<GenericByteViewArray<T>> {
         assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() == strings.len()));
         if T::IS_UTF8 {
             check_utf8(&strings)?;
         }
-        let total = strings.bytes.len();
         strings.bytes.reserve_exact(16);
         strings.bytes.extend([0; 16]);
         // Where each data buffer starts; all are slices of the one allocation.
         let mut cuts = vec![0];
-        let mut views = vec![0u128; strings.len()];
-        let (mut start, mut base, mut longest) = (0, 0, 0);
-        for (view, &end) in views.iter_mut().zip(&strings.ends) {
-            let len = end - start;
-            if end - base > BUFFER_BYTES {
-                base = start;
-                cuts.push(start);
+        let mut views = Vec::new();
+        let (mut tail, mut longest) = (Tail::new(&mut views, strings.len()), 0);
+        let (mut start, mut rest) = (0, &strings.ends[..]);
+        while let [_, later @ ..] = rest {
+            let base = start;
+            let fitting = 1 + later.partition_point(|end| end - base <= BUFFER_BYTES);
+            let buffer = cuts.len() as u64 - 1;
+            for &end in &rest[..fitting] {
+                let len = end - start;
+                let head = strings.bytes[start..].first_chunk().copied().unwrap_or_default();
+                tail.put(&[view(head, len, buffer, start - base)]);
+                (start, longest) = (end, longest.max(len));
             }
-            let head =
-                strings.bytes[start..].first_chunk().map_or(0, |head| u128::from_le_bytes(*head));
-            let inline = head & BYTE_MASKS[len.min(INLINE_BYTES)];
-            let place = (cuts.len() as u128 - 1) << 32 | ((start - base) as u128) << 64;
-            let pointing = u128::from(head as u32) | place;
-            *view = len as u128
-                | std::hint::select_unpredictable(len <= INLINE_BYTES, inline, pointing) << 32;
-            (start, longest) = (end, longest.max(len));
+            rest = &rest[fitting..];
+            cuts.push(start);
         }
+        drop(tail);
         ensure!(
             longest <= BUFFER_BYTES,
             "a value is longer than the limit of {BUFFER_BYTES} bytes"
         );
-        cuts.push(total);
         let bytes = Buffer::from(trimmed(strings.bytes));
         let pieces = cuts.windows(2).map(|cut| bytes.slice_with_length(cut[0], cut[1] - cut[0]));
         let buffers = pieces.filter(|_| longest > INLINE_BYTES).collect();
@@ -206,5 +221,23 @@ impl<T: ByteViewType> Form for Views<T> {
         Ok(checked_in_debug(unsafe {
             GenericByteViewArray::<T>::new_unchecked(views.into(), buffers, nulls)
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow_array::types::StringViewType;
+
+    use super::*;
+
+    #[test]
+    fn views_point_into_as_many_buffers_as_their_text_needs() {
+        let values: Vec<String> =
+            (0..60).map(|n| format!("{n:é<width$}", width = n % 19)).collect();
+        let strings: Strings = values.iter().map(String::as_bytes).collect();
+        let array = Views::<StringViewType>::in_buffers::<50>(strings, None).unwrap();
+        array.to_data().validate_full().unwrap();
+        assert!(array.iter().flatten().eq(&values));
+        assert!(array.data_buffers().iter().all(|buffer| buffer.len() <= 50));
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::bits::{ByteReader, has_checksum};
+use crate::bits::{ByteReader, cpu, has_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::source::{Source, Window};
 
@@ -63,6 +63,12 @@ impl Body {
             }
         }
         Ok(Window::borrowed(&file[self.offset as usize + range.start..]))
+    }
+
+    /// Starts loading the flag that tells whether the byte at `at` has been checked.
+    #[inline(always)]
+    pub fn prefetch_flag(&self, at: usize) {
+        cpu::prefetch(&self.segments, at / SEGMENT_BYTES);
     }
 
     #[cold]

@@ -77,6 +77,8 @@ pub struct Page {
     pub index: Index,
     index_start: usize,
     payload_start: usize,
+    /// The payload bytes of a value, in 65,536ths.
+    mean_bytes: u64,
     body: Body,
 }
 
@@ -103,7 +105,18 @@ impl Page {
         let body = Body::new(source, body_offset..extent.end(), &mut header)?;
         let index_start = extent.table as usize;
         let payload_start = index_start + extent.index as usize;
-        Ok(Self { model, values, block_shift, unit_shift, index, index_start, payload_start, body })
+        let mean_bytes = payload.saturating_mul(1 << 16) / values as u64;
+        Ok(Self {
+            model,
+            values,
+            block_shift,
+            unit_shift,
+            index,
+            index_start,
+            payload_start,
+            mean_bytes,
+            body,
+        })
     }
 
     pub fn table<'a>(&self, source: &'a Source) -> Checked<Span<'a>> {
@@ -142,6 +155,23 @@ impl Page {
             let payload = self.body.offset as usize + self.payload_start;
             cpu::prefetch(file, payload + (span.start << self.unit_shift >> 3) as usize);
             cpu::prefetch(file, payload + (span.end << self.unit_shift >> 3) as usize);
+        }
+    }
+
+    /// Starts loading the index for value `at`, and the payload where it would lie if all values
+    /// were equally long. Even a guess that misses mostly finds the right page of memory.
+    #[inline(always)]
+    pub fn prefetch_lookup(&self, source: &Source, at: usize) {
+        if let Source::Memory(file) = source {
+            let (body, block) = (self.body.offset as usize, at >> self.block_shift);
+            let index = self.index.bytes_for(block..block + 1);
+            let guess = self.payload_start + ((at as u64 * self.mean_bytes) >> 16) as usize;
+            cpu::prefetch(file, body + guess);
+            self.body.prefetch_flag(guess);
+            if !index.is_empty() {
+                cpu::prefetch(file, body + self.index_start + index.start);
+                cpu::prefetch(file, body + self.index_start + index.end);
+            }
         }
     }
 

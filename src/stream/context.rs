@@ -12,6 +12,8 @@ use crate::model::strings::over_limit;
 pub const BYTES_A_VALUE: u64 = 9;
 /// About this many dictionary entries decode in bulk in the time of one lookup.
 const ENTRIES_A_LOOKUP: u64 = 6;
+/// Fewer lookups than this are made one by one, and not counted.
+const FEW_LOOKUPS: usize = 16;
 
 pub struct Context {
     /// The bytes that the present batch may still decode to.
@@ -101,6 +103,22 @@ impl Context {
         Ok(decoded)
     }
 
+    /// How many lookups so many stand for. A scan is likely to go on, and then to need every entry.
+    fn expected(&self, lookups: usize) -> u64 {
+        (lookups as u64).saturating_mul(if self.scan_rows > 0 { 8 } else { 1 })
+    }
+
+    /// Whether a chunk's dictionary is best used whole for these lookups, after those before them.
+    pub fn pays_to_decode(&mut self, key: ChunkKey, entries: u64, lookups: usize) -> bool {
+        if lookups < FEW_LOOKUPS {
+            return false;
+        }
+        let expected = self.expected(lookups);
+        let entry = self.entry(key);
+        entry.decoded.is_some()
+            || entry.lookups.saturating_add(expected) >= entries.div_ceil(ENTRIES_A_LOOKUP)
+    }
+
     /// The whole dictionary of a chunk, once enough lookups into it have come up to pay for that.
     pub fn dictionary<T: Any + Send + Sync>(
         &mut self,
@@ -109,14 +127,10 @@ impl Context {
         lookups: usize,
         decode: impl FnOnce(&mut Self) -> Checked<T>,
     ) -> Checked<Option<Arc<T>>> {
-        if lookups < 16 {
-            return Ok(None);
-        }
-        // A scan is likely to go on, and then to need all of it.
-        let expected = lookups as u64 * if self.scan_rows > 0 { 8 } else { 1 };
-        let entry = self.entry(key);
-        entry.lookups += expected;
-        if entry.lookups * ENTRIES_A_LOOKUP < entries {
+        if !self.pays_to_decode(key, entries, lookups) {
+            if lookups >= FEW_LOOKUPS {
+                self.entry(key).lookups += self.expected(lookups);
+            }
             return Ok(None);
         }
         match self.kept(key, decode) {

@@ -5,8 +5,8 @@ use std::hash::Hash;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault, ensure};
-use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
 
 /// The distinct values in rising order, and a rank for each value that `nulls` does not flag.
@@ -62,11 +62,13 @@ pub fn bad_rank() -> Fault {
 
 /// Checks that each rank names one of `entries`. Nulls are zero, and pass if there are none.
 pub fn check_ranks(ranks: &Numbers, entries: u64) -> Checked<()> {
-    let (least, greatest) = min_max(&ranks.values);
-    let all_null = || ranks.nulls.len() == ranks.len() && !ranks.nulls.contains(&false);
-    ensure!(
-        (least >= 0 && greatest < entries as i64) || all_null(),
-        "a rank is not in the dictionary"
+    let last = entries as i64 - 1;
+    // Negative if any rank is, or lies past the last. This is much faster than comparing each.
+    let signs = accelerated(
+        #[inline(always)]
+        || ranks.values.iter().fold(0, |signs, &rank| signs | rank | last.wrapping_sub(rank)),
     );
+    let all_null = || ranks.nulls.len() == ranks.len() && !ranks.nulls.contains(&false);
+    ensure!(signs >= 0 || all_null(), "a rank is not in the dictionary");
     Ok(())
 }

@@ -11,6 +11,7 @@ mod numbers;
 mod prefetch;
 mod selection;
 mod sequence;
+pub mod staged;
 pub mod statistics;
 mod strings;
 
@@ -21,10 +22,10 @@ use once_cell::race::OnceBox;
 pub use context::{BYTES_A_VALUE, ChunkKey, Context};
 pub use dictionary::check_ranks;
 pub use header::EncodedChunk;
-pub use numbers::{NumberChunk, StartedNumber, encode_numbers};
+pub use numbers::{NumberChunk, encode_numbers};
 pub use selection::{Part, Picks, Selection};
 pub use sequence::{OpenPage, Sequence};
-pub use strings::{Ranked, StartedString, StringChunk, Text, encode_strings};
+pub use strings::{Ranked, StringChunk, Text, encode_strings};
 
 use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
@@ -71,6 +72,8 @@ pub enum Reach {
 
 pub struct Stream<C> {
     slots: Box<[Slot<C>]>,
+    /// The chunks that a value adds on average, in units of 2⁻⁶⁴.
+    chunks_a_value: u64,
     reach: Reach,
 }
 
@@ -81,8 +84,12 @@ pub struct Slot<C> {
 
 impl<C: Chunk> Stream<C> {
     pub fn new(places: Vec<ChunkPlace>, reach: Reach) -> Self {
+        let before_last = places.last().map_or(0, |last| last.values.start);
+        let chunks_a_value = (u64::MAX / before_last.max(1))
+            .saturating_add(1)
+            .saturating_mul(places.len().saturating_sub(1) as u64);
         let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
-        Self { slots: slots.collect(), reach }
+        Self { slots: slots.collect(), chunks_a_value, reach }
     }
 
     pub fn len(&self) -> u64 {
@@ -118,6 +125,11 @@ impl<C: Chunk> Stream<C> {
 
     #[inline(always)]
     pub fn slot_of(&self, at: u64) -> Checked<&Slot<C>> {
+        // Row groups are mostly of one size, and the steps of a search wait for one another.
+        let guess = ((u128::from(at) * u128::from(self.chunks_a_value)) >> 64) as usize;
+        if let Some(slot) = self.slots.get(guess).filter(|slot| slot.place.values.contains(&at)) {
+            return Ok(slot);
+        }
         let slot = self.slots.get(self.slots.partition_point(|slot| slot.place.values.end <= at));
         slot.ok_or_else(|| Fault::damaged(format!("value {at} is past the end of its stream")))
     }

@@ -9,7 +9,6 @@ use super::context::{ChunkKey, Context};
 use super::dictionary::{bad_rank, may_repeat, rank};
 use super::header::{ChunkHeader, EncodedChunk, EncodedSequence, Role};
 use super::selection::{Part, Picks, Selection};
-use super::sequence::Located;
 use super::{Chunk, Sequence, Stream, statistics};
 use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault, ensure};
@@ -208,37 +207,7 @@ impl NumberChunk {
     }
 }
 
-/// A lookup of one number that has been started.
-pub struct StartedNumber<'a> {
-    chunk: &'a NumberChunk,
-    /// The number, or its rank.
-    first: Located<'a, NumberPage>,
-}
-
-impl StartedNumber<'_> {
-    #[inline(always)]
-    pub fn finish(&self, source: &Source) -> Checked<Option<i64>> {
-        match self.first.read(source)? {
-            Some(rank) if self.chunk.ranks.is_some() => self.chunk.entry(source, rank).map(Some),
-            number => Ok(number),
-        }
-    }
-}
-
 impl Stream<NumberChunk> {
-    #[inline(always)]
-    pub fn start(&self, source: &Source, at: u64) -> Checked<StartedNumber<'_>> {
-        self.at(
-            source,
-            at,
-            #[inline(always)]
-            |chunk, at| {
-                let first = chunk.ranks.as_ref().unwrap_or(&chunk.values).start(source, at)?;
-                Ok(StartedNumber { chunk, first })
-            },
-        )
-    }
-
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
         self.at(

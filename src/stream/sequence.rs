@@ -57,20 +57,6 @@ pub struct Sequence<P> {
     pages: Box<[OnceBox<P>]>,
 }
 
-/// A value's page, the address of its codeword, and its number in the page.
-pub struct Located<'a, P> {
-    pub page: &'a P,
-    pub span: Range<u64>,
-    pub at: usize,
-}
-
-impl Located<'_, NumberPage> {
-    #[inline(always)]
-    pub fn read(&self, source: &Source) -> Checked<Option<i64>> {
-        self.page.get_located(source, self.span.clone(), self.at)
-    }
-}
-
 /// The part of a selection that lies in one page.
 pub enum Piece<'a> {
     Range(Range<usize>),
@@ -137,21 +123,6 @@ impl<P: OpenPage> Sequence<P> {
             (at >> self.page_shift) as usize,
             #[inline(always)]
             |page| work(page, local),
-        )
-    }
-
-    /// Locates value `at`, and starts loading its codeword.
-    #[inline(always)]
-    pub fn start(&self, source: &Source, at: u64) -> Checked<Located<'_, P>> {
-        self.at(
-            source,
-            at,
-            #[inline(always)]
-            |page, at| {
-                let span = page.locate(source, at)?;
-                page.page().prefetch(source, &span);
-                Ok(Located { page, span, at })
-            },
         )
     }
 

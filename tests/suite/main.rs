@@ -4,6 +4,7 @@ mod random;
 mod support;
 
 mod access;
+mod bulk;
 mod cases;
 mod conformance;
 mod damage;

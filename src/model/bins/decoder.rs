@@ -1,28 +1,27 @@
 //! Table-driven decoding of bins.
 
-use super::{Bin, BinCode};
+use super::{Bin, BinCode, USUAL_CODE_BITS, teams};
+use crate::bits::cpu::prefetch_all;
 use crate::bits::{PEEK_BITS, low_bits, peek, read_bits};
 use crate::limits::MAX_CODE_BITS;
 
 /// A position past every payload. A decoder that meets nonsense goes there, and the check of
 /// its position at the end of the block reports it.
 const LOST: usize = usize::MAX / 2;
-/// Blocks decoded at once, to hide the wait for each table look-up.
-const LANES: usize = 4;
 
 /// What the next bits of the payload say. From the lowest bit: the length of codeword and offset
-/// together (6 bits), the codeword's length (6), and the bin (20). Shifts use the lowest six bits
+/// together (6 bits), the codeword's length (6), and the bin (20). Shifts ignore the higher bits
 /// of their count, so neither length needs a mask.
 ///
 /// In a code that is not narrow, the first length may not fit. There the last field holds the
 /// bin's number (13 bits), and then that length (7).
 #[derive(Clone, Copy)]
-struct Entry(u32);
+pub(super) struct Entry(u32);
 
 impl Entry {
     const BIN_BITS: u32 = 20;
     /// Only a trimmed code leaves patterns unused. They name a bin that does not exist.
-    const UNUSED: Self = Self(u32::MAX);
+    pub const UNUSED: Self = Self(u32::MAX);
 
     fn narrow(code_bits: u32, width: u32, above_base: u32) -> Self {
         Self((code_bits + width) & 63 | code_bits << 6 | above_base << 12)
@@ -33,7 +32,7 @@ impl Entry {
     }
 
     #[inline(always)]
-    fn total_bits(self) -> u32 {
+    pub fn total_bits(self) -> u32 {
         self.0 & 63
     }
 
@@ -57,6 +56,21 @@ impl Entry {
     #[inline(always)]
     fn offset(self, word: u64) -> u64 {
         low_bits(word, self.total_bits()) >> self.code_bits()
+    }
+
+    /// The number that `word` starts with, less the base, in a narrow code.
+    #[inline(always)]
+    pub fn above_base(self, word: u32) -> u32 {
+        self.bin() + (word & !u32::MAX.wrapping_shl(self.0)).wrapping_shr(self.code_bits())
+    }
+}
+
+/// Each letter reads a place in its table that the one before it gave, so misses there follow one
+/// another. Asking for all of it at once is faster, up to the size that the writer makes unforced.
+#[inline(always)]
+fn prefetch_table<T>(table: &[T]) {
+    if table.len() <= 1 << USUAL_CODE_BITS {
+        prefetch_all(table);
     }
 }
 
@@ -112,6 +126,16 @@ impl BinDecoder {
         (self.skips.len() == 1).then(|| Bin { lower: self.base, width: self.skips[0].into() })
     }
 
+    #[inline(always)]
+    pub fn prefetch_entries(&self) {
+        prefetch_table(&self.entries);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_skips(&self) {
+        prefetch_table(&self.skips);
+    }
+
     /// The tables by value, so that a loop keeps them in registers.
     #[inline(always)]
     pub fn reader<'a>(&'a self, bytes: &'a [u8]) -> Letters<'a> {
@@ -149,21 +173,31 @@ impl BinDecoder {
         position
     }
 
-    /// Decodes `out.len() / positions.len()` numbers from each position, and moves it past them.
+    /// Appends `len` numbers from each position, and moves it past them.
     #[inline(always)]
-    pub fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
+    pub fn decode_blocks(
+        &self,
+        bytes: &[u8],
+        mut positions: &mut [usize],
+        len: usize,
+        out: &mut Vec<i64>,
+    ) {
         let letters = self.reader(bytes);
-        let len = out.len() / positions.len();
-        let mut done = 0;
-        if let Some(narrow) = letters.narrow() {
-            if self.mean_bits <= 10 && len.is_multiple_of(4) {
-                done = narrow.decode_teams::<4>(positions, out, len);
-            } else if len.is_multiple_of(2) {
-                done = narrow.decode_teams::<2>(positions, out, len);
+        if let Some(code) = letters.narrow()
+            && len.is_multiple_of(2)
+            && positions.len() >= teams::LANES
+        {
+            let teams;
+            (teams, positions) = positions.as_chunks_mut();
+            match self.mean_bits <= 9 && len.is_multiple_of(4) {
+                true => teams::decode::<4>(code, teams, len, out),
+                false => teams::decode::<2>(code, teams, len, out),
             }
         }
-        let (couples, single) = positions[done..].as_chunks_mut::<2>();
-        let (couple_out, single_out) = out[done * len..].split_at_mut(2 * couples.len() * len);
+        let start = out.len();
+        out.resize(start + positions.len() * len, 0);
+        let (couples, single) = positions.as_chunks_mut::<2>();
+        let (couple_out, single_out) = out[start..].split_at_mut(2 * couples.len() * len);
         for (couple, out) in couples.iter_mut().zip(couple_out.chunks_exact_mut(2 * len)) {
             let [mut a, mut b] = *couple;
             let (out_a, out_b) = out.split_at_mut(len);
@@ -186,30 +220,29 @@ impl BinDecoder {
 /// A narrow code together with the bytes that it decodes.
 #[derive(Clone, Copy)]
 pub struct Narrow<'a> {
-    bytes: &'a [u8],
-    entries: &'a [Entry],
-    base: i64,
+    pub(super) bytes: &'a [u8],
+    pub(super) entries: &'a [Entry],
+    pub base: i64,
 }
 
 impl Narrow<'_> {
     #[inline(always)]
-    fn entry(self, word: u64) -> Entry {
+    pub(super) fn entry(self, word: u64) -> Entry {
         self.entries[word as usize & (self.entries.len() - 1)]
-    }
-
-    /// Whether every number is a `u32`.
-    pub fn fits_32_bits(self) -> bool {
-        (0..1 << 31).contains(&self.base)
     }
 
     /// The number that `word` starts with, and its length in bits.
     #[inline(always)]
     pub fn decode(self, word: u64) -> (i64, u32) {
+        let (number, bits) = self.decode_above_base(word);
+        (self.base.wrapping_add(number.into()), bits)
+    }
+
+    /// [`Self::decode`], without adding the base.
+    #[inline(always)]
+    pub fn decode_above_base(self, word: u64) -> (u32, u32) {
         let entry = self.entry(word);
-        (
-            self.base.wrapping_add((u64::from(entry.bin()) + entry.offset(word)) as i64),
-            entry.total_bits(),
-        )
+        (entry.above_base(word as u32), entry.total_bits())
     }
 
     /// A number of this code and then one of `other`, from one `peek`.
@@ -226,63 +259,6 @@ impl Narrow<'_> {
     pub fn next_two(self, position: &mut usize) -> [i64; 2] {
         self.next_with(self, position)
     }
-
-    /// The next `N` numbers, an even count, from one `peek` if they fit.
-    #[inline(always)]
-    fn next_few<const N: usize>(self, position: &mut usize, out: &mut [i64; N]) {
-        let (mut word, mut used) = (peek(self.bytes, *position), 0);
-        for number in out.iter_mut() {
-            let bits;
-            (*number, bits) = self.decode(word);
-            (word, used) = (word.wrapping_shr(bits), used + bits);
-        }
-        match N == 2 || used <= PEEK_BITS {
-            true => *position += used as usize,
-            false => *position = next_in_twos(self.bytes, self.entries, self.base, *position, out),
-        }
-    }
-
-    /// Decodes blocks of `len` numbers, [`LANES`] at a time. Returns how many blocks that made.
-    #[inline(always)]
-    fn decode_teams<const N: usize>(
-        self,
-        positions: &mut [usize],
-        out: &mut [i64],
-        len: usize,
-    ) -> usize {
-        let teams = positions.as_chunks_mut::<LANES>().0;
-        for (team, out) in teams.iter_mut().zip(out.chunks_exact_mut(LANES * len)) {
-            let [mut a, mut b, mut c, mut d] = *team;
-            let (front, back) = out.as_chunks_mut::<N>().0.split_at_mut(2 * len / N);
-            let ((out_a, out_b), (out_c, out_d)) =
-                (front.split_at_mut(len / N), back.split_at_mut(len / N));
-            for (((out_a, out_b), out_c), out_d) in
-                out_a.iter_mut().zip(out_b).zip(out_c).zip(out_d)
-            {
-                self.next_few(&mut a, out_a);
-                self.next_few(&mut b, out_b);
-                self.next_few(&mut c, out_c);
-                self.next_few(&mut d, out_d);
-            }
-            *team = [a, b, c, d];
-        }
-        teams.len() * LANES
-    }
-}
-
-/// Takes the parts of a [`Narrow`] one by one, so that the caller can keep them in registers.
-#[cold]
-fn next_in_twos(
-    bytes: &[u8],
-    entries: &[Entry],
-    base: i64,
-    mut position: usize,
-    out: &mut [i64],
-) -> usize {
-    for pair in out.as_chunks_mut().0 {
-        *pair = Narrow { bytes, entries, base }.next_two(&mut position);
-    }
-    position
 }
 
 /// Any code together with the bytes that it decodes.

@@ -6,6 +6,7 @@
 mod decoder;
 mod histogram;
 mod partition;
+mod teams;
 
 pub use decoder::{BinDecoder, Letters, Narrow};
 pub use histogram::{Finder, Histogram, min_max};

@@ -144,20 +144,23 @@ const CODERS: [&dyn Coder; 4] =
 
 /// Reads what a [`Coder`] wrote. Each call moves `position` past the letters that it used.
 pub trait Decode {
+    /// Starts loading the tables that [`Self::sum_to`] reads, or else those of [`Self::nth`].
+    fn prefetch(&self, for_sums: bool);
+
     /// The residual at place `n` of the block.
     fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64;
 
     /// The sum of the residuals before place `n`, leaving out those equal to `null`, and the one at `n`.
     fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64);
 
-    /// Fills `out` with whole blocks of equal length, one from each position.
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]);
+    /// Appends a whole block of `len` residuals from each position, or fewer if it is damaged.
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>);
 }
 
 pub enum Decoder {
     Bins(BinDecoder),
-    Runs(Box<runs::RunDecoder>),
-    Tuples(Box<tuples::TupleDecoder>),
+    Runs(runs::RunDecoder),
+    Tuples(tuples::TupleDecoder),
 }
 
 impl Decoder {
@@ -165,9 +168,9 @@ impl Decoder {
     fn read(model: u8, table: &mut ByteReader) -> Checked<(Recipe, Self)> {
         let read: fn(&mut ByteReader, &Recipe) -> Checked<Self> = match model {
             id::BINS => |table, _| Ok(Self::Bins(plain::read_decoder(table)?)),
-            id::RUNS => |table, _| Ok(Self::Runs(runs::RunDecoder::read(table)?.into())),
+            id::RUNS => |table, _| Ok(Self::Runs(runs::RunDecoder::read(table)?)),
             id::TUPLES => {
-                |table, recipe| Ok(Self::Tuples(tuples::TupleDecoder::read(table, recipe)?.into()))
+                |table, recipe| Ok(Self::Tuples(tuples::TupleDecoder::read(table, recipe)?))
             }
             other => return Err(Fault::unsupported(format!("number model {other}"))),
         };
@@ -182,8 +185,8 @@ macro_rules! with_decoder {
     ($decoder:expr, $method:ident($($argument:expr),+)) => {
         match $decoder {
             Decoder::Bins(decoder) => Decode::$method(decoder, $($argument),+),
-            Decoder::Runs(decoder) => Decode::$method(&**decoder, $($argument),+),
-            Decoder::Tuples(decoder) => Decode::$method(&**decoder, $($argument),+),
+            Decoder::Runs(decoder) => Decode::$method(decoder, $($argument),+),
+            Decoder::Tuples(decoder) => Decode::$method(decoder, $($argument),+),
         }
     };
 }

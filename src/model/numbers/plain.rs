@@ -57,6 +57,11 @@ pub fn read_decoder(table: &mut ByteReader) -> Checked<BinDecoder> {
 
 impl Decode for BinDecoder {
     #[inline(always)]
+    fn prefetch(&self, for_sums: bool) {
+        if for_sums { self.prefetch_entries() } else { self.prefetch_skips() }
+    }
+
+    #[inline(always)]
     fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64 {
         *position = self.skip(bytes, *position, n);
         self.reader(bytes).next(position)
@@ -70,7 +75,7 @@ impl Decode for BinDecoder {
     }
 
     #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
-        BinDecoder::decode_blocks(self, bytes, positions, out);
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
+        BinDecoder::decode_blocks(self, bytes, positions, len, out);
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Decode, Decoder, Numbers, Recipe, delta, with_decoder};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, low_bits, peek, read_bits};
+use crate::bits::{ByteReader, Tail, low_bits, peek, read_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::Bin;
 use crate::page::{Page, STRIP_BLOCKS};
@@ -45,8 +45,23 @@ impl NumberPage {
     pub fn get(&self, source: &Source, at: usize) -> Checked<Option<i64>> {
         accelerated(
             #[inline(always)]
-            || Ok(self.read_at(source, self.locate(source, at)?, at)?.1),
+            || {
+                // The fixed code reads one place, so there is nothing to wait for side by side.
+                if self.fixed.is_none() {
+                    self.prefetch_lookup(source, at);
+                }
+                Ok(self.read_at(source, self.locate(source, at)?, at)?.1)
+            },
         )
+    }
+
+    /// Starts loading what a lookup of `at` is likely to read.
+    #[inline(always)]
+    pub fn prefetch_lookup(&self, source: &Source, at: usize) {
+        self.page.prefetch_lookup(source, at);
+        if self.fixed.is_none() {
+            with_decoder!(&self.decoder, prefetch(self.recipe.seeds.is_some()));
+        }
     }
 
     /// [`Self::get`], for a value whose bits have been located.
@@ -203,18 +218,19 @@ impl NumberPage {
         let bits = range.start as u64 * width as u64..range.end as u64 * width as u64;
         let span = self.page.payload(source, bits)?;
         let (bytes, first) = (&*span.bytes, span.start);
-        out.values.resize(start + range.len(), bin.lower);
-        let values = &mut out.values[start..];
-        let done = match bin.width {
-            0 => values.len(),
-            1..=7 => add_offsets::<8>(bytes, first, bin.width, values),
-            8..=14 => add_offsets::<4>(bytes, first, bin.width, values),
-            15..=28 => add_offsets::<2>(bytes, first, bin.width, values),
-            _ => 0,
-        };
-        for (at, value) in values.iter_mut().enumerate().skip(done) {
-            *value = value.wrapping_add(read_bits(bytes, first + at * width, bin.width) as i64);
+        let (len, mut values) = (range.len(), Tail::new(&mut out.values, range.len()));
+        match bin.width {
+            0 => values.put_all((0..len).map(|_| bin.lower)),
+            1..=7 => put_fields::<8>(bytes, first, bin, len, &mut values),
+            8..=14 => put_fields::<4>(bytes, first, bin, len, &mut values),
+            15..=28 => put_fields::<2>(bytes, first, bin, len, &mut values),
+            _ => {}
         }
+        for at in values.len() - start..len {
+            let offset = read_bits(bytes, first + at * width, bin.width);
+            values.put(&[bin.lower.wrapping_add(offset as i64)]);
+        }
+        drop(values);
         self.flag_nulls(start, out);
         Ok(())
     }
@@ -223,10 +239,10 @@ impl NumberPage {
     #[inline(always)]
     fn flag_nulls(&self, start: usize, out: &mut Numbers) {
         if let Some(null) = self.recipe.null {
-            out.nulls.resize(out.values.len(), false);
-            for (flag, &residual) in out.nulls[start..].iter_mut().zip(&out.values[start..]) {
-                *flag = residual == null;
-            }
+            out.nulls.resize(start, false);
+            let residuals = &out.values[start..];
+            Tail::new(&mut out.nulls, residuals.len())
+                .put_all(residuals.iter().map(|&r| r == null));
         }
     }
 
@@ -274,13 +290,11 @@ impl NumberPage {
         }
 
         let start = out.len();
-        let len = (count - 1) * block_len + self.page.block_len(first + count - 1);
-        out.values.resize(start + len, 0);
-        let (whole, short) = out.values[start..].split_at_mut(len / block_len * block_len);
-        let (whole_at, short_at) = positions.split_at_mut(len / block_len);
-        for (positions, residuals) in [(whole_at, whole), (short_at, short)] {
+        let last_len = self.page.block_len(first + count - 1);
+        let (whole, short) = positions.split_at_mut(count - usize::from(last_len < block_len));
+        for (positions, len) in [(whole, block_len), (short, last_len)] {
             if !positions.is_empty() {
-                with_decoder!(&self.decoder, decode_blocks(bytes, positions, residuals));
+                with_decoder!(&self.decoder, decode_blocks(bytes, positions, len, &mut out.values));
             }
         }
         ensure!(*positions == bounds[1..], "a block's letters do not fit its codeword");
@@ -297,21 +311,21 @@ impl NumberPage {
     }
 }
 
-/// Adds fields of `width` bits to `values`, `N` from each `peek`. Returns how many it did.
+/// Appends up to `len` numbers of the fixed code, in whole groups of `N` from one `peek`.
 #[inline(always)]
-fn add_offsets<const N: usize>(
+fn put_fields<const N: usize>(
     bytes: &[u8],
     mut position: usize,
-    width: u32,
-    values: &mut [i64],
-) -> usize {
-    let groups = values.as_chunks_mut::<N>().0;
-    for group in groups.iter_mut() {
-        let word = peek(bytes, position);
+    Bin { lower, width }: Bin,
+    len: usize,
+    out: &mut Tail<i64>,
+) {
+    for _ in 0..len / N {
+        let (word, mut group) = (peek(bytes, position), [lower; N]);
         for (at, value) in group.iter_mut().enumerate() {
             *value = value.wrapping_add(low_bits(word >> (at as u32 * width), width) as i64);
         }
+        out.put(&group);
         position += N * width as usize;
     }
-    groups.len() * N
 }

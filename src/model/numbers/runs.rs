@@ -2,7 +2,7 @@
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
 use super::{Blocks, Coder, Decode, delta};
-use crate::bits::ByteReader;
+use crate::bits::{ByteReader, Tail};
 use crate::error::Checked;
 use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters};
 use crate::model::id;
@@ -71,6 +71,12 @@ impl RunDecoder {
 
 impl Decode for RunDecoder {
     #[inline(always)]
+    fn prefetch(&self, _: bool) {
+        self.values.prefetch_entries();
+        self.lengths.prefetch_entries();
+    }
+
+    #[inline(always)]
     fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64 {
         self.sum_to(bytes, position, n, 0).1
     }
@@ -93,17 +99,19 @@ impl Decode for RunDecoder {
     }
 
     #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
         match (values.narrow(), lengths.narrow()) {
             (Some(values), Some(lengths)) => fill_blocks(
                 positions,
+                len,
                 out,
                 #[inline(always)]
                 |bit| values.next_with(lengths, bit),
             ),
             _ => fill_blocks(
                 positions,
+                len,
                 out,
                 #[inline(always)]
                 |bit| [values.next(bit), lengths.next(bit)],
@@ -112,30 +120,32 @@ impl Decode for RunDecoder {
     }
 }
 
-/// Fills `out` with a block from each position, where `next_run` gives a residual and a length.
+/// Appends a block from each position, where `next_run` gives a residual and a length.
 #[inline(always)]
 fn fill_blocks(
     positions: &mut [usize],
-    out: &mut [i64],
+    len: usize,
+    out: &mut Vec<i64>,
     next_run: impl Fn(&mut usize) -> [i64; 2],
 ) {
-    /// Short runs are written as this many values, which spares a branch on their length.
-    const STRIDE: usize = 8;
-    let len = out.len() / positions.len();
-    for (block, position) in positions.iter_mut().enumerate() {
-        let (mut at, end, mut bit) = (block * len, (block + 1) * len, *position);
-        while at < end {
+    /// Runs are written this many values at a time, which spares short ones a branch on their length.
+    const STRIDE: usize = 16;
+    let mut out = Tail::new(out, positions.len() * len + STRIDE);
+    for position in positions {
+        let (mut left, mut bit) = (len, *position);
+        while left > 0 {
             let [value, length] = next_run(&mut bit);
-            let length = length as u64;
-            if length == 0 || length > (end - at) as u64 {
+            if length < 1 || length as u64 > left as u64 {
                 Letters::lose(&mut bit);
                 break;
             }
-            match out[at..].first_chunk_mut::<STRIDE>() {
-                Some(stride) if length <= STRIDE as u64 => *stride = [value; STRIDE],
-                _ => out[at..][..length as usize].fill(value),
+            let mut length = length as usize;
+            left -= length;
+            while length > STRIDE {
+                out.put(&[value; STRIDE]);
+                length -= STRIDE;
             }
-            at += length as usize;
+            out.put_first(&[value; STRIDE], length);
         }
         *position = bit;
     }

@@ -4,7 +4,7 @@
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
 use super::{Blocks, Coder, Decode, Recipe, delta};
-use crate::bits::{ByteReader, PutBytes, low_bits};
+use crate::bits::{ByteReader, PutBytes, Tail, cpu, low_bits};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
@@ -148,33 +148,28 @@ impl TupleDecoder {
         self.alphabet[digit as usize]
     }
 
-    /// Turns the tuples at the front of `out` into the residuals that fill it, last first.
+    /// Appends the residuals of tuples that have `DIGITS` digits of `BITS` bits.
     #[inline(always)]
-    fn unpack<const DIGITS: usize>(&self, out: &mut [i64]) {
-        let (alphabet, bits) = (&*self.alphabet, self.digit_bits);
-        assert!(!alphabet.is_empty());
-        let spread = |tuple: i64| -> [i64; DIGITS] {
-            std::array::from_fn(|at| {
-                alphabet[(tuple as usize >> (at as u32 * bits)) & (alphabet.len() - 1)]
-            })
-        };
-        let mut tuples = out.len() / DIGITS;
-        while DIGITS > 1 && tuples > DIGITS {
-            // The residuals of the tuples from `first` on lie past every tuple.
-            let first = tuples.div_ceil(DIGITS);
-            let (front, back) = out[..tuples * DIGITS].split_at_mut(first * DIGITS);
-            for (residuals, &tuple) in back.as_chunks_mut().0.iter_mut().zip(&front[first..]) {
-                *residuals = spread(tuple);
+    fn unpack<const DIGITS: usize, const BITS: usize>(&self, tuples: &[i64], out: &mut Tail<i64>) {
+        let alphabet = &self.alphabet[..1 << BITS];
+        for &tuple in tuples {
+            let mut residuals = [0; DIGITS];
+            for (at, residual) in residuals.iter_mut().enumerate() {
+                *residual = alphabet[(tuple as usize >> (at * BITS)) % (1 << BITS)];
             }
-            tuples = first;
-        }
-        for at in (0..tuples).rev() {
-            out.as_chunks_mut().0[at] = spread(out[at]);
+            out.put(&residuals);
         }
     }
 }
 
 impl Decode for TupleDecoder {
+    #[inline(always)]
+    fn prefetch(&self, for_sums: bool) {
+        self.tuples.prefetch(for_sums);
+        cpu::prefetch(&self.alphabet, 0);
+        cpu::prefetch_all(&self.byte_sums);
+    }
+
     #[inline(always)]
     fn nth(&self, bytes: &[u8], position: &mut usize, n: usize) -> i64 {
         let tuple = self.tuples.nth(bytes, position, n >> self.digits_shift);
@@ -200,26 +195,25 @@ impl Decode for TupleDecoder {
     }
 
     #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], out: &mut [i64]) {
-        let (len, digits) = (out.len() / positions.len(), 1 << self.digits_shift);
-        if !len.is_multiple_of(digits) {
-            let tuples = self.tuples.reader(bytes);
-            for (position, block) in positions.iter_mut().zip(out.chunks_mut(len)) {
-                for group in block.chunks_mut(digits) {
-                    let tuple = tuples.next(position);
-                    group.iter_mut().enumerate().for_each(|(at, r)| *r = self.digit(tuple, at));
+    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
+        let digits = 1 << self.digits_shift;
+        let tuples_a_block = len.div_ceil(digits);
+        let mut tuples = Vec::with_capacity(positions.len() * tuples_a_block);
+        self.tuples.decode_blocks(bytes, positions, tuples_a_block, &mut tuples);
+        let out = &mut Tail::new(out, positions.len() * len);
+        match (digits, self.digit_bits) {
+            (2, 4) if len.is_multiple_of(2) => self.unpack::<2, 4>(&tuples, out),
+            (2, 8) if len.is_multiple_of(2) => self.unpack::<2, 8>(&tuples, out),
+            (4, 2) if len.is_multiple_of(4) => self.unpack::<4, 2>(&tuples, out),
+            (4, 4) if len.is_multiple_of(4) => self.unpack::<4, 4>(&tuples, out),
+            (8, 1) if len.is_multiple_of(8) => self.unpack::<8, 1>(&tuples, out),
+            (8, 2) if len.is_multiple_of(8) => self.unpack::<8, 2>(&tuples, out),
+            (16, 1) if len.is_multiple_of(16) => self.unpack::<16, 1>(&tuples, out),
+            _ => {
+                for block in tuples.chunks(tuples_a_block) {
+                    out.put_all((0..len).map(|at| self.digit(block[at / digits], at % digits)));
                 }
             }
-            return;
-        }
-        let tuple_count = out.len() >> self.digits_shift;
-        self.tuples.decode_blocks(bytes, positions, &mut out[..tuple_count]);
-        match digits {
-            1 => self.unpack::<1>(out),
-            2 => self.unpack::<2>(out),
-            4 => self.unpack::<4>(out),
-            8 => self.unpack::<8>(out),
-            _ => self.unpack::<16>(out),
         }
     }
 }

@@ -10,6 +10,7 @@ use std::ops::Range;
 pub use choose::{EncodedStrings, encode};
 
 use super::id;
+use crate::bits::Tail;
 use crate::error::{Checked, Fault, ensure};
 use crate::page::Page;
 use crate::source::Source;
@@ -64,22 +65,12 @@ impl Strings {
         places: impl Iterator<Item = Option<usize>>,
         bytes: usize,
     ) {
-        let mut end = self.bytes.len();
-        self.bytes.resize(end + bytes + SHORT_COPY, 0);
-        let (from, to) = (&pool.bytes[..], &mut self.bytes[..]);
-        self.ends.extend(places.map(|place| {
-            let (start, len) =
-                place.map_or((0, 0), |at| (pool.start(at), pool.ends[at] - pool.start(at)));
-            match from.get(start..start + SHORT_COPY) {
-                Some(padded) if len <= SHORT_COPY => {
-                    to[end..end + SHORT_COPY].copy_from_slice(padded)
-                }
-                _ => to[end..end + len].copy_from_slice(&from[start..start + len]),
-            }
-            end += len;
-            end
-        }));
-        self.bytes.truncate(end);
+        let mut to = Tail::new(&mut self.bytes, bytes + SHORT_COPY);
+        for place in places {
+            let (start, end) = place.map_or((0, 0), |at| (pool.start(at), pool.ends[at]));
+            to.put_strides::<SHORT_COPY>(&pool.bytes[start..], end - start);
+            self.ends.push(to.len());
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
@@ -141,6 +132,15 @@ impl StringPage {
             "a page of bytes is not one value a block"
         );
         Ok(Self { page, model })
+    }
+
+    /// Starts loading what a lookup of `at` is likely to read.
+    #[inline(always)]
+    pub fn prefetch_lookup(&self, source: &Source, at: usize) {
+        self.page.prefetch_lookup(source, at);
+        if let StringModel::Tokens(decoder) = &self.model {
+            decoder.code.prefetch_entries();
+        }
     }
 
     /// Appends the value at `at`, whose block lies at `span`. `out` may not grow past `limit`.

@@ -12,7 +12,7 @@ use super::context::{ChunkKey, Context};
 use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
 use super::selection::{Part, Picks, Selection};
-use super::sequence::{Located, Piece};
+use super::sequence::Piece;
 use super::{Chunk, OpenPage, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::{MAX_TOKEN_PAIRS, MAX_VALUE_BYTES};
@@ -74,7 +74,8 @@ struct Tokens {
     sides: [Sequence<NumberPage>; 2],
     /// Values read so far by walking pairs.
     walked: AtomicUsize,
-    flat: OnceBox<FlatTable>,
+    /// `None` inside for a table that is too large to spell out.
+    flat: OnceBox<Option<FlatTable>>,
 }
 
 impl Chunk for StringChunk {
@@ -128,8 +129,13 @@ impl Chunk for StringChunk {
 impl StringChunk {
     /// The ranks or the presence: whichever tells the nulls, if either does.
     #[inline(always)]
-    fn slots(&self) -> Option<&Sequence<NumberPage>> {
+    pub(super) fn slots(&self) -> Option<&Sequence<NumberPage>> {
         self.ranks.as_ref().or(self.presence.as_ref())
+    }
+
+    #[inline(always)]
+    pub(super) fn opened<'a>(&'a self, source: &'a Source) -> impl Shared {
+        Opened { chunk: self, source }
     }
 
     /// The dictionary entry with this rank, which may have up to `limit` bytes.
@@ -163,8 +169,8 @@ impl Shared for Opened<'_> {
     fn tokens(&self, values: usize) -> Checked<Table<'_>> {
         let tokens = self.chunk.tokens.as_ref().ok_or_else(unknown_token)?;
         match tokens.flat.get() {
-            Some(flat) => Ok(Table::Flat(flat)),
-            None => self.walk_or_flatten(tokens, values),
+            Some(Some(flat)) => Ok(Table::Flat(flat)),
+            _ => self.walk_or_flatten(tokens, values),
         }
     }
 
@@ -198,12 +204,13 @@ impl<'a> Opened<'a> {
             ensure!(lefts.nulls.is_empty() && rights.nulls.is_empty(), "a token table has nulls");
             FlatTable::new(&lefts.values, &rights.values).map(Box::new)
         };
-        tokens.flat.get_or_try_init(flatten).map(Table::Flat)
+        Ok(tokens.flat.get_or_try_init(flatten)?.as_ref().map_or(Table::Pairs(self), Table::Flat))
     }
 
     #[inline(always)]
     fn append_stored(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
         self.chunk.values.at(self.source, at, |page, at| {
+            page.prefetch_lookup(self.source, at);
             let span = page.locate(self.source, at)?;
             page.read_at(self.source, self, span, at, out, limit)
         })
@@ -308,52 +315,7 @@ fn copy_entries(
     Ok(())
 }
 
-/// A lookup of one string that has been started.
-pub struct StartedString<'a> {
-    chunk: &'a StringChunk,
-    /// Its rank or its presence.
-    slot: Option<Located<'a, NumberPage>>,
-    /// The string itself, unless it has a rank.
-    stored: Option<Located<'a, StringPage>>,
-}
-
-impl StartedString<'_> {
-    /// Appends the value, and tells whether it is not null.
-    #[inline(always)]
-    pub fn finish(&self, source: &Source, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
-        let opened = Opened { chunk: self.chunk, source };
-        let slot = self.slot.as_ref().map(|slot| slot.read(source)).transpose()?;
-        match (slot.unwrap_or(Some(0)), &self.stored) {
-            (None, _) => return Ok(false),
-            (Some(rank), None) => opened.append_entry(rank, out, limit)?,
-            (_, Some(Located { page, span, at })) => {
-                page.read_at(source, &opened, span.clone(), *at, out, limit)?
-            }
-        }
-        Ok(true)
-    }
-}
-
 impl Stream<StringChunk> {
-    #[inline(always)]
-    pub fn start(&self, source: &Source, at: u64) -> Checked<StartedString<'_>> {
-        self.at(
-            source,
-            at,
-            #[inline(always)]
-            |chunk, at| {
-                let mut started = StartedString { chunk, slot: None, stored: None };
-                if let Some(slots) = chunk.slots() {
-                    started.slot = Some(slots.start(source, at)?);
-                }
-                if chunk.ranks.is_none() {
-                    started.stored = Some(chunk.values.start(source, at)?);
-                }
-                Ok(started)
-            },
-        )
-    }
-
     /// Appends one value, and tells whether it is not null.
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
@@ -375,6 +337,10 @@ impl Stream<StringChunk> {
             let Some(pages) = &chunk.ranks else { return Ok(None) };
             let key = ChunkKey::new(self, chunk);
             let lookups = usize::try_from(selection.len()).unwrap_or(usize::MAX);
+            // Where it does not pay, `read` goes on to count these lookups.
+            if !context.pays_to_decode(key, chunk.values.len, lookups) {
+                return Ok(None);
+            }
             let Some(entries) = Opened { chunk, source }.whole_dictionary(context, key, lookups)?
             else {
                 return Ok(None);

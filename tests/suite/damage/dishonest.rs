@@ -4,16 +4,17 @@
 //! `VLCC_CHANGES=255` tries every other value of each byte, where the usual run tries one.
 
 use arrow::array::*;
-use arrow::datatypes::{DataType, Int8Type};
-use vlcc::{Error, Filter, ReadOptions, Reader, ScanOptions};
+use arrow::datatypes::{DataType, Int8Type, Int64Type};
+use vlcc::{Code, Error, Filter, PageSettings, ReadOptions, Reader, ScanOptions, WriteOptions};
 
 use crate::conformance::forged::{deep_field, field, model, numbers, parts_of};
 use crate::conformance::{Golden, for_each_golden};
 use crate::support::allocator::usage_of;
 use crate::support::cell::getter;
 use crate::support::child::run_alone;
-use crate::support::parts::{Page, Parts, blob, end_with, varint};
+use crate::support::parts::{Page, Parts, Sequence, blob, end_with, varint};
 use crate::support::seals::Seals;
+use crate::support::table::write_column;
 use crate::support::{Doing, assert_fails, open, shared};
 
 const MEMORY_LIMIT: usize = 1 << 20;
@@ -229,4 +230,32 @@ fn a_small_file_of_many_rows_is_read_in_small_batches() {
         let batch = reader.scan_with(options).unwrap().next_batch().unwrap().unwrap();
         assert!((1..MEMORY_LIMIT).contains(&batch.num_rows()));
     });
+}
+
+#[test]
+fn a_token_table_that_spells_too_much_is_walked_in_place() {
+    let mut file = model("tokens");
+    let expected = open_guarded(file.bytes()).unwrap().scan(..).unwrap().next().unwrap().unwrap();
+    let plain = |numbers: Vec<i64>| {
+        let pages = PageSettings::default().with_page_len(1 << 20);
+        let options = WriteOptions::default().with_pages(pages.with_code(Code::Fixed));
+        Parts::of(&write_column(shared(Int64Array::from(numbers)), options)).sequence().clone()
+    };
+    for side in file.chunks[0].sequences.iter_mut().filter(|found| found.role >= 3) {
+        // Read as a column of its own, the table gains tokens that double up to 128 bytes.
+        let own = numbers().edited(|file| {
+            (file.rows, file.chunks[0].values) = (side.values, side.values);
+            (file.field, file.chunks[0].statistics) = (field(&[5]), Vec::new());
+            file.chunks[0].sequences = vec![Sequence { role: 0, ..side.clone() }];
+        });
+        let own = open_guarded(own).unwrap().scan(..).unwrap().next().unwrap().unwrap();
+        let mut symbols = own.column(0).as_primitive::<Int64Type>().values().to_vec();
+        let first = 257 + symbols.len() as i64;
+        symbols.extend([b'a'.into()].into_iter().chain((0..1 << 18).map(|n| first + n.min(5))));
+        *side = Sequence { role: side.role, ..plain(symbols) };
+    }
+    let reader = open_guarded(file.bytes()).unwrap();
+    // Enough to have a smaller table spelled out.
+    let scan = || reader.scan(..).unwrap().next().unwrap().unwrap();
+    within_the_cap(|| (0..20).for_each(|_| assert_eq!(scan(), expected)));
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::bulk::{Scratch, Strip};
 use super::{MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, PutBytes, low_bits, peek};
+use crate::bits::{ByteReader, PEEK_BITS, PutBytes, low_bits, peek};
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Letters};
 use crate::model::strings::{Strings, over_limit};
@@ -33,6 +33,19 @@ impl Layout {
             as usize
     }
 
+    /// The prefixes of all values but the first of the block that starts at bit `start`.
+    #[inline(always)]
+    pub fn read_prefixes(&self, bytes: &[u8], mut start: usize, prefixes: &mut [u8]) {
+        for group in prefixes.chunks_mut(PEEK_BITS as usize / 8) {
+            let mut word = peek(bytes, start);
+            start += group.len() * self.prefix_bits as usize;
+            for prefix in group {
+                *prefix = low_bits(word, self.prefix_bits) as u8;
+                word >>= self.prefix_bits;
+            }
+        }
+    }
+
     pub fn write(&self, table: &mut Vec<u8>) {
         table.push(self.prefix_bits as u8);
         table.put_varint(self.first_closing);
@@ -46,7 +59,7 @@ impl Layout {
 
 pub struct TokenDecoder {
     pub layout: Layout,
-    code: BinDecoder,
+    pub code: BinDecoder,
 }
 
 /// One block, from its next token on.

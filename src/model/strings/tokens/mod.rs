@@ -6,6 +6,7 @@
 mod bulk;
 mod decode;
 mod encode;
+mod flat;
 mod pairs;
 mod table;
 mod train;
@@ -13,7 +14,8 @@ mod trie;
 
 pub use decode::{Layout, TokenDecoder};
 pub use encode::encode;
-pub use table::{FlatTable, PairSource, Table, unknown_token};
+pub use flat::FlatTable;
+pub use table::{PairSource, Table, unknown_token};
 
 /// Symbols below this are bytes. This one is nothing; the table's pairs come after it.
 const EMPTY: usize = 256;

@@ -1,0 +1,204 @@
+//! A token table with every token spelled out, so that a token is one copy.
+
+use std::hint::select_unpredictable;
+
+use super::table::{MAX_LEAVES, too_long, unknown_token};
+use super::{EMPTY, FIRST_PAIR};
+use crate::bits::Tail;
+use crate::bits::cpu::{accelerated, prefetch};
+use crate::error::Checked;
+use crate::limits::MAX_TOKEN_BYTES;
+use crate::model::strings::SHORT_COPY;
+
+/// Where a token's bytes lie: their start (24 bits), and their length (8).
+#[derive(Clone, Copy, Default)]
+pub struct Spelling(u32);
+
+impl Spelling {
+    const MAX_START: usize = (1 << 24) - 1;
+
+    #[inline(always)]
+    fn new(start: usize, len: usize) -> Self {
+        Self((start << 8 | len) as u32)
+    }
+
+    #[inline(always)]
+    fn start(self) -> usize {
+        (self.0 >> 8) as usize
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        usize::from(self.0 as u8)
+    }
+}
+
+pub struct FlatTable {
+    /// For each symbol.
+    spellings: Vec<Spelling>,
+    /// Padded by [`SHORT_COPY`].
+    bytes: Vec<u8>,
+}
+
+/// How much a symbol spells. It has no leaves until that is known.
+#[derive(Clone, Copy, Default)]
+struct Size {
+    leaves: u16,
+    bytes: u16,
+}
+
+/// The pairs in an order that has each after its halves, and the bytes that they all spell.
+///
+/// It goes in rounds over those that still wait, as the branches of a descent into each pair are
+/// unpredictable. A round settles a level of every tree, so [`MAX_LEAVES`] bounds their number.
+fn order(lefts: &[i64], rights: &[i64]) -> Checked<(Vec<u32>, usize)> {
+    let mut sizes = vec![Size::default(); FIRST_PAIR + lefts.len()];
+    sizes[..EMPTY].fill(Size { leaves: 1, bytes: 1 });
+    sizes[EMPTY].leaves = 1;
+    let mut waiting: Vec<u32> = (0..lefts.len() as u32).collect();
+    let (mut order, mut settled) = (vec![0; lefts.len()], 0);
+    while !waiting.is_empty() {
+        let mut kept = 0;
+        for at in 0..waiting.len() {
+            let pair = waiting[at];
+            let half = |side: &[i64]| {
+                let symbol = usize::try_from(side[pair as usize]).ok();
+                symbol.and_then(|symbol| sizes.get(symbol).copied()).ok_or_else(unknown_token)
+            };
+            let (left, right) = (half(lefts)?, half(rights)?);
+            let (leaves, bytes) = (left.leaves + right.leaves, left.bytes + right.bytes);
+            if usize::from(leaves) > MAX_LEAVES || usize::from(bytes) > MAX_TOKEN_BYTES {
+                return Err(too_long());
+            }
+            let is_known = left.leaves.min(right.leaves) > 0;
+            sizes[FIRST_PAIR + pair as usize] =
+                Size { leaves: select_unpredictable(is_known, leaves, 0), bytes };
+            (order[settled], waiting[kept]) = (pair, pair);
+            settled += usize::from(is_known);
+            kept += usize::from(!is_known);
+        }
+        if kept == waiting.len() {
+            return Err(too_long());
+        }
+        waiting.truncate(kept);
+    }
+    Ok((order, sizes.iter().map(|size| usize::from(size.bytes)).sum()))
+}
+
+impl FlatTable {
+    /// `None` for a table that spells more than 16 MiB, eight times what the writer learns.
+    pub fn new(lefts: &[i64], rights: &[i64]) -> Checked<Option<Self>> {
+        let (order, total) = order(lefts, rights)?;
+        if total > Spelling::MAX_START {
+            return Ok(None);
+        }
+        let mut bytes = vec![0; total + SHORT_COPY];
+        let mut spellings = vec![Spelling::default(); FIRST_PAIR + lefts.len()];
+        for byte in 0..EMPTY {
+            (bytes[byte], spellings[byte]) = (byte as u8, Spelling::new(byte, 1));
+        }
+        accelerated(
+            #[inline(always)]
+            || {
+                let (bytes, spellings, mut end) = (&mut bytes[..], &mut spellings[..], EMPTY);
+                for pair in order.iter().map(|&pair| pair as usize) {
+                    let start = end;
+                    for half in [spellings[lefts[pair] as usize], spellings[rights[pair] as usize]]
+                    {
+                        match half.len() <= SHORT_COPY {
+                            true => bytes.copy_within(half.start()..half.start() + SHORT_COPY, end),
+                            false => {
+                                bytes.copy_within(half.start()..half.start() + half.len(), end)
+                            }
+                        }
+                        end += half.len();
+                    }
+                    spellings[FIRST_PAIR + pair] = Spelling::new(start, end - start);
+                }
+            },
+        );
+        Ok(Some(Self { spellings, bytes }))
+    }
+
+    #[inline(always)]
+    pub fn append(&self, token: usize, out: &mut Vec<u8>) -> Checked<()> {
+        let speller = self.speller();
+        let spelling = *speller.tokens.get(token).ok_or_else(unknown_token)?;
+        speller.write(spelling, &mut Tail::new(out, spelling.len() + SHORT_COPY));
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn speller(&self) -> Speller<'_> {
+        Speller { tokens: &self.spellings[FIRST_PAIR..], bytes: &self.bytes }
+    }
+}
+
+/// A [`FlatTable`] by value, so that a loop keeps it in registers.
+#[derive(Clone, Copy)]
+pub struct Speller<'a> {
+    tokens: &'a [Spelling],
+    bytes: &'a [u8],
+}
+
+impl Speller<'_> {
+    #[inline(always)]
+    pub fn find(self, token: usize) -> Option<Spelling> {
+        self.tokens.get(token).copied()
+    }
+
+    #[inline(always)]
+    pub fn prefetch(self, spelling: Spelling) {
+        prefetch(self.bytes, spelling.start());
+    }
+
+    /// It needs room for [`SHORT_COPY`] bytes more than the token has.
+    #[inline(always)]
+    pub fn write(self, spelling: Spelling, out: &mut Tail<u8>) {
+        let (start, len) = (spelling.start(), spelling.len());
+        match len <= SHORT_COPY {
+            true => out.put_first(&self.bytes[start..start + SHORT_COPY], len),
+            false => out.put_strides::<SHORT_COPY>(&self.bytes[start..], len),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const A: i64 = b'a' as i64;
+    const PAIR: i64 = FIRST_PAIR as i64;
+
+    fn reason(lefts: &[i64], rights: &[i64]) -> String {
+        crate::Error::from(FlatTable::new(lefts, rights).map(drop).unwrap_err()).to_string()
+    }
+
+    /// Each token is the one after it and then `leaf`, so that the first has `len + 1` leaves.
+    fn chain(len: i64, leaf: i64) -> [Vec<i64>; 2] {
+        [(1..len).map(|next| PAIR + next).chain([leaf]).collect(), vec![leaf; len as usize]]
+    }
+
+    #[test]
+    fn tokens_may_refer_to_later_ones_up_to_the_limits() {
+        let [lefts, rights] = chain(254, A);
+        let table = FlatTable::new(&lefts, &rights).unwrap().unwrap();
+        for token in 0..254 {
+            let mut spelled = Vec::new();
+            table.append(token, &mut spelled).unwrap();
+            assert_eq!(spelled, vec![b'a'; 255 - token]);
+        }
+        let [lefts, rights] = chain(255, EMPTY as i64);
+        assert!(FlatTable::new(&lefts, &rights).unwrap().is_some());
+    }
+
+    #[test]
+    fn tokens_past_the_limits_or_in_a_circle_are_rejected() {
+        for [lefts, rights] in [chain(255, A), chain(256, EMPTY as i64)] {
+            assert!(reason(&lefts, &rights).contains("too long"));
+        }
+        assert!(reason(&[A, PAIR + 2, PAIR + 1], &[A; 3]).contains("contains itself"));
+        assert!(reason(&[A], &[PAIR + 1]).contains("not in the table"));
+        assert!(reason(&[-1], &[A]).contains("not in the table"));
+    }
+}
