@@ -110,9 +110,9 @@ def check(found: Any, expected: pa.Table) -> None:
         raise ValueError("a peer read a wrong value")
 
 
-def time_takes(take: Take, table: pa.Table, rows: int, turn: float) -> float:
+def time_takes(take: Take, table: pa.Table, rows: int, turn: float, least: int) -> float:
     seconds, count = 0.0, 0
-    while seconds < turn:
+    while seconds < turn or count < least:
         wanted = sorted(random.sample(range(table.num_rows), min(rows, table.num_rows)))
         start = time.perf_counter()
         found = take(wanted)
@@ -154,7 +154,7 @@ def race(
     return best
 
 
-def measure(source: pa.Table, folder: Path, rounds: int, turn: float, budget: float) -> list[Any]:
+def measure(source: pa.Table, folder: Path, effort: argparse.Namespace) -> list[Any]:
     table = plain(source).combine_chunks()
     formats: dict[str, tuple[Callable[[Path], None], Callable[[str, Path], Peer], Path]] = {
         "Vortex": (partial(write_vortex, source, compact=False), open_vortex, folder / "default"),
@@ -165,7 +165,7 @@ def measure(source: pa.Table, folder: Path, rounds: int, turn: float, budget: fl
         ),
         "Lance": (partial(write_lance, table), open_lance, folder / "lance"),
     }
-    run = partial(race, rounds=rounds, budget=budget / 2)
+    run = partial(race, rounds=effort.rounds, budget=effort.budget / 2)
     writes = [
         (name, partial(time_write, write, path)) for name, (write, _, path) in formats.items()
     ]
@@ -181,9 +181,9 @@ def measure(source: pa.Table, folder: Path, rounds: int, turn: float, budget: fl
     results["scan"] = run([(name, partial(time_scan, scan, table)) for name, scan in scans])
     for task, rows in [("row", 1), ("open_path", 1), ("take", TAKE_ROWS)]:
         ways = [(peer.name, way) for peer in peers for way in getattr(peer, task)]
-        results[task] = run(
-            [(name, partial(time_takes, way, table, rows, turn)) for name, way in ways]
-        )
+        least = effort.least if rows == 1 else 1
+        turn = partial(time_takes, table=table, rows=rows, turn=effort.turn, least=least)
+        results[task] = run([(name, partial(turn, way)) for name, way in ways])
     return [{"format": name} | {task: results[task][name] for task in results} for name in formats]
 
 
@@ -192,6 +192,7 @@ def main() -> None:
     parser.add_argument("table", type=Path, help="a Parquet file")
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--turn", type=float, default=0.012, help="seconds of lookups in a round")
+    parser.add_argument("--least", type=int, default=32, help="fewest single rows in a round")
     parser.add_argument("--budget", type=float, default=2, help="seconds after which to hurry")
     arguments = parser.parse_args()
     random.seed(1)
@@ -199,7 +200,7 @@ def main() -> None:
     vortex.set_worker_threads(0)
     with tempfile.TemporaryDirectory() as folder:
         source = pq.read_table(arguments.table)
-        formats = measure(source, Path(folder), arguments.rounds, arguments.turn, arguments.budget)
+        formats = measure(source, Path(folder), arguments)
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("vortex-data", "pylance", "pyarrow")
     )

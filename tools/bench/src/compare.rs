@@ -110,8 +110,9 @@ pub fn compare(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<
         .sum::<Result<usize>>()?;
     all.push(Measures { format: ARROW.into(), bytes: bytes as f64, ..Measures::default() });
 
+    let single = effort.for_single_rows();
     for column in cell_columns(table) {
-        let times = effort
+        let times = single
             .per_column()
             .race_each(&stores, |store, count| work::cells(table, &**store, column, count))?;
         all.iter_mut().zip(times).for_each(|(measures, time)| measures.cell_by_column.push(time));
@@ -125,18 +126,18 @@ pub fn compare(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<
     let mut record = |field: fn(&mut Measures) -> &mut f64, times: Vec<f64>| {
         all.iter_mut().zip(times).for_each(|(measures, time)| *field(measures) = time);
     };
-    let takes = |len| {
+    let takes = |effort: Effort, len| {
         effort.race_each(&stores, |store, count| {
             work::takes(table, len, count, |rows| store.take(rows))
         })
     };
-    record(|measures| &mut measures.row, takes(1)?);
-    record(|measures| &mut measures.take, takes(TAKE_ROWS)?);
-    let opens = effort.race_each(entries, |entry, count| {
+    record(|measures| &mut measures.row, takes(single, 1)?);
+    record(|measures| &mut measures.take, takes(effort, TAKE_ROWS)?);
+    let opens = single.race_each(entries, |entry, count| {
         work::takes(table, 1, count, |rows| entry.format.open(entry.file()?)?.take(rows))
     });
     record(|measures| &mut measures.open, opens?);
-    record(|measures| &mut measures.open_path, open_paths(table, entries, effort)?);
+    record(|measures| &mut measures.open_path, open_paths(table, entries, single)?);
     // A new reader each time, so that the scan has to verify every checksum.
     let scans = effort.race(entries, |entry| {
         let store = entry.format.open(entry.file()?)?;

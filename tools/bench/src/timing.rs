@@ -13,6 +13,8 @@ pub struct Effort {
     /// A race that has lasted this long ends early, though not before `least_rounds`.
     pub budget: Duration,
     least_rounds: usize,
+    /// The fewest operations in a turn, however long they take.
+    pub least_count: usize,
     /// What fixed amounts of work, such as a million lookups, are divided by.
     pub shrink: usize,
 }
@@ -23,6 +25,7 @@ impl Effort {
         turn: Duration::from_millis(12),
         budget: Duration::from_secs(2),
         least_rounds: 2,
+        least_count: 1,
         shrink: 1,
     };
     pub const QUICK: Self = Self {
@@ -30,6 +33,7 @@ impl Effort {
         turn: Duration::from_millis(3),
         budget: Duration::from_millis(500),
         least_rounds: 1,
+        least_count: 1,
         shrink: 10,
     };
 
@@ -40,6 +44,12 @@ impl Effort {
     /// For slow tasks that no headline rests on.
     pub fn brief(self) -> Self {
         Self { budget: self.budget / 3, least_rounds: 1, ..self }
+    }
+
+    /// For lookups of one row. What they cost depends on the row, so the best of several short
+    /// turns would be the luckiest draw.
+    pub fn for_single_rows(self) -> Self {
+        Self { least_count: 32 / self.shrink, ..self }
     }
 
     /// For the races of which each column has its own.
@@ -64,6 +74,16 @@ impl Effort {
             }
         }
         Ok(best)
+    }
+
+    /// How many times faster `run` is on two threads than on one: the median over all rounds.
+    ///
+    /// Best rounds would favour one thread, which needs only one core to be undisturbed.
+    pub fn gain(self, mut run: impl FnMut(usize) -> Result<Duration>) -> Result<f64> {
+        let round = |_| Ok(run(1)?.div_duration_f64(run(2)?));
+        let mut gains = (0..self.rounds).map(round).collect::<Result<Vec<_>>>()?;
+        gains.sort_by(f64::total_cmp);
+        Ok(gains[gains.len() / 2])
     }
 
     /// The best seconds for one operation, where `run` does a given number of them.
@@ -96,7 +116,7 @@ impl Effort {
             }
             count *= 2;
         }
-        Ok(count)
+        Ok(count.max(self.least_count))
     }
 }
 

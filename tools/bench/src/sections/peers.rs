@@ -23,6 +23,7 @@ pub fn measure(python: &Path, table: &Table, effort: Effort) -> Result<Peers> {
     command.arg(format!("--rounds={}", effort.rounds));
     command.arg(format!("--turn={}", effort.turn.as_secs_f64()));
     command.arg(format!("--budget={}", effort.budget.as_secs_f64()));
+    command.arg(format!("--least={}", effort.for_single_rows().least_count));
     let output = output_of(&mut command).context("cannot measure Vortex and Lance")?;
     let mut peers: Peers = serde_json::from_str(&output)?;
     for measures in &mut peers.formats {

@@ -1,6 +1,7 @@
 //! What a second thread gains, beside what it gains for a loop that shares nothing.
 
 use std::hint::black_box;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -15,6 +16,8 @@ use crate::timing::{Effort, Stopwatch, geometric_mean};
 use crate::work;
 
 const GAIN: f64 = 1.7;
+/// Work comes in this many parts, so that a core that something else slows down takes fewer.
+const PARTS: usize = 16;
 
 #[derive(Clone, Copy)]
 enum Task {
@@ -42,20 +45,22 @@ impl Threads {
         let halves = [0..rows / 2, rows / 2..rows];
         let scan = |half: usize| reader.scan(halves[half].start as u64..halves[half].end as u64);
         // Checking on the threads would hide their contention, so the scans are checked here.
-        let (checked, _) = in_halves(2, |half| {
+        let (checked, _) = share_out(2, halves.len(), |half| {
             let expected = table.batch.slice(halves[half].start, halves[half].len());
             work::scan(&expected, || Ok(Box::new(scan(half)?)))
         })?;
         // Long enough for the cost of starting a thread not to matter.
-        let scans = (2.0 * effort.turn.div_duration_f64(checked[0])).ceil() as usize;
-        let lookups = (100_000 / effort.shrink).div_ceil(table.batch.num_columns());
+        let scans = (4.0 * effort.turn.div_duration_f64(checked[0])) as usize / PARTS + 1;
+        let lookups = (200_000 / effort.shrink).div_ceil(PARTS * table.batch.num_columns());
 
         let run = |task, threads| match task {
-            Task::Control => Ok(in_halves(threads, |_| Ok(spin(20_000_000 / effort.shrink)))?.1),
+            Task::Control => {
+                Ok(share_out(threads, PARTS, |_| Ok(spin(40_000_000 / PARTS / effort.shrink)))?.1)
+            }
             Task::Lookups => {
-                let draws = [table.draw(lookups), table.draw(lookups)];
-                let (found, time) = in_halves(threads, |half| {
-                    let cells = |column| Ok(reader.cells(column, &draws[half].rows)?.1);
+                let draws: Vec<_> = (0..PARTS).map(|_| table.draw(lookups)).collect();
+                let (found, time) = share_out(threads, PARTS, |part| {
+                    let cells = |column| Ok(reader.cells(column, &draws[part].rows)?.1);
                     table.columns().map(cells).collect::<Result<Vec<_>>>()
                 })?;
                 for (draw, columns) in draws.iter().zip(found) {
@@ -66,12 +71,11 @@ impl Threads {
                 Ok(time)
             }
             Task::Scan => {
-                let count =
-                    |half| scan(half)?.map(|batch| Ok(batch?.num_rows())).sum::<Result<usize>>();
-                let (counts, time) = in_halves(threads, |half| {
-                    (0..scans).map(|_| count(half)).sum::<Result<usize>>()
+                let (counts, time) = share_out(threads, PARTS * scans, |part| {
+                    scan(part % 2)?.map(|batch| Ok(batch?.num_rows())).sum::<Result<usize>>()
                 })?;
-                ensure!(counts[0] + counts[1] == rows * scans, "a scan missed rows");
+                let all = counts.iter().sum::<usize>();
+                ensure!(all == rows * PARTS / 2 * scans, "a scan missed rows");
                 Ok(time)
             }
             Task::Write => {
@@ -81,12 +85,8 @@ impl Threads {
                 Ok(watch.0)
             }
         };
-        let mut gains = Vec::new();
-        for (task, _) in TASKS {
-            let times = effort.brief().race(&[1, 2], |&threads| run(task, threads))?;
-            gains.push(times[0] / times[1]);
-        }
-        self.0.push((table.name.clone(), gains));
+        let gains = TASKS.iter().map(|&(task, _)| effort.gain(|threads| run(task, threads)));
+        self.0.push((table.name.clone(), gains.collect::<Result<_>>()?));
         Ok(())
     }
 
@@ -111,20 +111,31 @@ impl Threads {
     }
 }
 
-/// Does both halves of a task, one after the other or side by side.
-fn in_halves<T: Send>(
+/// Has one or two threads do all parts of a task, each taking the next as it comes free.
+/// Returns the results in order, and the time.
+fn share_out<T: Send>(
     threads: usize,
-    half: impl Fn(usize) -> Result<T> + Sync,
-) -> Result<([T; 2], Duration)> {
-    let start = Instant::now();
-    let results = match threads {
-        1 => [half(0)?, half(1)?],
-        _ => std::thread::scope(|scope| {
-            let other = scope.spawn(|| half(1));
-            anyhow::Ok([half(0)?, other.join().ok().context("a thread panicked")??])
-        })?,
+    parts: usize,
+    work: impl Fn(usize) -> Result<T> + Sync,
+) -> Result<(Vec<T>, Duration)> {
+    let next = AtomicUsize::new(0);
+    let worker = || {
+        let claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        let own = claimed.take_while(|&part| part < parts);
+        own.map(|part| Ok((part, work(part)?))).collect::<Result<Vec<_>>>()
     };
-    Ok((results, start.elapsed()))
+    let start = Instant::now();
+    let mut results = std::thread::scope(|scope| {
+        let other = (threads > 1).then(|| scope.spawn(worker));
+        let mut results = worker()?;
+        if let Some(other) = other {
+            results.extend(other.join().ok().context("a thread panicked")??);
+        }
+        anyhow::Ok(results)
+    })?;
+    let time = start.elapsed();
+    results.sort_by_key(|result| result.0);
+    Ok((results.into_iter().map(|result| result.1).collect(), time))
 }
 
 /// Independent sums that keep a core's units busy, as decoding does. A single chain would leave
