@@ -42,6 +42,7 @@
 // Each layer uses only those above it.
 mod error;
 mod limits;
+mod release;
 
 mod bits;
 mod code;
@@ -79,5 +80,6 @@ pub use error::{Error, Result};
 pub use filter::{Filter, Literal};
 pub use model::Code;
 pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
+pub use release::Release;
 pub use source::ByteSource;
 pub use writer::{Destination, PageSettings, Profile, WriteOptions, WriteSummary, Writer};

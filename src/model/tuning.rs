@@ -1,6 +1,7 @@
 //! What the writer weighs when it picks a model, and what the user has forced.
 
 use crate::index::IndexKind;
+use crate::release::Release;
 
 /// A code that [`PageSettings`](crate::PageSettings) can force on a column.
 ///
@@ -33,6 +34,8 @@ pub struct Tuning {
     pub index: IndexKind,
     pub forced_block_shift: Option<u32>,
     pub forced_code: Option<Code>,
+    /// The oldest release that must read the pages.
+    pub compat: Release,
 }
 
 /// What a model expects a page to cost.

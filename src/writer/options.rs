@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::index::IndexKind;
 use crate::limits::{MAX_CODE_BITS, MAX_GROUP_ROWS, MAX_PAGE_SHIFT};
 use crate::model::{Code, Tuning};
+use crate::release::Release;
 
 /// Trades lookup time and write time against size. Every profile reads any row directly.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +26,7 @@ impl Profile {
     const NAMED: [(&str, Self); 3] =
         [("fast", Self::Fast), ("balanced", Self::Balanced), ("small", Self::Small)];
 
-    fn tuning(self) -> Tuning {
+    fn tuning(self, compat: Release) -> Tuning {
         let (bits_per_ns, sample_values, training_bytes, full_training_rounds, zstd_level) =
             match self {
                 Self::Fast => (0.04, 1024, 1 << 20, 0, 3),
@@ -42,6 +43,7 @@ impl Profile {
             index: IndexKind::Fenwick { group_shift: 4 },
             forced_block_shift: None,
             forced_code: None,
+            compat,
         }
     }
 }
@@ -152,6 +154,7 @@ impl PageSettings {
 #[derive(Clone, Debug)]
 pub struct WriteOptions {
     profile: Profile,
+    compat: Release,
     pub(super) threads: usize,
     memory_budget: usize,
     pub(super) row_group_rows: u64,
@@ -165,6 +168,7 @@ impl Default for WriteOptions {
     fn default() -> Self {
         Self {
             profile: Profile::default(),
+            compat: Release::THIS,
             threads: 0,
             memory_budget: 320 << 20,
             row_group_rows: 1 << 21,
@@ -180,6 +184,12 @@ impl WriteOptions {
     /// Trades lookup time and write time against size.
     pub fn with_profile(self, profile: Profile) -> Self {
         Self { profile, ..self }
+    }
+
+    /// Writes a file that `release` can read, by leaving out the models that came after it. By
+    /// default a file may need this release.
+    pub fn with_compat(self, release: Release) -> Self {
+        Self { compat: release, ..self }
     }
 
     /// A setting for [`Writer::create_url`](crate::Writer::create_url), as in
@@ -230,7 +240,7 @@ impl WriteOptions {
                 "row_group_rows is {rows}, but must be 1 to {MAX_GROUP_ROWS}"
             )));
         }
-        let mut common = self.profile.tuning();
+        let mut common = self.profile.tuning(self.compat);
         self.pages.apply(&mut common)?;
         let mut tunings = vec![common; names.len()];
         for (name, settings) in &self.columns {
