@@ -72,6 +72,8 @@ pub mod layout;
 
 mod dataset;
 
+mod shuffle;
+
 #[cfg(test)]
 mod portable_tests;
 
@@ -81,5 +83,6 @@ pub use filter::{Filter, Literal};
 pub use model::Code;
 pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
 pub use release::Release;
+pub use shuffle::{ShuffleOptions, Shuffled};
 pub use source::ByteSource;
 pub use writer::{Destination, PageSettings, Profile, WriteOptions, WriteSummary, Writer};

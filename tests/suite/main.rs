@@ -16,6 +16,7 @@ mod paper;
 mod properties;
 mod public_files;
 mod refusals;
+mod shuffle;
 mod size;
 #[cfg(feature = "object-store")]
 mod store;
