@@ -63,15 +63,10 @@ impl<'a> Lexer<'a> {
             Some('\'') => {
                 self.quoted(rest).map(|(text, len)| (Token::Value(Kind::Text(text)), len))?
             }
-            Some('"' | '`') => {
-                self.quoted(rest).map(|(name, len)| (Token::QuotedName(name), len))?
-            }
+            Some('"' | '`') => self.name(rest)?,
             Some('x' | 'X') if rest[1..].starts_with('\'') => self.bytes(rest)?,
             Some('0'..='9' | '.' | '-' | '+') => self.number(rest)?,
-            Some(first) if is_in_word(first) => {
-                let len = rest.find(|c| !is_in_word(c)).unwrap_or(rest.len());
-                (Token::Word(&rest[..len]), len)
-            }
+            Some(first) if is_in_word(first) => self.name(rest)?,
             Some(first) => match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
                 Some(symbol) => (Token::Symbol(symbol), symbol.len()),
                 None => (Token::Unknown, first.len_utf8()),
@@ -79,6 +74,29 @@ impl<'a> Lexer<'a> {
         };
         self.end = self.start + len;
         Ok(())
+    }
+
+    /// A word, or a name of which any part between dots is in quotes: `s."first name"`.
+    fn name(&self, text: &'a str) -> Result<(Token<'a>, usize)> {
+        let (mut name, mut len, mut has_quotes) = (String::new(), 0, false);
+        loop {
+            let rest = &text[len..];
+            let is_after_dot = text[..len].ends_with('.');
+            if rest.starts_with(['"', '`']) && (len == 0 || is_after_dot) {
+                let (part, part_len) = self.quoted(rest)?;
+                name.push_str(&part);
+                (len, has_quotes) = (len + part_len, true);
+            } else if rest.starts_with('.') || (len == 0 && rest.starts_with(is_in_word)) {
+                let part = &rest[..rest.find(|c| !is_in_word(c)).unwrap_or(rest.len())];
+                name.push_str(part);
+                len += part.len();
+            } else {
+                return Ok((
+                    if has_quotes { Token::QuotedName(name) } else { Token::Word(&text[..len]) },
+                    len,
+                ));
+            }
+        }
     }
 
     /// What stands between the quote that starts `text` and its partner, and the length of it all.

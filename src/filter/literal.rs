@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 /// | Boolean | `bool` | `true`, `false` |
 /// | Integer, float, decimal | any integer or float | `-3`, `19.99`, `1e9`, `inf`, `nan` |
 /// | Text, binary | `&str`, `String`, `&[u8]`, `Vec<u8>` | `'it''s'`, `x'00ff'` |
+/// | UUID | text, or its bytes | `'12345678-9abc-def0-1234-56789abcdef0'` |
 /// | Date, timestamp | text | `'2024-02-29'`, `'2024-02-29 13:30:00.25+01:00'` |
 /// | Time | text | `'13:30'`, `'13:30:00.25'` |
 /// | Duration | text | `'1h 30m'`, `'-250 ms'`, `'PT90S'` |

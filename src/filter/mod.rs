@@ -11,11 +11,13 @@ mod lexer;
 mod literal;
 mod number;
 mod parser;
+pub mod path;
 mod plan;
 mod probe;
 mod search;
 mod set;
 mod time;
+mod uuid;
 
 use std::ops::Not;
 use std::str::FromStr;
@@ -43,7 +45,8 @@ const MAX_DEPTH: usize = 256;
 ///
 /// The text has `=`, `!=`, `<`, `<=`, `>`, `>=`, `is [not] null`, `[not] in (…)`,
 /// `[not] between … and …`, `not`, `and`, `or` and parentheses. A name may stand in double
-/// quotes. [`Literal`] says how values are written.
+/// quotes. [`Literal`] says how values are written. In text and in Rust, `s.x` names the field `x`
+/// of a struct `s`, unless a column is called `s.x`.
 ///
 /// As in SQL, a null matches neither a comparison nor its negation (`!filter`). Floats compare as
 /// in IEEE 754: the two zeros are equal, and NaN matches only `!=`. Text compares by its bytes.

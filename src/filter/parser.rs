@@ -5,7 +5,8 @@
 //! all    = factor { "and" factor }
 //! factor = { "not" } ( "(" any ")" | name test )
 //! test   = operator value | "is" ["not"] "null"
-//!        | ["not"] "in" "(" [ value { "," value } ] ")" | ["not"] "between" value "and" value
+//!        | ["not"] "in" "(" [ value { "," value } [","] ] ")"
+//!        | ["not"] "between" value "and" value
 //! ```
 
 use super::lexer::{Lexer, Token};
@@ -138,10 +139,10 @@ impl Parser<'_> {
         self.require("(", "`(`")?;
         let mut values = Vec::new();
         while !self.accept(")")? {
-            if !values.is_empty() {
+            values.push(self.value()?);
+            if !self.is_at(")") {
                 self.require(",", "`,` or `)`")?;
             }
-            values.push(self.value()?);
         }
         Ok(values)
     }

@@ -1,17 +1,16 @@
 //! Tests the rows of one column, zone by zone, in the cheapest way that each zone allows.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
 use super::accepted::{Accepted, first_stream};
 use super::key_set::{KeySet, filled};
+use super::path::Target;
 use super::plan::{Plan, Verdict, as_ranks, statistics_at};
 use super::set::Set;
 use crate::column::{AnyStream, Node};
 use crate::error::{Checked, ensure};
-use crate::file::footer::OpenColumn;
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::source::Source;
 use crate::stream::statistics::Statistics;
@@ -35,7 +34,7 @@ pub enum Pass {
 }
 
 pub struct Probe {
-    pub column: Arc<OpenColumn>,
+    pub target: Target,
     accepted: Accepted,
     context: Context,
     plan: Plan,
@@ -47,9 +46,9 @@ pub struct Probe {
 }
 
 impl Probe {
-    pub fn new(column: Arc<OpenColumn>, accepted: Accepted, context: Context) -> Self {
+    pub fn new(target: Target, accepted: Accepted, context: Context) -> Self {
         let (plan, decoded) = Default::default();
-        Self { column, accepted, context, plan, entries: None, ranks: None, decoded }
+        Self { target, accepted, context, plan, entries: None, ranks: None, decoded }
     }
 
     /// Of the `candidates`, which start at row `first` and lie in one row group, those that pass.
@@ -82,8 +81,8 @@ impl Probe {
 
     /// A plan that covers at least these rows.
     fn plan_at(&mut self, source: &Source, rows: Range<u64>) -> Checked<Plan> {
-        let column = self.column.clone();
-        let (node, nulls) = (&column.node, self.accepted.nulls);
+        let target = self.target.clone();
+        let (node, nulls) = (target.node(), self.accepted.nulls);
         if let Some((places, entries)) = node.indirection() {
             let (rows, zones) = statistics_at(source, places, rows.start)?;
             self.test_entries(source, entries, &zones)?;
@@ -190,7 +189,7 @@ impl Probe {
         verdict: Verdict,
         selection: Selection,
     ) -> Checked<BooleanBuffer> {
-        let Self { column, accepted, context, plan, entries, ranks, decoded } = self;
+        let Self { target, accepted, context, plan, entries, ranks, decoded } = self;
         let base = plan.rows.start;
         let part = match selection {
             Selection::Ranges(ranges) => Part::Ranges { ranges, base },
@@ -207,8 +206,8 @@ impl Probe {
             ranked.map_or(Ok(()), |entries| check_ranks(decoded, entries))?;
             Ok(keys.test(decoded, accepted.nulls))
         };
-        match first_stream(&column.node).filter(|_| verdict == Verdict::ByKeys) {
-            None => accepted.test(&column.node, source, context, selection),
+        match first_stream(target.node()).filter(|_| verdict == Verdict::ByKeys) {
+            None => accepted.test(target.node(), source, context, selection),
             Some(AnyStream::Numbers(stream)) => {
                 let keys = entries.as_ref().map_or(&accepted.keys, |entries| &entries.1);
                 stream.with_chunk(source, stream.slot_of(base)?, |chunk| {
@@ -232,7 +231,7 @@ impl Probe {
                             test_keys(pages, ranks.insert(passing), Some(chunk.values.len))
                         }
                         (None, Some(flags)) => test_keys(flags, &accepted.keys, None),
-                        (None, None) => accepted.test(&column.node, source, context, selection),
+                        (None, None) => accepted.test(target.node(), source, context, selection),
                     }
                 })
             }

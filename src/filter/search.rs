@@ -9,9 +9,10 @@ use arrow_buffer::BooleanBuffer;
 use super::accepted::{Accepted, Wanted};
 use super::fit::fit;
 use super::key_set::filled;
+use super::path::Target;
 use super::probe::{Pass, Probe, STRIP_ROWS};
 use super::set::Set;
-use super::{Condition, Filter, Join, MAX_DEPTH, Test};
+use super::{Condition, Filter, Join, MAX_DEPTH, Test, uuid};
 use crate::error::{Checked, Fault};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
@@ -30,7 +31,7 @@ pub struct Search {
 }
 
 enum Step {
-    Column(usize, Box<Probe>),
+    Column(Box<Probe>),
     Join(Join, Vec<Branch>),
 }
 
@@ -44,7 +45,7 @@ struct Branch {
 
 /// A condition whose tests may still merge with others of the same column.
 enum Bound {
-    Column(usize, Arc<OpenColumn>, Wanted),
+    Column(Target, Wanted),
     Join(Join, Vec<Bound>),
 }
 
@@ -100,12 +101,15 @@ fn bind(condition: &Condition, resolve: Resolver) -> Checked<Bound> {
 }
 
 fn bind_test(name: &str, test: &Test, negated: bool, resolve: Resolver) -> Checked<Bound> {
-    let (number, column) = resolve(name)?;
+    let target = Target::find(name, resolve)?;
     let wanted = match test {
         Test::IsNull => Wanted { nulls: !negated, values: Set::uniform(negated) },
         Test::Compare(comparison, literal) => {
-            let (name, data_type) = (column.field.name(), column.field.data_type());
-            let values = fit(*comparison, &literal.0, data_type).map_err(|advice| {
+            let name = if target.numbers.len() > 1 { name } else { target.field.name() };
+            let data_type = target.field.data_type();
+            let values = uuid::bytes_of(&literal.0, &target.field)
+                .and_then(|uuid| fit(*comparison, uuid.as_ref().unwrap_or(&literal.0), data_type));
+            let values = values.map_err(|advice| {
                 Fault::invalid(format!(
                     "cannot compare column {name:?} of type {data_type} with {}: {advice}",
                     literal.0
@@ -114,7 +118,7 @@ fn bind_test(name: &str, test: &Test, negated: bool, resolve: Resolver) -> Check
             Wanted { nulls: false, values: if negated { !values } else { values } }
         }
     };
-    Ok(Bound::Column(number, column, wanted))
+    Ok(Bound::Column(target, wanted))
 }
 
 /// Makes one test of all that a join has for a column, so that the column is decoded once.
@@ -122,18 +126,22 @@ fn merge(join: Join, parts: Vec<Bound>) -> Bound {
     let (mut by_column, mut joins) = (BTreeMap::new(), Vec::new());
     for part in parts {
         match part {
-            Bound::Column(number, column, wanted) => {
-                by_column.entry(number).or_insert((column, Vec::new())).1.push(wanted);
+            Bound::Column(target, wanted) => {
+                by_column
+                    .entry(target.numbers.clone())
+                    .or_insert((target, Vec::new()))
+                    .1
+                    .push(wanted);
             }
             join => joins.push(join),
         }
     }
-    let merged = by_column.into_iter().map(|(number, (column, tests))| {
+    let merged = by_column.into_values().map(|(target, tests)| {
         let wanted = match join {
             Join::Or => Wanted::union(tests.into_iter()),
             Join::And => !Wanted::union(tests.into_iter().map(Not::not)),
         };
-        Bound::Column(number, column, wanted)
+        Bound::Column(target, wanted)
     });
     let mut parts: Vec<Bound> = merged.chain(joins).collect();
     if parts.len() == 1 { parts.remove(0) } else { Bound::Join(join, parts) }
@@ -142,8 +150,8 @@ fn merge(join: Join, parts: Vec<Bound>) -> Bound {
 impl Bound {
     fn into_step(self, context: &dyn Fn() -> Context) -> Step {
         match self {
-            Self::Column(number, column, wanted) => {
-                Step::Column(number, Probe::new(column, Accepted::new(wanted), context()).into())
+            Self::Column(target, wanted) => {
+                Step::Column(Probe::new(target, Accepted::new(wanted), context()).into())
             }
             Self::Join(join, parts) => {
                 let steps = parts.into_iter().map(|part| part.into_step(context));
@@ -165,7 +173,7 @@ impl Step {
     /// The decoded size of its columns.
     fn cost(&self) -> f64 {
         match self {
-            Self::Column(_, probe) => probe.column.weight as f64,
+            Self::Column(probe) => probe.target.column.weight as f64,
             Self::Join(_, branches) => branches.iter().map(|branch| branch.cost).sum(),
         }
     }
@@ -177,9 +185,9 @@ impl Step {
         }
         let (join, branches) = match self {
             Self::Join(join, branches) => (*join, branches),
-            Self::Column(number, probe) => {
+            Self::Column(probe) => {
                 let bits = probe.matching(window.source, window.pass, window.first, &candidates);
-                return bits.map_err(|fault| window.footer.blame(fault, *number));
+                return bits.map_err(|fault| window.footer.blame(fault, probe.target.numbers[0]));
             }
         };
         branches.sort_by(|a, b| a.cost_a_settled_row().total_cmp(&b.cost_a_settled_row()));

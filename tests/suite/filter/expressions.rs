@@ -23,6 +23,7 @@ fn operators_bind_as_in_sql() {
             ("x not between 1 and 2 or x is null", &[0, 3, 4]),
             ("x not in (0, 3)", &[1, 2]),
             ("x in ()", &[]),
+            ("x in (1,) or x in (2, 3 , )", &[1, 2, 3]),
             ("\"x\" is not null and `x` < .5", &[0]),
         ],
     );
@@ -62,6 +63,8 @@ fn bad_text_is_placed_by_its_character() {
         ("a = null", "character 5: nothing compares with null; write `is null`"),
         ("a > 2024-02-29", "character 5: `2024-02-29` is not a number"),
         ("a in (1 2)", "character 9: expected `,` or `)`"),
+        ("a in (,)", "character 7: expected a value"),
+        ("a in (1,,)", "character 9: expected a value"),
         ("a = x'abc'", "character 5: bytes are written as pairs of hexadecimal digits"),
         (&"(".repeat(100_000), "character 65: parentheses may nest 64 deep"),
         (&format!("a = {}", "9".repeat(1001)), "character 5: a number may have up to 1000 digits"),

@@ -1,6 +1,7 @@
 //! Filtered scans, row numbers, `rank` and `select`.
 
 mod expressions;
+mod fields;
 mod oracle;
 mod properties;
 mod scans;
