@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::foreign;
 use crate::bits::{PutBytes, strip_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::source::Source;
@@ -33,9 +34,10 @@ pub fn read_tail(source: &Source) -> Checked<Range<u64>> {
 fn footer_before(source: &Source, tail_start: u64) -> Checked<Range<u64>> {
     let tail = source.read(tail_start..source.size())?;
     let Some(checked) = tail.strip_suffix(&MAGIC).filter(|_| tail_start >= HEAD_BYTES) else {
-        return Err(match source.read(0..source.size().min(4))?.starts_with(&MAGIC) {
+        let start = source.read(0..source.size().min(foreign::START_BYTES))?;
+        return Err(match start.starts_with(&MAGIC) {
             true => Fault::damaged("it does not end as a .vlcc file does, and may be cut short"),
-            false => Fault::damaged("this is not a .vlcc file").at(0),
+            false => Fault::damaged(foreign::describe(&start, &tail)).at(0),
         });
     };
     let fields = strip_checksum(checked, "the file's tail")?;

@@ -2,4 +2,5 @@
 
 pub mod envelope;
 pub mod footer;
+mod foreign;
 pub mod schema;
