@@ -1,14 +1,15 @@
 #!/bin/sh
 # Builds the wheel, installs it in .venv and tests it. Arguments go to pytest, in python/tests.
-# With --setup, only makes .venv.
+# With --setup, only makes .venv. VLCC_VENV names another environment to use.
 set -eu
 cd "$(dirname "$0")/.."
 
-[ -d .venv ] || python3 -m venv .venv
-. .venv/bin/activate
-if ! cmp -s python/requirements-dev.txt .venv/requirements-dev.txt; then
+venv=${VLCC_VENV:-.venv}
+[ -d "$venv" ] || python3 -m venv "$venv"
+. "$venv/bin/activate"
+if ! cmp -s python/requirements-dev.txt "$venv/requirements-dev.txt"; then
     pip install --quiet --no-compile -r python/requirements-dev.txt
-    cp python/requirements-dev.txt .venv/
+    cp python/requirements-dev.txt "$venv/"
 fi
 [ "${1-}" != --setup ] || exit 0
 

@@ -1,5 +1,6 @@
 //! The native part of the Python package. Its public face, and all documentation, is in `vlcc/`.
 
+mod arrays;
 mod capsule;
 mod decimal;
 mod error;
@@ -7,6 +8,7 @@ mod parallel;
 mod prefix;
 mod row;
 mod row_numbers;
+mod shuffle;
 mod table;
 mod validate;
 mod value;
@@ -30,8 +32,10 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(is_url, module)?)?;
     module.add_function(wrap_pyfunction!(shown, module)?)?;
+    module.add_class::<arrays::Formatter>()?;
     module.add_class::<capsule::Batches>()?;
     module.add_class::<prefix::Prefix>()?;
+    module.add_class::<shuffle::Shuffle>()?;
     module.add_class::<table::Scan>()?;
     module.add_class::<table::Table>()?;
     module.add_class::<writer::Writer>()

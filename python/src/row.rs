@@ -88,7 +88,7 @@ impl Rows {
 }
 
 /// The values of a batch's only column.
-fn through_pyarrow(py: Python<'_>, batch: RecordBatch) -> PyResult<Vec<Object<'_>>> {
+pub fn through_pyarrow(py: Python<'_>, batch: RecordBatch) -> PyResult<Vec<Object<'_>>> {
     py.import("vlcc._values")?.call_method1("only_column", (Batches::from(batch),))?.extract()
 }
 

@@ -3,10 +3,11 @@
 use std::fmt::Display;
 
 use arrow_array::{Array, downcast_integer_array};
+use arrow_schema::DataType;
 use pyo3::exceptions::{PyIndexError, PyOverflowError, PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyList};
+use pyo3::types::{PyBool, PyInt, PyList};
 
 use crate::capsule::import_array;
 
@@ -22,10 +23,12 @@ fn resolve(index: i128, len: u64) -> PyResult<u64> {
 
 pub fn one(index: &Bound<PyAny>, len: u64) -> PyResult<u64> {
     match index.extract::<i64>() {
+        Ok(0 | 1) if is_array_of_bools(index)? => Err(mask()),
         Ok(index) => resolve(index.into(), len),
         Err(error) if error.is_instance_of::<PyOverflowError>(index.py()) => {
             Err(out_of_range(index, len))
         }
+        Err(_) if is_array_of_bools(index)? => Err(mask()),
         Err(error) => Err(error),
     }
 }
@@ -37,8 +40,7 @@ pub fn many(indices: &Bound<PyAny>, len: u64) -> PyResult<Vec<u64>> {
         return of_array(&import_array(indices)?, len);
     }
     let row = |index: PyResult<Bound<PyAny>>| match index? {
-        // Most likely a mask, which would quietly give rows 0 and 1.
-        flag if flag.is_instance_of::<PyBool>() => Err(not_integers("bool")),
+        flag if flag.is_instance_of::<PyBool>() => Err(mask()),
         index => one(&index, len),
     };
     indices.try_iter()?.map(row).collect()
@@ -53,10 +55,24 @@ fn of_array(array: &dyn Array, len: u64) -> PyResult<Vec<u64>> {
     }
     downcast_integer_array!(
         array => array.values().iter().map(|&index| resolve(index.into(), len)).collect(),
-        other => Err(not_integers(other)),
+        DataType::Boolean => Err(mask()),
+        other => Err(PyTypeError::new_err(format!("row numbers must be integers, not {other}"))),
     )
 }
 
-fn not_integers(found: impl Display) -> PyErr {
-    PyTypeError::new_err(format!("row numbers must be integers, not {found}"))
+/// PyTorch and older NumPy let a single boolean pass for an integer.
+fn is_array_of_bools(index: &Bound<PyAny>) -> PyResult<bool> {
+    if index.is_instance_of::<PyInt>() {
+        return Ok(false);
+    }
+    match index.getattr_opt(intern!(index.py(), "dtype"))? {
+        Some(dtype) => Ok(dtype.str()?.to_str()?.ends_with("bool")),
+        None => Ok(false),
+    }
+}
+
+fn mask() -> PyErr {
+    PyTypeError::new_err(
+        "row numbers must be integers, not booleans: for the rows of a mask, give numpy.flatnonzero(mask)",
+    )
 }

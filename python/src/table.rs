@@ -3,15 +3,18 @@
 use std::sync::Mutex;
 
 use arrow_array::RecordBatchReader;
+use arrow_select::concat::concat_batches;
 use once_cell::race::OnceBox;
 use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyTypeError};
 use pyo3::prelude::*;
-use pyo3::types::{PyCapsule, PyDict, PyString};
+use pyo3::types::{PyCapsule, PyDict, PyList, PyString};
 use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, store};
 
+use crate::arrays::Formatter;
 use crate::capsule::{Batches, export_schema, export_stream};
 use crate::error::{OrRaise, exception};
 use crate::row::Rows;
+use crate::value::Object;
 use crate::{parallel, row_numbers};
 
 /// Up to this many rows, lookups cost less than a `take` and giving up the GIL.
@@ -21,7 +24,7 @@ const ROWS_A_TAKE: usize = 1024;
 
 #[pyclass(frozen, module = "vlcc._native")]
 pub struct Table {
-    dataset: Dataset,
+    pub dataset: Dataset,
     /// Whether a read may wait for the network.
     is_remote: bool,
     rows: OnceBox<Rows>,
@@ -153,6 +156,44 @@ impl Table {
     fn take(&self, indices: &Bound<PyAny>) -> PyResult<Batches> {
         let rows = row_numbers::many(indices, self.num_rows())?;
         indices.py().detach(|| self.dataset.take(&rows)).map(Batches::from).or_raise()
+    }
+
+    fn take_arrays<'py>(
+        &self,
+        indices: &Object<'py>,
+        formatter: &Formatter,
+    ) -> PyResult<Object<'py>> {
+        let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
+        let batch = py.detach(|| self.dataset.take(&rows)).or_raise()?;
+        formatter.batch(py, batch, |at| rows[at])
+    }
+
+    fn rows_of_arrays<'py>(
+        &self,
+        indices: &Object<'py>,
+        formatter: &Formatter,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
+        let batch = py.detach(|| self.dataset.take(&rows)).or_raise()?;
+        formatter.rows(py, batch, |at| rows[at])
+    }
+
+    fn read_arrays<'py>(
+        &self,
+        py: Python<'py>,
+        start: u64,
+        stop: u64,
+        threads: usize,
+        formatter: &Formatter,
+    ) -> PyResult<Object<'py>> {
+        let Batches { schema, mut batches } = self.read(py, (start, stop), None, threads)?;
+        let join = || match batches.len() {
+            1 => Ok(batches.swap_remove(0)),
+            // Where Arrow cannot join them, a `take` merges their dictionaries or says why not.
+            _ => concat_batches(&schema, &batches)
+                .or_else(|_| self.dataset.take(&Vec::from_iter(start..stop))),
+        };
+        formatter.batch(py, py.detach(join).or_raise()?, |at| start + at as u64)
     }
 
     fn read(

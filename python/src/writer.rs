@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use vlcc::{Destination, Profile, WriteOptions};
+use vlcc::{Destination, Profile, Release, WriteOptions};
 
 use crate::capsule::{import_batch, import_schema};
 use crate::error::OrRaise;
@@ -49,6 +49,7 @@ impl Writer {
         threads: Option<usize>,
         row_group_rows: Option<u64>,
         memory_budget: Option<usize>,
+        compat: Option<&str>,
     ) -> PyResult<Self> {
         let mut options = WriteOptions::default()
             .with_profile(profile.parse::<Profile>().or_raise()?)
@@ -58,6 +59,9 @@ impl Writer {
         }
         if let Some(bytes) = memory_budget {
             options = options.with_memory_budget(bytes);
+        }
+        if let Some(release) = compat {
+            options = options.with_compat(release.parse::<Release>().or_raise()?);
         }
         let (py, schema) = (schema.py(), import_schema(schema)?);
         let open = py.detach(|| match vlcc::store::is_url(location) {

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import sys
@@ -48,6 +49,26 @@ def path(table, tmp_path_factory):
 @pytest.fixture
 def file(path):
     return vlcc.open(path)
+
+
+def optional(module):
+    if importlib.util.find_spec(module) is None:
+        missing(f"the package {module}")
+    return importlib.import_module(module)
+
+
+@pytest.fixture(scope="session")
+def torch():
+    return optional("torch")
+
+
+@pytest.fixture(scope="session")
+def datasets(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HF_HUB_OFFLINE", "1")
+        patch.setenv("HF_HOME", str(tmp_path_factory.mktemp("hugging-face")))
+        optional("PIL")
+        yield optional("datasets")
 
 
 @pytest.fixture(scope="session")

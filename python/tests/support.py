@@ -1,6 +1,7 @@
 """What several test files use."""
 
 import math
+import multiprocessing
 import os
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -30,6 +31,27 @@ AWKWARD = pa.table(
 
 def missing(what):
     (pytest.fail if "CI" in os.environ else pytest.skip)(f"{what} is missing")
+
+
+def in_child(method, target, *arguments):
+    """What `target` puts in the queue that it gets as its last argument."""
+    context = multiprocessing.get_context(method)
+    results = context.Queue()
+    worker = context.Process(target=target, args=(*arguments, results), daemon=True)
+    worker.start()
+    result = results.get(timeout=120)
+    worker.join()
+    assert worker.exitcode == 0
+    return result
+
+
+def plain(value):
+    """Arrays and tensors as lists, at any depth."""
+    if isinstance(value, dict):
+        return {name: plain(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [plain(part) for part in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def keys(s3, prefix):

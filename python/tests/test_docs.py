@@ -7,10 +7,17 @@ from support import ROOT
 
 
 @pytest.mark.parametrize(
-    ("page", "fixture"), [("python.md", "s3"), ("object-storage.md", "s3"), ("spark.md", "spark")]
+    ("page", "fixtures"),
+    [
+        ("python.md", ["s3"]),
+        ("object-storage.md", ["s3"]),
+        ("spark.md", ["spark"]),
+        ("training.md", ["torch", "datasets"]),
+    ],
 )
-def test_examples(page, fixture, request, tmp_path, monkeypatch):
-    request.getfixturevalue(fixture)
+def test_examples(page, fixtures, request, tmp_path, monkeypatch):
+    for fixture in fixtures:
+        request.getfixturevalue(fixture)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     text = (ROOT / "docs" / page).read_text()

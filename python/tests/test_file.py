@@ -69,7 +69,7 @@ def test_take_nothing(file, table):
         (lambda f: f.take(np.array([2**64 - 1], "u8")), IndexError, f"row {2**64 - 1}"),
         (lambda f: f.take(pa.array([1, None])), ValueError, "null"),
         (lambda f: f.take(np.array([1.5])), TypeError, "not Float64"),
-        (lambda f: f.take([True, False]), TypeError, "not bool"),
+        (lambda f: f.take([True, False]), TypeError, "not booleans"),
         (lambda f: f.take(np.zeros((2, 2), int)), ValueError, "one dimension"),
         (lambda f: f.read(["prize"]), KeyError, 'did you mean "price"'),
         (lambda f: f.read("id"), TypeError, "must be a list"),

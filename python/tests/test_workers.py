@@ -1,10 +1,10 @@
 """A file in other processes, as PyTorch's DataLoader uses a map-style dataset."""
 
-import multiprocessing
 import pickle
 from uuid import uuid4
 
 import pytest
+from support import in_child
 
 import vlcc
 
@@ -15,17 +15,6 @@ def work(file, output, results):
     vlcc.write(file, output, threads=2)
     copied = vlcc.open(output).read(threads=2)
     results.put(([file.__getitems__(rows) for rows in BATCHES], file[-1], copied))
-
-
-def run(method, target, *arguments):
-    context = multiprocessing.get_context(method)
-    results = context.Queue()
-    worker = context.Process(target=target, args=(*arguments, results), daemon=True)
-    worker.start()
-    result = results.get(timeout=120)
-    worker.join()
-    assert worker.exitcode == 0
-    return result
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
@@ -39,7 +28,7 @@ def test_workers_after_the_parent_used_threads(method, store, table, tmp_path, r
     file, table = vlcc.open(f"{folder}/in.vlcc", ["tags", "id"]), table.select(["tags", "id"])
     assert file[:10] == table[:10]
 
-    batches, last, copied = run(method, work, file, f"{folder}/out.vlcc")
+    batches, last, copied = in_child(method, work, file, f"{folder}/out.vlcc")
     assert batches == [table.take(rows).to_pylist() for rows in BATCHES]
     assert last == table.to_pylist()[-1]
     assert copied == file.read() == table
@@ -54,7 +43,7 @@ def misuse(writer, table, results):
 def test_a_forked_child_leaves_a_writer_alone(table, tmp_path):
     with vlcc.Writer(tmp_path / "a.vlcc") as writer:
         writer.write(table)
-        run("fork", misuse, writer, table)
+        in_child("fork", misuse, writer, table)
     assert vlcc.open(tmp_path / "a.vlcc").read() == table
 
 

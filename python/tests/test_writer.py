@@ -99,9 +99,10 @@ NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)
 @pytest.mark.parametrize(
     ("data", "name", "options", "error", "message"),
     [
-        ({"n": [1]}, "a", {}, TypeError, "cannot write a dict"),
+        ([{"n": 1}], "a", {}, TypeError, "cannot write a list"),
         (NUMBERS, "absent/a", {}, FileNotFoundError, "absent"),
         (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
+        (NUMBERS, "a", {"compat": "0.0.9"}, ValueError, 'no release is known as "0.0.9"'),
         (NUMBERS, "a", {"row_group_rows": 2**30}, ValueError, "row_group_rows"),
         (NUMBERS.replace_schema_metadata({"k": b"\xff"}), "a", {}, ValueError, "metadata.*utf-8"),
         (ODD_FIELD.empty_table(), "a", {}, ValueError, 'metadata of column "odd".*utf-8'),

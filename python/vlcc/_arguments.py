@@ -2,7 +2,7 @@
 
 import operator
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -28,6 +28,16 @@ def positive(name: str, value: int | None) -> int | None:
     return value
 
 
+def processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def by_column(name: str, values: Mapping[str, Any] | None) -> dict[str, Any]:
+    if values is not None and not isinstance(values, Mapping):
+        raise TypeError(f'{name} must map columns to values, such as {{"input_ids": 0}}')
+    return dict(values or {})
+
+
 def column_list(columns: Columns) -> list[str | int]:
     if isinstance(columns, str | bytes):
         raise TypeError(f"columns must be a list, such as [{columns!r}]")
@@ -48,8 +58,9 @@ def row_numbers(rows: Any) -> object:
         raise TypeError(f"row numbers must be integers, not {type(rows).__name__}")
     if hasattr(rows, "__arrow_c_stream__"):
         return pa.chunked_array(rows).combine_chunks()
-    if hasattr(rows, "__array_interface__"):
-        if rows.ndim != 1:
-            raise ValueError(f"row numbers must have one dimension, not {rows.ndim}")
-        return pa.array(rows) if rows.dtype.isnative else rows.tolist()
-    return rows
+    if getattr(rows, "ndim", 1) != 1:
+        raise ValueError(f"row numbers must have one dimension, not {rows.ndim}")
+    if hasattr(rows, "__array_interface__") and rows.dtype.isnative:
+        return pa.array(rows)
+    # A tensor's items are slow to make, and its booleans pass for integers.
+    return rows.tolist() if hasattr(rows, "ndim") and hasattr(rows, "tolist") else rows

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn, Self, SupportsIndex, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, SupportsIndex, cast, overload
 
 import pyarrow as pa
 
@@ -15,14 +15,22 @@ from ._arguments import (
     Columns,
     Location,
     absolute,
+    by_column,
     column_list,
     filter_text,
     positive,
+    processors,
     row_numbers,
 )
+from ._hugging_face import iterable_dataset
 from ._recipe import Recipe, versions
+from ._shuffled import Settings, Shuffled
+from ._tables import to_table
 
-_ROWS_A_STEP = 256
+if TYPE_CHECKING:
+    from ._arrays import ArrayFile
+
+ROWS_A_STEP = 256
 
 
 def open(
@@ -56,14 +64,6 @@ def reopen(recipe: Recipe) -> File:
     return File(recipe.open(), recipe)
 
 
-def _to_table(batches: _native.Batches) -> pa.Table:
-    return pa.RecordBatchReader.from_stream(batches).read_all()
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class _Closed:
     def __getattr__(self, name: str) -> NoReturn:
         raise ValueError("the file is closed")
@@ -80,6 +80,7 @@ class File:
     def __init__(self, table: _native.Table, recipe: Recipe) -> None:
         self._table = table
         self._recipe = recipe
+        self._formatter: _native.Formatter | None = None
 
     def __len__(self) -> int:
         return self._table.num_rows()
@@ -105,7 +106,7 @@ class File:
         rows = range(len(self))[key]
         if rows.step != 1:
             return self.take(rows)
-        return _to_table(self._table.read((rows.start, rows.stop), None, _processors()))
+        return to_table(self._table.read((rows.start, rows.stop), None, processors()))
 
     def __getitems__(self, rows: Iterable[SupportsIndex]) -> list[dict[str, Any]]:
         """These rows as dicts. PyTorch's DataLoader calls this for each batch."""
@@ -113,8 +114,8 @@ class File:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         rows = range(len(self))
-        for start in rows[::_ROWS_A_STEP]:
-            yield from self._table.rows(rows[start : start + _ROWS_A_STEP])
+        for start in rows[::ROWS_A_STEP]:
+            yield from self._table.rows(rows[start : start + ROWS_A_STEP])
 
     def select(self, columns: Columns) -> File:
         """The same rows with only these columns, given by name or by number, in this order."""
@@ -122,12 +123,84 @@ class File:
         recipe = replace(self._recipe, selections=(*self._recipe.selections, chosen))
         return File(self._table.project(chosen), recipe)
 
+    @overload
+    def with_format(
+        self,
+        format: Literal["numpy", "torch"],
+        pad: Mapping[str, Any] | None = None,
+        fill: Mapping[str, Any] | None = None,
+    ) -> ArrayFile: ...
+    @overload
+    def with_format(self, format: None) -> File: ...
+    def with_format(
+        self,
+        format: str | None,
+        pad: Mapping[str, Any] | None = None,
+        fill: Mapping[str, Any] | None = None,
+    ) -> File:
+        """The same table, whose rows and batches are dicts of "numpy" arrays or "torch" tensors.
+
+        `pad` maps list columns to the value that makes a batch's rows as long as its longest.
+        `fill` maps columns to the value that stands for their nulls. A struct's field is named as
+        "s.x". The format `None` gives the plain table back.
+        """
+        from ._arrays import ArrayFile, Format
+
+        if format not in ("numpy", "torch", None):
+            raise ValueError(f'the format is {format!r}, but must be "numpy", "torch" or None')
+        if format is None:
+            if pad or fill:
+                raise ValueError('pad and fill need the format "numpy" or "torch"')
+            return File(self._open_table(), self._recipe)
+        chosen = Format(format, by_column("pad", pad), by_column("fill", fill))
+        return ArrayFile(self._open_table(), self._recipe, chosen, check_names=True)
+
+    def shuffled(
+        self,
+        batch_rows: int,
+        seed: int = 0,
+        epoch: int = 0,
+        rank: int = 0,
+        world_size: int = 1,
+        start: int = 0,
+        drop_last: bool = False,
+        *,
+        threads: int | None = None,
+    ) -> Shuffled:
+        """Batches in this table's format, in the order of a random permutation of all rows.
+
+        The order depends only on `seed`, `epoch` and the number of rows. Each row goes to one of
+        `world_size` ranks, and all get the same number of batches. `start` is the number of rows
+        that they have consumed together. `drop_last` leaves out the last rows if they do not fill a
+        batch on every rank. Up to four `threads` read ahead by default.
+        """
+        settings = (batch_rows, seed, epoch, rank, world_size, start, bool(drop_last), threads)
+        # A copy, so that the batches outlive `close`, as streams do.
+        return Shuffled(self._copy(), Settings(*settings))
+
+    def to_iterable_dataset(self, num_shards: int | None = None) -> Any:
+        """The rows as a Hugging Face `IterableDataset`, with the features that were written.
+
+        Workers and nodes divide its shards between them, of which there are 64 by default.
+        """
+        return iterable_dataset(self.with_format(None), positive("num_shards", num_shards))
+
+    def _copy(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _table=self._open_table())
+        return twin
+
+    def _open_table(self) -> _native.Table:
+        if isinstance(self._table, _Closed):
+            raise ValueError("the file is closed")
+        return self._table
+
     def _projected(self, columns: Columns | None) -> _native.Table:
         return self._table if columns is None else self._table.project(column_list(columns))
 
     def take(self, rows: Iterable[SupportsIndex], columns: Columns | None = None) -> pa.Table:
         """These rows, in this order, repeats included: a list, or a NumPy or Arrow array."""
-        return _to_table(self._projected(columns).take(row_numbers(rows)))
+        return to_table(self._projected(columns).take(row_numbers(rows)))
 
     def read(
         self,
@@ -140,9 +213,9 @@ class File:
 
         The filter may name any column of the file. By default each processor gets a thread.
         """
-        threads = positive("threads", threads) or _processors()
+        threads = positive("threads", threads) or processors()
         table = self._projected(columns)
-        return _to_table(table.read((0, len(self)), filter_text(filter), threads))
+        return to_table(table.read((0, len(self)), filter_text(filter), threads))
 
     def batches(
         self,

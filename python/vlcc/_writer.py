@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 from functools import partial
-from typing import Any, Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import pyarrow as pa
 
-from . import _native
+from . import _native, _sources
 from ._arguments import Location, absolute, positive
 
 Profile: TypeAlias = Literal["fast", "balanced", "small"]
@@ -23,59 +22,22 @@ def write(
     threads: int | None = None,
     row_group_rows: int | None = None,
     memory_budget: int | None = None,
+    compat: str | None = None,
 ) -> None:
-    """Write a pyarrow, pandas or Polars table, or any Arrow stream. The options are `Writer`'s."""
+    """Write a table. The options are `Writer`'s.
+
+    `data` is a pyarrow, pandas or Polars table, any Arrow stream, a Hugging Face `Dataset`, or a
+    dict of NumPy arrays, whose first axis is that of the rows.
+    """
     with Writer(
         path,
         profile=profile,
         threads=threads,
         row_group_rows=row_group_rows,
         memory_budget=memory_budget,
+        compat=compat,
     ) as writer:
         writer.write(data)
-
-
-def _as_empty_batch(data: Any) -> pa.RecordBatch | None:
-    """A table with no rows as one batch. Its stream would have none, and so lose its categories."""
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(data, pandas.DataFrame) and len(data) == 0:
-        data = pa.Table.from_pandas(data)
-    if isinstance(data, pa.Table) and len(data) == 0 and data.num_columns > 0:
-        return pa.record_batch([c.combine_chunks() for c in data.columns], schema=data.schema)
-    return data if isinstance(data, pa.RecordBatch) and len(data) == 0 else None
-
-
-def _from_stream(data: Any) -> pa.RecordBatchReader:
-    try:
-        return pa.RecordBatchReader.from_stream(data)
-    except pa.ArrowInvalid:
-        # Polars exports types that Arrow lacks, and pyarrow does not say which column has one.
-        polars = sys.modules.get("polars")
-        is_polars = polars is not None and isinstance(data, polars.DataFrame)
-        for column in data.iter_columns() if is_polars else ():
-            try:
-                pa.RecordBatchReader.from_stream(column.clear().to_frame())
-            except pa.ArrowInvalid as error:
-                raise ValueError(
-                    f'column "{column.name}" has type {column.dtype}, which Arrow lacks: cast it'
-                ) from error
-        raise
-
-
-def _batches(data: Any) -> pa.RecordBatchReader:
-    # Read as it is, so that an exception in the code behind it keeps its class.
-    if isinstance(data, pa.RecordBatchReader):
-        return data
-    if (empty := _as_empty_batch(data)) is not None:
-        return pa.RecordBatchReader.from_batches(empty.schema, [empty])
-    if hasattr(data, "__arrow_c_stream__"):
-        return _from_stream(data)
-    if hasattr(data, "__arrow_c_array__"):
-        return pa.RecordBatchReader.from_stream(pa.record_batch(data))
-    raise TypeError(
-        f"cannot write a {type(data).__name__}: give a pyarrow, pandas or Polars table, "
-        "or an object with __arrow_c_stream__"
-    )
 
 
 class Writer:
@@ -85,7 +47,7 @@ class Writer:
 
     Without a `schema` it takes that of the first data. `profile` trades lookup and write time
     against size. By default it uses a thread for each processor, row groups of up to 2**21 rows,
-    and a `memory_budget` of 320 MiB.
+    and a `memory_budget` of 320 MiB. With `compat="0.1.0"`, that release can read the file.
     """
 
     __module__ = "vlcc"
@@ -99,6 +61,7 @@ class Writer:
         threads: int | None = None,
         row_group_rows: int | None = None,
         memory_budget: int | None = None,
+        compat: str | None = None,
     ) -> None:
         self._start = partial(
             _native.Writer,
@@ -107,8 +70,10 @@ class Writer:
             threads=positive("threads", threads),
             row_group_rows=positive("row_group_rows", row_group_rows),
             memory_budget=positive("memory_budget", memory_budget),
+            compat=compat,
         )
-        self._writer = None if schema is None else self._start(pa.schema(schema))
+        self._schema = None if schema is None else pa.schema(schema)
+        self._writer = None if schema is None else self._start(self._schema)
         self._state: Literal["open", "closed", "aborted", "failed"] = "open"
         self._lock = threading.RLock()
 
@@ -120,12 +85,13 @@ class Writer:
         """
         with self._lock:
             self._check_open()
-            batches = _batches(data)
-            writer = self._writer = self._writer or self._start(batches.schema)
+            batches = _sources.batches(data, self._schema)
+            if self._writer is None:
+                self._writer, self._schema = self._start(batches.schema), batches.schema
             has_written = False
             try:
                 for batch in batches:
-                    writer.write(batch)
+                    self._writer.write(batch)
                     has_written = True
             except BaseException as error:
                 if has_written or not isinstance(error, ValueError):

@@ -38,6 +38,7 @@ def flag(options: Mapping[str, str], name: str) -> bool:
 def for_writer(options: Mapping[str, str]) -> dict[str, Any]:
     """Keyword arguments for `vlcc.Writer`. Spark already runs a task on each core."""
     arguments: dict[str, Any] = {"profile": options.get("profile", "balanced"), "threads": 1}
+    arguments["compat"] = options.get("compat")
     for name in ("threads", "row_group_rows", "memory_budget"):
         if name in options:
             if not options[name].isdecimal():
