@@ -3,7 +3,8 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use vlcc_cli::{Format, import_bytes};
+use vlcc_convert::Format;
+use vlcc_convert::internal::import_bytes;
 use vlcc_fuzz::seed;
 
 const SEEDS: [&[u8]; 10] = [

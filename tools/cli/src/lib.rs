@@ -1,50 +1,48 @@
-//! The inside of the `vlcc` command. It is a library only so that fuzz targets and tests can call
-//! it: nothing here is a supported API.
+//! The inside of the `vlcc` command. It is a library so that the Python package can run it and
+//! tests can list its flags: nothing here is a supported API.
 #![doc(hidden)]
 
 mod commands;
-mod console;
-mod failure;
-mod format;
-mod import;
-mod input;
-mod location;
-mod output;
-mod print;
-mod scratch;
-mod vlcc_file;
+mod signals;
+mod terminal;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
+use std::io::{Write, stdout};
 
-use anyhow::Result;
-use arrow::array::RecordBatch;
 use clap::{CommandFactory, Parser};
+use vlcc_convert::{Error, ErrorKind};
 
-use console::Console;
-pub use format::Format;
+use terminal::Terminal;
 
-/// Runs the command that the process's arguments name.
-pub fn main() -> ExitCode {
-    let cli = commands::Cli::parse();
-    let console = Console::new();
-    let outcome = cli.run(&console);
-    console.end_progress();
-    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+/// Runs the command that the arguments name, of which the first is the program, and gives its exit
+/// status. It takes the process for its own: a signal may end that.
+pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let status = match commands::Cli::try_parse_from(arguments) {
+        Ok(cli) => {
+            signals::clean_up_when_interrupted();
+            let terminal = Terminal::new();
+            let outcome = cli.run(&terminal);
+            terminal.end_progress();
+            outcome.map_or_else(|error| report(&Error::of(error), &terminal), |()| 0)
+        }
+        Err(help_or_mistake) => {
+            help_or_mistake.print().ok();
+            if help_or_mistake.use_stderr() { 2 } else { 0 }
+        }
+    };
+    stdout().flush().ok();
+    status
+}
+
+fn report(error: &Error, terminal: &Terminal) -> u8 {
+    if error.is_closed_pipe() {
+        return 0;
+    }
+    terminal.say(format_args!("error: {error}"));
+    if error.kind() == ErrorKind::WrongCall { 2 } else { 1 }
 }
 
 /// The subcommands and their flags.
 pub fn command() -> clap::Command {
     commands::Cli::command()
-}
-
-/// Imports CSV, TSV or JSON Lines from memory, guessing everything as `vlcc convert` does. The outer
-/// error is from the pass that infers the types, and an inner one from the pass that reads the rows.
-pub fn import_bytes(bytes: &[u8], format: Format) -> Result<Vec<Result<RecordBatch>>> {
-    let sources = [input::Source::in_memory(bytes, format)];
-    let options = import::Options::default();
-    let mut batches = Vec::new();
-    for table in import::survey(&sources, &options, &Console::silent())? {
-        batches.extend((table.read)()?);
-    }
-    Ok(batches)
 }

@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    vlcc_cli::main()
+    vlcc_cli::run(std::env::args_os()).into()
 }

@@ -5,11 +5,10 @@ use anyhow::Result;
 use arrow::array::RecordBatchReader;
 use clap::Args;
 use vlcc::{Dataset, Filter, ScanOptions};
+use vlcc_convert::internal::{counted, unwrap_arrow, wrong_call, Access};
 
 use super::query::{Query, blame};
-use crate::console::{Console, counted};
-use crate::failure::{unwrap_arrow, wrong_call};
-use crate::vlcc_file::Access;
+use crate::terminal::Terminal;
 
 /// Print all rows, a range of them, or those that match a condition
 #[derive(Args)]
@@ -38,7 +37,7 @@ pub struct Cat {
 }
 
 impl Cat {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         let filters = self.conditions.iter().map(|text| text.parse());
         let filters: Vec<Filter> = filters.collect::<Result<_, _>>().map_err(blame)?;
         let reader = self.query.project(&self.query.open(Access::Scan)?)?;
@@ -55,7 +54,7 @@ impl Cat {
             options = options.with_row_numbers(name_for_row_numbers(&reader)?);
         }
         let scan = reader.scan_with(options).map_err(blame)?;
-        let mut printer = self.query.printer(&scan.schema(), console)?;
+        let mut printer = self.query.printer(&scan.schema(), terminal)?;
         for batch in scan {
             printer.print(&batch.map_err(unwrap_arrow)?)?;
         }

@@ -1,19 +1,18 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bytesize::ByteSize;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
 use vlcc::{Profile, WriteOptions};
+use vlcc_convert::internal::{FORMAT_NAMES, counted, is_standard_stream, shown, wrong_call};
+use vlcc_convert::{Format, Options};
 
-use crate::console::{Console, counted};
-use crate::failure::wrong_call;
-use crate::format::Format;
-use crate::import;
-use crate::input::{self, Source, is_standard_stream};
-use crate::output::{self, Settings, Target};
+use super::import::Import;
+use crate::terminal::Terminal;
 
 /// Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines
 ///
@@ -40,11 +39,11 @@ pub struct Convert {
     force: bool,
 
     /// The inputs' format, whatever their extensions say
-    #[arg(long, value_name = "FORMAT", ignore_case = true)]
+    #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = formats())]
     from: Option<Format>,
 
     /// The output's format, whatever its extension says
-    #[arg(long, value_name = "FORMAT", ignore_case = true)]
+    #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = formats())]
     to: Option<Format>,
 
     /// What a .vlcc output favours: write speed or size
@@ -65,65 +64,55 @@ pub struct Convert {
     spreadsheet: bool,
 
     #[command(flatten)]
-    import: import::Options,
+    import: Import,
 }
 
 impl Convert {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         let started = Instant::now();
         let Some((output, inputs @ [_, ..])) = self.files.split_last() else {
             return Err(wrong_call("name an input and an output: vlcc convert <IN>... <OUT>"));
         };
-        let target = Target::new(output, self.to, self.force)?;
-        let sources = self.sources(inputs)?;
-        let bytes_read = sources.iter().map(Source::len).sum();
-        console.expect_work(bytes_read);
-
-        let tables = input::open(&sources, &self.import, console)?;
-        let schema = input::common_schema(&tables)?;
-        let cannot_write = || format!("cannot write {}", target.name());
-        let mut sink = output::create(&target, &schema, &self.settings(), console)
-            .with_context(cannot_write)?;
-        let mut rows = 0;
-        for table in tables {
-            table.for_each_batch(&schema, |batch| {
-                rows += batch.num_rows() as u64;
-                sink.write(&batch).with_context(cannot_write)
-            })?;
-        }
-        console.stage(format_args!("finishing {}", target.name()), None);
-        let bytes_written = sink.finish().with_context(cannot_write)?;
-
-        console.end_progress();
-        console.say(format_args!(
+        let observer = Arc::new(terminal.clone());
+        let summary = vlcc_convert::convert(inputs, output, &self.options()?, observer)?;
+        terminal.end_progress();
+        terminal.say(format_args!(
             "wrote {}: {}, {}, {} from {}, in {:.1} s",
-            target.name(),
-            counted(rows, "row"),
-            counted(schema.fields().len() as u64, "column"),
-            ByteSize(bytes_written),
-            ByteSize(bytes_read),
+            if is_standard_stream(output) { "standard output".into() } else { shown(output) },
+            counted(summary.rows, "row"),
+            counted(summary.columns as u64, "column"),
+            ByteSize(summary.bytes_written),
+            ByteSize(summary.bytes_read),
             started.elapsed().as_secs_f64(),
         ));
         Ok(())
     }
 
-    fn sources(&self, inputs: &[PathBuf]) -> Result<Vec<Source>> {
-        if inputs.iter().filter(|path| is_standard_stream(path)).count() > 1 {
-            return Err(wrong_call("standard input (-) can be read only once"));
-        }
-        inputs.iter().map(|path| Source::new(path, self.from)).collect()
-    }
-
-    fn settings(&self) -> Settings {
+    fn options(&self) -> Result<Options> {
         let mut vlcc = WriteOptions::default().with_profile(self.profile);
         if let Some(threads) = self.threads {
             vlcc = vlcc.with_threads(threads.get());
         }
-        if let Some(bytes) = self.memory {
-            vlcc = vlcc.with_memory_budget(bytes);
+        let mut options = Options::default()
+            .with_write_options(vlcc)
+            .with_force(self.force)
+            .with_spreadsheet(self.spreadsheet);
+        if let Some(format) = self.from {
+            options = options.with_from(format);
         }
-        Settings { vlcc, memory: self.memory, spreadsheet: self.spreadsheet }
+        if let Some(format) = self.to {
+            options = options.with_to(format);
+        }
+        if let Some(bytes) = self.memory {
+            options = options.with_memory_budget(bytes);
+        }
+        Ok(self.import.add_to(options)?)
     }
+}
+
+fn formats() -> impl TypedValueParser<Value = Format> {
+    let values = FORMAT_NAMES.map(|(_, names)| PossibleValue::new(names[0]).aliases(&names[1..]));
+    PossibleValuesParser::new(values).try_map(|name| name.parse::<Format>())
 }
 
 fn parse_memory(text: &str) -> Result<usize, String> {

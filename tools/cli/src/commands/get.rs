@@ -3,13 +3,10 @@ use std::io::{BufRead, BufReader, IsTerminal, Write, stdin};
 use anyhow::{Context, Result};
 use clap::Args;
 use vlcc::Dataset;
+use vlcc_convert::internal::{excerpt, wrong_call, BATCH_BYTES, is_standard_stream, Printer, Access};
 
 use super::query::{Query, blame};
-use crate::console::{Console, excerpt};
-use crate::failure::wrong_call;
-use crate::input::{BATCH_BYTES, is_standard_stream};
-use crate::print::Printer;
-use crate::vlcc_file::Access;
+use crate::terminal::Terminal;
 
 const MAX_ROWS_AT_ONCE: usize = 4096;
 
@@ -30,7 +27,7 @@ pub struct Get {
 }
 
 impl Get {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         let piped = self.rows.is_empty() || self.rows == ["-"];
         if self.rows.is_empty() && stdin().is_terminal() {
             return Err(wrong_call("give row numbers, as arguments or through a pipe"));
@@ -45,7 +42,7 @@ impl Get {
         if let Some(&missing) = listed.iter().find(|&&row| row >= reader.num_rows()) {
             reader.take(&[missing]).map_err(blame)?;
         }
-        let printer = self.query.printer(&reader.schema()?, console)?;
+        let printer = self.query.printer(&reader.schema()?, terminal)?;
         let mut lookup = Lookup { reader, printer, rows_at_once: 16 };
         if piped {
             lookup.print_piped()?;

@@ -6,15 +6,11 @@ use arrow::array::ArrayRef;
 use clap::{ArgGroup, Args, ValueHint};
 use vlcc::layout::Layout;
 use vlcc_inspect::Report;
+use vlcc_convert::Format;
+use vlcc_convert::internal::{wrong_call, Source, Destination, Target, standard_output, Values, Access};
 
 use super::query::blame;
-use crate::console::Console;
-use crate::failure::wrong_call;
-use crate::format::Format;
-use crate::input::Source;
-use crate::output::{Destination, Target, standard_output};
-use crate::print::Values;
-use crate::vlcc_file::Access;
+use crate::terminal::Terminal;
 
 /// Show where a file's bytes go: columns, pages, code tables and indexes
 ///
@@ -65,19 +61,19 @@ pub struct Inspect {
 }
 
 impl Inspect {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         let target = self.html.as_deref().map(|path| self.target(path)).transpose()?;
         let source = Source::unidentified(&self.file)?;
-        console.expect_work(source.len());
-        console.stage(format_args!("inspecting {}", source.name()), None);
+        terminal.expect_work(source.size());
+        terminal.stage(format_args!("inspecting {}", source.name()), None);
         let mut report = self.survey(&source)?;
-        console.end_progress();
+        terminal.end_progress();
         self.narrow(&mut report).map_err(blame)?;
 
         if let Some(target) = target {
             write_html(&report, &target)
                 .with_context(|| format!("cannot write {}", target.name()))?;
-            console.say(format_args!("wrote {}", target.name()));
+            terminal.say(format_args!("wrote {}", target.name()));
         } else {
             let mut out = BufWriter::new(standard_output());
             let written =

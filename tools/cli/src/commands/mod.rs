@@ -3,6 +3,7 @@
 mod cat;
 mod convert;
 mod get;
+mod import;
 mod inspect;
 mod query;
 mod verify;
@@ -12,9 +13,9 @@ use std::io::Write;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
+use vlcc_convert::internal::{standard_output};
 
-use crate::console::Console;
-use crate::output;
+use crate::terminal::Terminal;
 
 /// Convert tables to and from .vlcc files, and read any row of one.
 #[derive(Parser)]
@@ -55,18 +56,18 @@ Examples:
 }
 
 impl Cli {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         match self.command {
-            Command::Convert(command) => command.run(console),
-            Command::Get(command) => command.run(console),
-            Command::Cat(command) => command.run(console),
-            Command::Inspect(command) => command.run(console),
-            Command::Verify(command) => command.run(console),
+            Command::Convert(command) => command.run(terminal),
+            Command::Get(command) => command.run(terminal),
+            Command::Cat(command) => command.run(terminal),
+            Command::Inspect(command) => command.run(terminal),
+            Command::Verify(command) => command.run(terminal),
             Command::Completions { shell } => {
                 // The generator panics on a failed write, so it writes to memory.
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "vlcc", &mut script);
-                Ok(output::standard_output().write_all(&script)?)
+                Ok(standard_output().write_all(&script)?)
             }
         }
     }

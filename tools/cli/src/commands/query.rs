@@ -5,15 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use arrow::datatypes::SchemaRef;
-use clap::{Args, ValueHint};
+use clap::{Args, ValueEnum, ValueHint};
 use vlcc::Dataset;
+use vlcc_convert::internal::{wrong_call, Source, standard_output, Layout, Printer, Style, Access};
 
-use crate::console::Console;
-use crate::failure::wrong_call;
-use crate::input::Source;
-use crate::output::standard_output;
-use crate::print::{Layout, Printer, Style};
-use crate::vlcc_file::Access;
+use crate::terminal::Terminal;
 
 #[derive(Args)]
 pub struct Query {
@@ -26,12 +22,20 @@ pub struct Query {
     columns: Vec<String>,
 
     /// How to print the rows
-    #[arg(long, value_enum, default_value = "table", ignore_case = true)]
-    format: Layout,
+    #[arg(long, default_value = "table", ignore_case = true)]
+    format: RowFormat,
 
     /// In CSV and TSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     spreadsheet: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum RowFormat {
+    Table,
+    Jsonl,
+    Csv,
+    Tsv,
 }
 
 impl Query {
@@ -63,14 +67,19 @@ impl Query {
     pub fn printer(
         &self,
         schema: &SchemaRef,
-        console: &Console,
+        terminal: &Terminal,
     ) -> Result<Printer<BufWriter<impl std::io::Write + use<>>>> {
         let style = Style {
-            layout: self.format,
+            layout: match self.format {
+RowFormat::Table => Layout::Table,
+RowFormat::Jsonl => Layout::Jsonl,
+RowFormat::Csv => Layout::Csv,
+RowFormat::Tsv => Layout::Tsv,
+},
             spreadsheet: self.spreadsheet,
             terminal: stdout().is_terminal(),
         };
-        Printer::new(BufWriter::new(standard_output()), schema, style, console)
+        Printer::new(BufWriter::new(standard_output()), schema, style, &terminal.console())
     }
 }
 

@@ -4,12 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueHint};
+use vlcc_convert::internal::{counted, printable, Source, shown, standard_output, Access};
 
-use crate::console::{Console, counted, printable};
-use crate::input::Source;
-use crate::location::shown;
-use crate::output::standard_output;
-use crate::vlcc_file::Access;
+use crate::terminal::Terminal;
 
 /// Check every checksum and decode every value of a file
 #[derive(Args)]
@@ -23,13 +20,13 @@ pub struct Verify {
 }
 
 impl Verify {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(self, terminal: &Terminal) -> Result<()> {
         let name = shown(&self.file);
         let reader = Source::open_dataset(&self.file, Access::Scan)?;
-        console.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
-        console.stage(format_args!("verifying {name}"), None);
+        terminal.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
+        terminal.stage(format_args!("verifying {name}"), None);
         reader.verify().with_context(|| name.clone())?;
-        console.end_progress();
+        terminal.end_progress();
         let rows = counted(reader.num_rows(), "row");
         let columns = counted(reader.num_columns() as u64, "column");
         Ok(writeln!(standard_output(), "{}: ok, {rows}, {columns}", printable(&name))?)

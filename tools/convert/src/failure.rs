@@ -1,18 +1,15 @@
-//! How errors become messages and exit codes.
+//! Marks on errors, and errors from panics.
 
 use std::cell::Cell;
 use std::error::Error;
 use std::io;
 use std::panic::{self, AssertUnwindSafe};
-use std::process::ExitCode;
 use std::sync::Once;
 
 use anyhow::{Result, anyhow};
 use arrow::error::ArrowError;
 
-use crate::console::Console;
-
-/// A mistake in the call rather than in a file. It exits 2.
+/// A mistake in the call rather than in a file.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct WrongCall(pub String);
@@ -21,27 +18,12 @@ pub fn wrong_call(message: impl Into<String>) -> anyhow::Error {
     WrongCall(message.into()).into()
 }
 
-pub fn report(error: &anyhow::Error) -> ExitCode {
-    if error.chain().any(is_closed_pipe) {
-        return ExitCode::SUCCESS;
-    }
-    let mut message = String::from("error");
-    for cause in error.chain().map(ToString::to_string) {
-        // Many errors repeat their source in their own text.
-        if !message.contains(&cause) {
-            message = format!("{message}: {cause}");
-        }
-    }
-    Console::new().say(message);
-    ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
-}
-
 /// Marks a write that failed because nobody reads the output any more.
 #[derive(Debug, thiserror::Error)]
 #[error("the pipe was closed")]
 pub struct ClosedPipe;
 
-fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
+pub fn is_closed_pipe(cause: &(dyn Error + 'static)) -> bool {
     let error = match cause.downcast_ref() {
         Some(vlcc::Error::Io(error)) => Some(error),
         _ => cause.downcast_ref::<io::Error>(),

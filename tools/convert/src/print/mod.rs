@@ -10,14 +10,13 @@ use std::io::Write;
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
-use clap::ValueEnum;
 
 use crate::console::{Console, excerpt};
 pub use value::Values;
 
 const WRITE_BYTES: usize = 64 << 10;
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy)]
 pub enum Layout {
     Table,
     Jsonl,

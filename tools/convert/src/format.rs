@@ -1,29 +1,59 @@
 //! File formats, known by extension or by content.
 
 use std::path::Path;
+use std::str::FromStr;
 
-use clap::ValueEnum;
+use crate::{Error, location};
 
-use crate::location;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+/// A file format. Its name and its usual extensions parse into it, in any letter case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Format {
+    /// `.vlcc`
     Vlcc,
+    /// `.parquet`
     Parquet,
-    #[value(alias = "feather", alias = "ipc")]
+    /// The Arrow IPC file: `.arrow` or `.feather`
     Arrow,
+    /// The Arrow IPC stream: `.arrows`
     Arrows,
+    /// `.csv`
     Csv,
-    #[value(alias = "tab")]
+    /// `.tsv`
     Tsv,
-    #[value(alias = "ndjson")]
+    /// JSON Lines: `.jsonl` or `.ndjson`
     Jsonl,
+}
+
+/// Each format's name, and then its other names.
+pub const NAMES: [(Format, &[&str]); 7] = [
+    (Format::Vlcc, &["vlcc"]),
+    (Format::Parquet, &["parquet"]),
+    (Format::Arrow, &["arrow", "feather", "ipc"]),
+    (Format::Arrows, &["arrows"]),
+    (Format::Csv, &["csv"]),
+    (Format::Tsv, &["tsv", "tab"]),
+    (Format::Jsonl, &["jsonl", "ndjson"]),
+];
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let is_it = |name: &&str| name.eq_ignore_ascii_case(text);
+        let found = NAMES.iter().find(|(_, names)| names.iter().any(is_it));
+        found.map(|&(format, _)| format).ok_or_else(|| {
+            let names = NAMES.map(|(_, names)| names[0]).join(", ");
+            Error::wrong_call(format!("there is no format {text:?}; the formats are {names}"))
+        })
+    }
 }
 
 pub const EXTENSIONS: &str = ".vlcc, .parquet, .arrow, .feather, .arrows, .csv, .tsv or .jsonl";
 
 impl Format {
     /// The format that the path's extension names, beneath any `.gz` or `.zst`.
+    #[doc(hidden)]
     pub fn of_path(path: &Path) -> Option<Self> {
         let shown = location::shown(path);
         let path = Path::new(&shown);
@@ -31,11 +61,11 @@ impl Format {
             Some(_) => Path::new(path.file_stem()?),
             None => path,
         };
-        Self::from_str(name.extension()?.to_str()?, true).ok()
+        name.extension()?.to_str()?.parse().ok()
     }
 
     /// The binary format whose magic bytes start the file.
-    pub fn of_magic(start: &[u8]) -> Option<Self> {
+    pub(crate) fn of_magic(start: &[u8]) -> Option<Self> {
         let magics: [(&[u8], Self); 4] = [
             (b"VLCC", Self::Vlcc),
             (b"PAR1\x15", Self::Parquet),
@@ -45,7 +75,7 @@ impl Format {
         magics.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, format)| format)
     }
 
-    pub fn is_text(self) -> bool {
+    pub(crate) fn is_text(self) -> bool {
         matches!(self, Self::Csv | Self::Tsv | Self::Jsonl)
     }
 }

@@ -8,11 +8,12 @@ mod encoding;
 mod evidence;
 mod json;
 mod number;
-mod options;
+pub mod options;
 mod text;
 mod typing;
 
 use anyhow::Result;
+use arrow::array::RecordBatch;
 
 use crate::console::Console;
 use crate::format::Format;
@@ -28,4 +29,15 @@ pub fn survey(sources: &[Source], options: &Options, console: &Console) -> Resul
     let next =
         |source: &Source| if source.format() == Format::Jsonl { json.next() } else { csv.next() };
     Ok(text().filter_map(next).collect())
+}
+
+/// Imports text from memory, guessing everything. The outer error is from the pass that infers the
+/// types, and an inner one from the pass that reads the rows.
+pub fn import_bytes(bytes: &[u8], format: Format) -> Result<Vec<Result<RecordBatch>>> {
+    let sources = [Source::in_memory(bytes, format)];
+    let mut batches = Vec::new();
+    for table in survey(&sources, &Options::default(), &Console::silent())? {
+        batches.extend((table.read)()?);
+    }
+    Ok(batches)
 }

@@ -100,8 +100,8 @@ impl Lines for Delimited {
                 console
                     .note(format_args!("put ' before {cells}, such as {example} in column {name}"));
             } else {
-                console.say(format_args!(
-                    "warning: a spreadsheet would run {cells} as a formula, such as {example} in \
+                console.warning(format_args!(
+                    "a spreadsheet would run {cells} as a formula, such as {example} in \
                      column {name}; --spreadsheet keeps such cells text"
                 ));
             }

@@ -45,17 +45,22 @@ impl Target {
             Upload::new(url).map_err(|error| wrong_call(error.to_string()))?;
             let unknown = "cannot tell whether the output exists; --force does not ask";
             if !replace && store::size(url).context(unknown)?.is_some() {
-                bail!("{} exists; pass --force to replace it", target.name());
+                return Err(target.exists());
             }
         } else if !is_standard_stream(path) {
             if path.is_dir() {
                 bail!("{} is a folder", target.name());
             }
             if path.is_file() && !replace {
-                bail!("{} exists; pass --force to replace it", target.name());
+                return Err(target.exists());
             }
         }
         Ok(target)
+    }
+
+    fn exists(&self) -> anyhow::Error {
+        let message = format!("{} exists; pass --force to replace it", self.name());
+        io::Error::new(io::ErrorKind::AlreadyExists, message).into()
     }
 
     /// For text that is not a table, such as a web page.

@@ -40,9 +40,10 @@ enum Content {
 }
 
 impl Content {
-    fn download(url: &str) -> Result<Self> {
+    fn download(url: &str, console: &Console) -> Result<Self> {
         let mut copy = scratch::private().context("cannot make a temporary file")?;
-        vlcc::store::download(url, &mut copy)?;
+        console.stage(format_args!("fetching {}", vlcc::store::shown(url)), None);
+        vlcc::store::download(url, &mut console.track(&mut copy))?;
         Ok(Self::Spooled(Arc::new(copy.into_temp_path())))
     }
 
@@ -66,13 +67,13 @@ impl Content {
 }
 
 impl Source {
-    pub fn new(path: &Path, format: Option<Format>) -> Result<Self> {
+    pub fn new(path: &Path, format: Option<Format>, console: &Console) -> Result<Self> {
         let mut source = Self::unidentified(path)?;
         if let Content::Url(url) = &source.content
             && format.or_else(|| Format::of_path(path)) != Some(Format::Vlcc)
         {
             source.content =
-                Content::download(url).with_context(|| format!("cannot read {}", source.name))?;
+                Content::download(url, console).with_context(|| format!("cannot read {}", source.name))?;
         }
         source.format = match format {
             Some(format) => format,
@@ -166,7 +167,7 @@ impl Source {
     }
 
     /// The stored size, or 0 where it cannot be told.
-    pub fn len(&self) -> u64 {
+    pub fn size(&self) -> u64 {
         match &self.content {
             Content::Memory(bytes) => bytes.len() as u64,
             Content::Url(url) => vlcc::store::size(url).ok().flatten().unwrap_or(0),
@@ -176,7 +177,7 @@ impl Source {
 
     /// Starts a pass over the content, shown as `activity` on the progress bar.
     pub fn decompressed(&self, activity: &str, console: &Console) -> Result<Box<dyn BufRead>> {
-        console.stage(format_args!("{activity} {}", self.name), Some(self.len()));
+        console.stage(format_args!("{activity} {}", self.name), Some(self.size()));
         let mut raw = self.raw(console)?;
         let plain: Box<dyn Read> = match Compression::of_magic(raw.fill_buf()?) {
             None => return Ok(Box::new(raw)),

@@ -17,7 +17,7 @@ pub fn open(source: &Source, console: &Console) -> Result<Table> {
     let schema = reader(source, &Console::silent())?.schema();
     let (name, source, console) = (source.name().to_owned(), source.clone(), console.clone());
     let read = move || -> Result<Batches> {
-        console.stage(format_args!("converting {}", source.name()), Some(source.len()));
+        console.stage(format_args!("converting {}", source.name()), Some(source.size()));
         let mut reader = reader(&source, &console)?;
         Ok(Box::new(iter::from_fn(move || {
             contain_panic(|| Ok(reader.next().transpose()?)).transpose()

@@ -3,19 +3,16 @@
 use std::str::FromStr;
 
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
-use clap::ValueEnum;
 
 /// Any decimal number of this many digits survives a trip through `f64`.
 const F64_DIGITS: usize = 15;
 
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Mark {
     /// 1,234.5
     #[default]
-    #[value(alias = ".")]
     Point,
     /// 1.234,5
-    #[value(alias = ",")]
     Comma,
 }
 

@@ -1,8 +1,7 @@
-//! The flags that override each guess.
+//! The options that override each guess.
 
 use anyhow::Result;
 use arrow::datatypes::{DataType, Decimal128Type, TimeUnit, validate_decimal_precision_and_scale};
-use clap::Args;
 use encoding_rs::Encoding;
 
 use super::datetime::DateFormat;
@@ -12,52 +11,18 @@ use crate::failure::wrong_call;
 
 const USUAL_NULLS: [&str; 7] = ["NA", "N/A", "#N/A", "NULL", "None", "NaT", "\\N"];
 
-#[derive(Args, Clone, Default, PartialEq)]
-#[command(next_help_heading = "Importing CSV, TSV and JSON Lines")]
+#[derive(Clone, Default, PartialEq)]
 pub struct Options {
-    /// A column's type: text, bool, int, int8..int64, uint8..uint64, float, float32,
-    /// decimal(P,S), date, time, timestamp or timestamptz; * names all other columns
-    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = parse_column_type)]
-    types: Vec<(String, DataType)>,
-
-    /// How dates are written: dmy, mdy, or a pattern such as %d/%m/%Y; may be repeated
-    #[arg(long = "date-format", value_name = "FORMAT")]
+    pub types: Vec<(String, DataType)>,
     pub date_formats: Vec<DateFormat>,
-
-    /// The text encoding, such as utf-8, utf-16le, windows-1252 or shift_jis
-    #[arg(long, value_parser = parse_encoding)]
     pub encoding: Option<&'static Encoding>,
-
-    /// The character between cells, or tab
-    #[arg(short, long, value_name = "CHAR", value_parser = parse_delimiter)]
     pub delimiter: Option<u8>,
-
-    /// The decimal mark in numbers
-    #[arg(long, value_name = "MARK")]
     pub decimal: Option<Mark>,
-
-    /// A word that means a missing value in any column, in place of NA, NULL and the like; may be repeated
-    #[arg(long = "null", value_name = "WORD", allow_hyphen_values = true)]
-    nulls: Vec<String>,
-
-    /// The first row is data; columns are named column_1, column_2, ...
-    #[arg(long)]
+    pub nulls: Vec<String>,
     pub no_header: bool,
-
-    /// How many lines stand above the table
-    #[arg(long, value_name = "N")]
     pub skip_lines: Option<u64>,
-
-    /// Quotation marks are ordinary characters
-    #[arg(long)]
     pub no_quotes: bool,
-
-    /// Keep the spaces around unquoted text
-    #[arg(long)]
     pub keep_spaces: bool,
-
-    /// Keep rows whose cells are all empty, as nulls
-    #[arg(long)]
     pub keep_blank_rows: bool,
 }
 
@@ -105,9 +70,8 @@ impl Options {
     }
 }
 
-fn parse_column_type(text: &str) -> Result<(String, DataType), String> {
-    let (column, name) = text.rsplit_once('=').ok_or("expected COLUMN=TYPE, such as zip=text")?;
-    let data_type = match name.trim().to_lowercase().as_str() {
+pub fn parse_type(name: &str) -> Result<DataType, String> {
+    Ok(match name.trim().to_lowercase().as_str() {
         "text" | "string" | "str" | "utf8" => DataType::Utf8,
         "bool" | "boolean" => DataType::Boolean,
         "int8" | "i8" => DataType::Int8,
@@ -128,8 +92,7 @@ fn parse_column_type(text: &str) -> Result<(String, DataType), String> {
             "the types are text, bool, int, int8..int64, uint8..uint64, float, float32, \
              decimal(P,S) with S <= P <= 38, date, time, timestamp and timestamptz",
         )?,
-    };
-    Ok((column.to_owned(), data_type))
+    })
 }
 
 fn parse_decimal_type(name: &str) -> Option<DataType> {
@@ -139,7 +102,7 @@ fn parse_decimal_type(name: &str) -> Option<DataType> {
     (scale >= 0).then_some(DataType::Decimal128(precision, scale))
 }
 
-fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
+pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
     let label = label.to_lowercase();
     let label = label.trim_end_matches("-sig");
     // People write utf16, latin-1 and cp932 as often as the standard labels.
@@ -156,7 +119,15 @@ fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
     )
 }
 
-fn parse_delimiter(text: &str) -> Result<u8, String> {
+pub fn parse_mark(text: &str) -> Result<Mark, String> {
+    match text {
+        "point" | "." => Ok(Mark::Point),
+        "comma" | "," => Ok(Mark::Comma),
+        _ => Err("expected point or comma".into()),
+    }
+}
+
+pub fn parse_delimiter(text: &str) -> Result<u8, String> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
         &[byte] if !matches!(byte, b'"' | b'\n' | b'\r') => Ok(byte),

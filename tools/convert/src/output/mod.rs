@@ -9,12 +9,11 @@ mod text;
 use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
-use vlcc::WriteOptions;
 
 use crate::console::Console;
 use crate::format::Format;
 use crate::print::{Layout, Style};
-use crate::vlcc_file;
+use crate::{Options, vlcc_file};
 pub use destination::{Destination, Target, standard_output};
 
 /// Takes batches. Dropped unfinished, it leaves no file.
@@ -25,28 +24,22 @@ pub trait Sink {
     fn finish(self: Box<Self>) -> Result<u64>;
 }
 
-pub struct Settings {
-    pub vlcc: WriteOptions,
-    pub memory: Option<usize>,
-    pub spreadsheet: bool,
-}
-
 pub fn create(
     target: &Target,
     schema: &SchemaRef,
-    settings: &Settings,
+    options: &Options,
     console: &Console,
 ) -> Result<Box<dyn Sink>> {
     let layout = match target.format() {
-        Format::Vlcc => return vlcc_file::create(target, schema.clone(), settings.vlcc.clone()),
-        Format::Parquet => return parquet::create(target, schema, settings.memory, console),
+        Format::Vlcc => return vlcc_file::create(target, schema.clone(), options.for_vlcc()),
+        Format::Parquet => return parquet::create(target, schema, options.memory, console),
         Format::Arrow => return ipc::create_file(target, schema, console),
         Format::Arrows => return ipc::create_stream(target, schema),
         Format::Csv => Layout::Csv,
         Format::Tsv => Layout::Tsv,
         Format::Jsonl => Layout::Jsonl,
     };
-    let style = Style { layout, spreadsheet: settings.spreadsheet, terminal: target.is_terminal() };
+    let style = Style { layout, spreadsheet: options.spreadsheet, terminal: target.is_terminal() };
     text::create(target, schema, style, console)
 }
 

@@ -1,0 +1,142 @@
+//! How to convert.
+
+use std::fmt::{self, Display};
+
+use vlcc::WriteOptions;
+
+use crate::import::options::{parse_delimiter, parse_encoding, parse_mark, parse_type};
+use crate::{Error, Format, import};
+
+/// The options of [`convert`](crate::convert). Each is named after its flag in `vlcc convert`.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub(crate) force: bool,
+    pub(crate) from: Option<Format>,
+    pub(crate) to: Option<Format>,
+    write: WriteOptions,
+    pub(crate) memory: Option<usize>,
+    pub(crate) spreadsheet: bool,
+    pub(crate) import: import::Options,
+}
+
+impl Options {
+    /// Whether an existing output is replaced.
+    pub fn with_force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// The inputs' format, whatever their extensions say.
+    pub fn with_from(self, format: Format) -> Self {
+        Self { from: Some(format), ..self }
+    }
+
+    /// The output's format, whatever its extension says.
+    pub fn with_to(self, format: Format) -> Self {
+        Self { to: Some(format), ..self }
+    }
+
+    /// How a `.vlcc` output is written.
+    pub fn with_write_options(self, write: WriteOptions) -> Self {
+        Self { write, ..self }
+    }
+
+    /// The memory for rows that wait to be written, in a `.vlcc` or a Parquet output.
+    pub fn with_memory_budget(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Whether CSV and TSV output gets `'` before text that a spreadsheet would run as a formula.
+    pub fn with_spreadsheet(self, spreadsheet: bool) -> Self {
+        Self { spreadsheet, ..self }
+    }
+
+    pub(crate) fn for_vlcc(&self) -> WriteOptions {
+        self.memory.into_iter().fold(self.write.clone(), WriteOptions::with_memory_budget)
+    }
+}
+
+/// These override the guesses about CSV, TSV and JSON Lines.
+impl Options {
+    /// A column's type: `text`, `bool`, `int`, `int8` to `int64`, `uint8` to `uint64`, `float`,
+    /// `float32`, `decimal(P,S)`, `date`, `time`, `timestamp` or `timestamptz`. The column `*`
+    /// stands for all the others.
+    pub fn with_type(mut self, column: impl Into<String>, name: &str) -> Result<Self, Error> {
+        self.import.types.push((column.into(), parsed("--type", name, parse_type)?));
+        Ok(self)
+    }
+
+    /// Adds a way in which dates are written: `dmy`, `mdy` or a pattern such as `%d/%m/%Y`.
+    pub fn with_date_format(mut self, format: &str) -> Result<Self, Error> {
+        self.import.date_formats.push(parsed("--date-format", format, str::parse)?);
+        Ok(self)
+    }
+
+    /// The text encoding, such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`.
+    pub fn with_encoding(mut self, label: &str) -> Result<Self, Error> {
+        self.import.encoding = Some(parsed("--encoding", label, parse_encoding)?);
+        Ok(self)
+    }
+
+    /// The ASCII character between cells, or `tab`.
+    pub fn with_delimiter(mut self, delimiter: &str) -> Result<Self, Error> {
+        self.import.delimiter = Some(parsed("--delimiter", delimiter, parse_delimiter)?);
+        Ok(self)
+    }
+
+    /// The decimal mark in numbers: `point` or `.`, `comma` or `,`.
+    pub fn with_decimal(mut self, mark: &str) -> Result<Self, Error> {
+        self.import.decimal = Some(parsed("--decimal", mark, parse_mark)?);
+        Ok(self)
+    }
+
+    /// Adds a word that means a missing value in any column, in place of `NA`, `NULL` and the like.
+    pub fn with_null(mut self, word: impl Into<String>) -> Self {
+        self.import.nulls.push(word.into());
+        self
+    }
+
+    /// Whether the first row names the columns, as by default.
+    pub fn with_header(mut self, header: bool) -> Self {
+        self.import.no_header = !header;
+        self
+    }
+
+    /// How many lines stand above the table.
+    pub fn with_skip_lines(mut self, lines: u64) -> Self {
+        self.import.skip_lines = Some(lines);
+        self
+    }
+
+    /// Whether quotation marks enclose cells, as by default, or are ordinary characters.
+    pub fn with_quotes(mut self, quotes: bool) -> Self {
+        self.import.no_quotes = !quotes;
+        self
+    }
+
+    /// Whether the spaces around unquoted text are kept.
+    pub fn with_keep_spaces(mut self, keep: bool) -> Self {
+        self.import.keep_spaces = keep;
+        self
+    }
+
+    /// Whether rows whose cells are all empty are kept, as nulls.
+    pub fn with_keep_blank_rows(mut self, keep: bool) -> Self {
+        self.import.keep_blank_rows = keep;
+        self
+    }
+}
+
+fn parsed<T, E: Display>(
+    flag: &str,
+    text: &str,
+    parse: impl FnOnce(&str) -> Result<T, E>,
+) -> Result<T, Error> {
+    parse(text).map_err(|why| Error::wrong_call(format!("invalid value {text:?} for {flag}: {why}")))
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("Options");
+        shown.field("from", &self.from).field("to", &self.to).finish_non_exhaustive()
+    }
+}

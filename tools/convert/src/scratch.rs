@@ -1,0 +1,54 @@
+//! Temporary files. They go away when dropped, and the command removes them on Ctrl-C too.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use tempfile::{Builder, NamedTempFile};
+
+static PREPARE: OnceLock<fn()> = OnceLock::new();
+static CREATED: OnceLock<Mutex<Vec<PathBuf>>> = OnceLock::new();
+
+fn created() -> Option<MutexGuard<'static, Vec<PathBuf>>> {
+    let prepare = PREPARE.get()?;
+    let created = CREATED.get_or_init(|| {
+        prepare();
+        Mutex::default()
+    });
+    Some(created.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// From now on, remembers temporary files for [`remove_all_and_exit`]. `prepare` is called before
+/// the first is made.
+pub fn keep_track(prepare: fn()) {
+    PREPARE.get_or_init(|| prepare);
+}
+
+/// A file of our own in the temporary folder.
+pub fn private() -> io::Result<NamedTempFile> {
+    create(|builder| builder.tempfile())
+}
+
+/// A hidden file in `folder`, with the permissions of an ordinary new file.
+pub fn within(folder: &Path) -> io::Result<NamedTempFile> {
+    create(|builder| builder.make_in(folder, |path| File::create_new(path)))
+}
+
+fn create(make: impl FnOnce(&Builder) -> io::Result<NamedTempFile>) -> io::Result<NamedTempFile> {
+    let paths = created();
+    let file = make(Builder::new().prefix(".vlcc-").suffix(".tmp"))?;
+    if let Some(mut paths) = paths {
+        paths.push(file.path().to_owned());
+    }
+    Ok(file)
+}
+
+pub fn remove_all_and_exit(status: i32) -> ! {
+    // Held to the end, so that no other file is made.
+    let paths = created();
+    for path in paths.iter().flat_map(|paths| paths.iter()) {
+        fs::remove_file(path).ok();
+    }
+    std::process::exit(status);
+}
