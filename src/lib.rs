@@ -77,7 +77,9 @@ mod shuffle;
 #[cfg(test)]
 mod portable_tests;
 
-pub use dataset::{Dataset, DatasetScan};
+#[doc(hidden)]
+pub use dataset::internal;
+pub use dataset::{Dataset, DatasetScan, FolderOptions, FolderSummary, FolderWriter};
 pub use error::{Error, Result};
 pub use filter::{Filter, Literal};
 pub use model::Code;

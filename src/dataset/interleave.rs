@@ -40,7 +40,8 @@ fn overflow(error: ArrowError) -> Fault {
     Fault::too_large(format!("the rows of several files do not fit one Arrow array ({error})"))
 }
 
-fn children(data_type: &DataType) -> Vec<&Field> {
+/// The fields of the arrays directly beneath an array of this type, but for a dictionary's values.
+pub fn children(data_type: &DataType) -> Vec<&Field> {
     use DataType::*;
     match data_type {
         List(item) | LargeList(item) | ListView(item) | LargeListView(item) => vec![item],

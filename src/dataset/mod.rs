@@ -1,28 +1,56 @@
-//! Many files with one schema, read as one table.
+//! Many files, read and written as one table.
 
+mod adapt;
+mod beside;
+mod folder_writer;
 mod interleave;
 mod listing;
+mod merge;
 #[cfg(feature = "object-store")]
 mod objects;
+mod opening;
+mod partitions;
+mod pattern;
 mod scan;
-mod schema;
+mod search;
+mod shards;
+mod splitter;
+mod stack;
 mod threads;
+mod widen;
 
 use std::fmt;
 use std::ops::RangeBounds;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use arrow_array::{Array, RecordBatch, RecordBatchOptions, make_array};
-use arrow_schema::SchemaRef;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{Schema, SchemaRef};
 
+pub use folder_writer::{FolderOptions, FolderSummary, FolderWriter};
 pub use scan::DatasetScan;
 
 use crate::error::{Error, Fault, Result};
-use crate::model::strings::over_limit;
-use crate::reader::{ColumnKey, ReadOptions, Reader, ScanOptions, past_the_end};
-use crate::source::{Source, shown};
+use crate::reader::{ColumnKey, Key, ReadOptions, Reader, ScanOptions};
+use crate::source::{Source, local_path};
+use beside::Beside;
+use partitions::Partition;
+use stack::Stack;
+
+/// What this project's converter shares with datasets. It is not a supported API.
+#[doc(hidden)]
+pub mod internal {
+    pub use super::adapt::{adapt, adapt_with};
+    pub use super::interleave::children;
+    pub use super::listing::{Listing, Named, Wanted};
+    pub use super::merge::Merged;
+    pub use super::partitions::Partition;
+    pub use super::shards::{Existing, Shards};
+    pub use super::stack::all_fit;
+    pub use super::widen::{item, positions};
+    pub use crate::source::{local_path, output_path};
+    pub use crate::writer::{PendingFile, sync_folder};
+}
 
 /// Reads one file or many as one table, whose row numbers run on from file to file.
 ///
@@ -51,27 +79,25 @@ use crate::source::{Source, shown};
 /// ```
 #[derive(Clone)]
 pub struct Dataset {
-    /// Never empty.
-    readers: Arc<[Reader]>,
-    files: Arc<Files>,
-}
-
-struct Files {
-    names: Vec<String>,
-    /// The first row of each file, and then the number of rows.
-    starts: Vec<u64>,
-    /// Whether the caller named the only file, so that errors need not.
-    is_obvious: bool,
+    /// One, unless tables stand side by side.
+    stacks: Arc<[Stack]>,
+    beside: Option<Arc<Beside>>,
+    /// The stacks before any projection, whose columns a filter may name.
+    searched: Arc<[Stack]>,
+    warnings: Arc<[String]>,
 }
 
 impl Dataset {
-    /// Opens a file or a directory, by its path or, with the `object-store` feature, its URL.
+    /// Opens a file, a directory or a glob, by its path or, with the `object-store` feature, its URL.
+    /// A path may start with `~` or `file://`. One that exists as it is written is taken as that.
     ///
     /// A directory stands for the files in it and beneath it whose names end in `.vlcc`, in the
-    /// byte order of their paths: `10.vlcc` comes before `2.vlcc`. Files and directories whose
-    /// names start with `.` or `_` are skipped.
+    /// byte order of their paths: `10.vlcc` comes before `2.vlcc`, with a
+    /// [warning](Self::warnings). Files and directories whose names start with `.` or `_` are skipped.
     ///
-    /// All files must have the same columns. The schema's metadata is that of the first.
+    /// Columns are matched by name, and get a type that holds the values of every file: the wider
+    /// number, the larger string, plain values where only some files have a dictionary. The order of
+    /// the columns and the metadata are those of the first file.
     pub fn open(location: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(location, ReadOptions::default())
     }
@@ -105,59 +131,88 @@ impl Dataset {
         if locations.is_empty() {
             return Err(Error::InvalidInput("the list of files is empty".into()));
         }
-        let (names, readers): (Vec<_>, Vec<_>) =
-            listing::open_all(&locations, &options)?.into_iter().unzip();
-        schema::check_same(&names, &readers)?;
-        let mut starts = vec![0u64];
-        for (file, reader) in readers.iter().enumerate() {
-            let end = starts[file].checked_add(reader.num_rows()).filter(|&end| end < 1 << 63);
-            starts.push(end.ok_or_else(|| Error::TooLarge("the files have too many rows".into()))?);
+        let (listings, readers): (Vec<_>, Vec<_>) =
+            opening::open_all(&locations, &options)?.into_iter().unzip();
+        let mut keyed = Vec::new();
+        for listing in listings.iter().filter(|_| options.partitions) {
+            let pairs = |file| listing.partition(file, listings.len() == 1);
+            keyed.extend(listing.files.iter().map(|file| (file.as_str(), pairs(file))));
         }
-        let is_obvious = names.len() == 1 && names == locations;
-        Ok(Self { readers: readers.into(), files: Arc::new(Files { names, starts, is_obvious }) })
+        let partitions = Partition::of_files(&keyed)?;
+        let warnings = listings.iter().filter_map(|listing| listing.order_warning()).collect();
+        let names: Vec<_> = listings.into_iter().flat_map(|listing| listing.files).collect();
+        let is_obvious =
+            names.len() == 1 && local_path(locations[0].as_ref()) == Path::new(&names[0]);
+        let stack =
+            Stack::new(names, readers.concat(), partitions, options.union_by_name, is_obvious)?;
+        Ok(Self { warnings, ..Self::of(stack) })
+    }
+
+    fn of(stack: Stack) -> Self {
+        let stacks: Arc<[Stack]> = [stack].into();
+        Self { searched: stacks.clone(), stacks, beside: None, warnings: [].into() }
+    }
+
+    /// Tables of equal length as one wider table, so that columns are added without rewriting any.
+    ///
+    /// No two may have a column of the same name: [`project`](Self::project) leaves one out. The
+    /// metadata is that of the first. Each table has its own memory limit.
+    pub fn beside(tables: impl IntoIterator<Item = Self>) -> Result<Self> {
+        beside::beside(tables.into_iter().collect())
+    }
+
+    /// What may be other than the user expects, such as files that are not in their numeric order.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The number of rows in all files together.
     pub fn num_rows(&self) -> u64 {
-        self.files.starts[self.readers.len()]
+        self.stacks[0].num_rows()
     }
 
     /// The number of columns.
     pub fn num_columns(&self) -> usize {
-        self.readers[0].num_columns()
+        self.stacks.iter().map(Stack::num_columns).sum()
     }
 
     /// The Arrow schema of this dataset's columns, with the first file's metadata.
     pub fn schema(&self) -> Result<SchemaRef> {
-        self.readers[0].schema()
+        self.beside.as_ref().map_or_else(|| self.stacks[0].schema(), |it| Ok(it.schema.clone()))
     }
 
-    /// The path or URL of each file, in the order of their rows. There is at least one.
+    /// The path or URL of each file, in the order of their rows. There is at least one. Of tables
+    /// side by side, they are those of each table in turn.
     pub fn files(&self) -> &[String] {
-        &self.files.names
+        self.beside.as_ref().map_or(&self.stacks[0].files.names, |beside| &beside.names)
     }
 
-    /// A reader of this dataset's columns for each of [`files`](Self::files).
+    /// A reader of this dataset's columns for each of [`files`](Self::files). Unless the dataset
+    /// [is plain](Self::is_plain), each has only those that its file stores, in their stored types.
     pub fn readers(&self) -> &[Reader] {
-        &self.readers
+        self.beside.as_ref().map_or(&self.stacks[0].readers, |beside| &beside.readers)
     }
 
-    /// Which of [`files`](Self::files) holds a row, and the row's number in that file.
+    /// Whether each of [`readers`](Self::readers) has exactly this dataset's columns: there are no
+    /// partition columns, no schemas that differ, and no tables side by side.
+    pub fn is_plain(&self) -> bool {
+        self.beside.is_none() && !self.stacks[0].is_merged()
+    }
+
+    /// Which of [`files`](Self::files) holds a row, and the row's number in that file. Of tables
+    /// side by side, it is a file of the first.
     #[inline]
     pub fn locate(&self, row: u64) -> Result<(usize, u64)> {
-        let starts = &self.files.starts;
-        let file = starts[1..].partition_point(|&end| end <= row);
-        match file < self.readers.len() {
-            true => Ok((file, row - starts[file])),
-            false => Err(past_the_end(row, self.num_rows()).into()),
-        }
+        self.stacks[0].locate(row)
     }
 
     /// A dataset of these columns, in this order.
     pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
-        let first = self.readers[0].project(columns)?;
-        let readers = self.readers.iter().map(|reader| reader.with_columns_of(&first));
-        Ok(Self { readers: readers.collect(), files: self.files.clone() })
+        let Some(beside) = &self.beside else {
+            return Ok(Self { stacks: [self.stacks[0].project(columns)?].into(), ..self.clone() });
+        };
+        let (stacks, beside) = beside.project(&self.stacks, columns)?;
+        Ok(Self { stacks: stacks.into(), beside: Some(beside.into()), ..self.clone() })
     }
 
     /// The rows with these numbers, in this order, repeats included.
@@ -165,54 +220,20 @@ impl Dataset {
     /// The dictionaries of a column are merged. That fails if their entries in use outnumber the
     /// key type, or if they are ordered and two files disagree on the order.
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
-        if self.readers.len() == 1 || rows.is_empty() {
-            return self.readers[0].take(rows).map_err(|error| self.blame(error, 0));
-        }
-        // The rows wanted of each file, and for each row asked, its place among those.
-        let mut parts: Vec<(usize, Vec<u64>)> = Vec::new();
-        let mut part_of_file = foldhash::HashMap::default();
-        let mut places = Vec::with_capacity(rows.len());
-        for &row in rows {
-            let (file, row) = self.locate(row)?;
-            let part = *part_of_file.entry(file).or_insert_with(|| {
-                parts.push((file, Vec::new()));
-                parts.len() - 1
-            });
-            places.push((part, parts[part].1.len()));
-            parts[part].1.push(row);
-        }
-        self.join(&self.take_parts(&parts)?, &places)
+        let Some(beside) = &self.beside else { return self.stacks[0].take(rows) };
+        let is_remote = |reader: &Reader| matches!(reader.file.source, Source::Remote(_));
+        let overlap = self.stacks.iter().any(|stack| is_remote(&stack.readers[0]));
+        let parts =
+            threads::map(&self.stacks, overlap, |stack| Ok(stack.take(rows)?.into_parts().1))?;
+        with_schema(beside.schema.clone(), beside.arrange(&parts), rows.len())
     }
 
-    /// The rows wanted of each file, which share one memory limit.
-    fn take_parts(&self, parts: &[(usize, Vec<u64>)]) -> Result<Vec<RecordBatch>> {
-        let left = AtomicU64::new(self.readers[0].file.memory_limit);
-        let is_remote = |file: usize| matches!(self.readers[file].file.source, Source::Remote(_));
-        threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {
-            let (reader, budget) = (&self.readers[*file], left.load(Relaxed));
-            let mut context = reader.take_context();
-            context.budget = budget;
-            let batch = reader.take_within(&mut context, rows).map_err(|e| self.blame(e, *file))?;
-            let charge = |left: u64| left.checked_sub(budget - context.budget);
-            left.fetch_update(Relaxed, Relaxed, charge).map_err(|_| over_limit())?;
-            Ok(batch)
-        })
-    }
-
-    fn join(&self, batches: &[RecordBatch], places: &[(usize, usize)]) -> Result<RecordBatch> {
-        let schema = self.schema()?;
-        let mut columns = Vec::with_capacity(schema.fields().len());
-        for (column, field) in schema.fields().iter().enumerate() {
-            columns.push(match batches {
-                [only] => only.column(column).clone(),
-                _ => {
-                    let parts = batches.iter().map(|batch| batch.column(column).to_data());
-                    let joined = interleave::interleave(field, parts.collect(), places);
-                    make_array(joined.map_err(|fault| fault.in_column(field.name()))?)
-                }
-            });
+    /// The table's columns, from those of each stack.
+    fn arrange(&self, mut parts: Vec<Vec<ArrayRef>>) -> Vec<ArrayRef> {
+        match &self.beside {
+            Some(beside) => beside.arrange(&parts),
+            None => parts.swap_remove(0),
         }
-        with_schema(schema, columns, places.len())
     }
 
     /// Streams a range of rows in batches. No batch spans two files.
@@ -227,36 +248,40 @@ impl Dataset {
 
     /// Checks each file as [`Reader::verify`] does. Returns the first damage found.
     pub fn verify(&self) -> Result<()> {
-        let mut readers = self.readers.iter().enumerate();
-        readers.try_for_each(|(file, reader)| reader.verify().map_err(|e| self.blame(e, file)))
-    }
-
-    #[cold]
-    fn blame(&self, error: Error, file: usize) -> Error {
-        if self.files.is_obvious { error } else { in_file(error, &self.files.names[file]) }
+        self.stacks.iter().try_for_each(|stack| {
+            let mut readers = stack.readers.iter().enumerate();
+            readers.try_for_each(|(file, reader)| reader.verify().map_err(|e| stack.blame(e, file)))
+        })
     }
 }
 
-/// Adds a file's name to an error whose cause lies in that file. Rows and offsets stay the file's.
-fn in_file(mut error: Error, name: &str) -> Error {
-    let name = &shown(name);
-    match &mut error {
-        Error::Damaged { reason: text, .. } | Error::Unsupported(text) => {
-            *text = format!("{text}, in {name}");
+/// The places of some columns in a schema, with the errors of [`Reader::project`].
+fn numbers_of(
+    schema: &Schema,
+    columns: impl IntoIterator<Item = impl ColumnKey>,
+) -> Result<Vec<usize>> {
+    let (fields, wrong) = (schema.fields(), Error::InvalidInput);
+    let number = |key: Key| match key {
+        Key::Number(at) if at < fields.len() => Ok(at),
+        Key::Number(at) => {
+            Err(wrong(format!("there is no column {at}: the table has {} columns", fields.len())))
         }
-        Error::Io(cause) if !cause.to_string().contains(name) => {
-            *cause = std::io::Error::new(cause.kind(), format!("{name}: {cause}"));
+        Key::Name(name) => {
+            let mut found = (0..fields.len()).filter(|&at| fields[at].name() == name);
+            let unknown = || Error::unknown_column(name, widen::names(fields));
+            let first = found.next().ok_or_else(unknown)?;
+            match found.all(|other| Arc::ptr_eq(&fields[other], &fields[first])) {
+                true => Ok(first),
+                false => {
+                    Err(wrong(format!("several columns are called {name:?}: give its number")))
+                }
+            }
         }
-        _ => {}
-    }
-    error
+    };
+    columns.into_iter().map(|column| number(column.key())).collect()
 }
 
-fn with_schema(
-    schema: SchemaRef,
-    columns: Vec<Arc<dyn Array>>,
-    rows: usize,
-) -> Result<RecordBatch> {
+fn with_schema(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(schema, columns, &options)
         .map_err(|error| Fault::invalid(format!("the files do not form one table: {error}")).into())
@@ -265,16 +290,14 @@ fn with_schema(
 /// A dataset of one file, whose name is empty.
 impl From<Reader> for Dataset {
     fn from(reader: Reader) -> Self {
-        let starts = vec![0, reader.num_rows()];
-        let files = Files { names: vec![String::new()], starts, is_obvious: true };
-        Self { readers: [reader].into(), files: files.into() }
+        Self::of(Stack::of_reader(reader))
     }
 }
 
 impl fmt::Debug for Dataset {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Dataset")
-            .field("files", &self.readers.len())
+            .field("files", &self.files().len())
             .field("rows", &self.num_rows())
             .field("columns", &self.num_columns())
             .finish()

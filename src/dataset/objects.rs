@@ -1,56 +1,71 @@
-//! From URLs to the objects that they stand for.
+//! From a URL to the objects that it stands for.
 
-use std::io::ErrorKind;
+use std::io;
+use std::path::Path;
 
-use super::listing::{has_extension, is_hidden, no_files};
-use super::{in_file, threads};
+use super::listing::{Listing, Named, Wanted};
+use super::pattern::Glob;
 use crate::error::{Error, Result};
-use crate::reader::{ReadOptions, Reader};
-use crate::source::Source;
-use crate::store::Stores;
+use crate::store::{Prefix, Stores};
 
-/// Opens URLs, which then share connections and a cache.
-pub struct Objects<'a> {
-    stores: Stores,
-    options: &'a ReadOptions,
-}
-
-impl<'a> Objects<'a> {
-    pub fn new(options: &'a ReadOptions) -> Self {
-        Self { stores: options.stores(), options }
-    }
-
-    /// The object that has this URL, or else those beneath it.
-    pub fn open(&self, url: &str, is_alone: bool) -> Result<Vec<(String, Reader)>> {
-        let object = self.stores.open(url);
-        let is_prefix = matches!(&object, Err(Error::Io(e)) if e.kind() == ErrorKind::IsADirectory);
-        let may_be_prefix = match &object {
-            Err(Error::Io(error)) => is_prefix || error.kind() == ErrorKind::NotFound,
-            // Some stores mark a directory with an empty object.
-            object => object.as_ref().is_ok_and(|source| source.size() == 0),
+impl Listing {
+    /// Lists a URL, with the environment's settings.
+    pub fn of_url(url: &str, wanted: Wanted) -> Result<Self> {
+        let stores = crate::ReadOptions::default().stores();
+        let listing = match stores.is_bucket(url) {
+            true => Self::beneath_url(&stores, url, stores.size(url).as_ref().copied(), wanted)?,
+            false => None,
         };
-        let names = match may_be_prefix.then(|| self.names_beneath(url)) {
-            Some(Ok(names)) if names.is_empty() && is_prefix => return Err(no_files(url)),
-            Some(Ok(names)) if !names.is_empty() => names,
-            Some(Err(error)) if is_prefix || !has_extension(url) => return Err(error),
-            _ => return Ok(vec![self.read(url, object?, is_alone)?]),
+        Ok(listing.unwrap_or_else(|| Self::of_file(url)))
+    }
+
+    pub(super) fn of_prefix(prefix: &Prefix, root: &str, wanted: Wanted) -> Result<Self> {
+        let urls = prefix.list("")?.into_iter().map(|name| format!("{root}{name}"));
+        Ok(Self::of_urls(Named::Folder, root, "", urls.collect(), wanted))
+    }
+
+    fn of_urls(named: Named, root: &str, glob: &str, urls: Vec<String>, wanted: Wanted) -> Self {
+        let glob = Glob::new(glob, wanted.partitions);
+        let check = |url: String| {
+            let mut folders = url.strip_prefix(root)?.split('/').filter(|name| !name.is_empty());
+            let file = folders.next_back()?;
+            let progress = folders.fold(glob.start(), |at, folder| glob.step(&at, folder, true));
+            let is_named = glob.names_file(&progress, file)?;
+            Some((url, is_named))
         };
-        threads::map(&names, true, |name| self.read(name, self.stores.open(name)?, false))
+        Self::of_matches(named, root, urls.into_iter().filter_map(check).collect(), wanted)
     }
 
-    fn read(&self, url: &str, source: Source, is_alone: bool) -> Result<(String, Reader)> {
-        let reader = Reader::new(source, self.options.clone());
-        let reader = reader.map_err(|error| if is_alone { error } else { in_file(error, url) })?;
-        Ok((url.to_owned(), reader))
-    }
-
-    fn names_beneath(&self, url: &str) -> Result<Vec<String>> {
-        let mut names = self.stores.list(url)?.unwrap_or_default();
-        names.retain(|name| {
-            let beneath = name.strip_prefix(url).unwrap_or_default();
-            has_extension(beneath) && !beneath.split('/').any(is_hidden)
-        });
-        names.sort_unstable();
-        Ok(names)
+    /// What a URL stands for as a prefix or a glob, given the size of the object of that name.
+    /// `None` where it is meant to be that object.
+    pub(super) fn beneath_url(
+        stores: &Stores,
+        url: &str,
+        size: Result<u64, &Error>,
+        wanted: Wanted,
+    ) -> Result<Option<Self>> {
+        use io::ErrorKind::{IsADirectory, NotFound};
+        let is_prefix = match size {
+            Err(Error::Io(error)) if error.kind() == IsADirectory => true,
+            Err(Error::Io(error)) if error.kind() == NotFound => false,
+            // Some stores mark a folder with an empty object.
+            Ok(0) => false,
+            _ => return Ok(None),
+        };
+        if !stores.is_bucket(url) {
+            return Ok(None);
+        }
+        let list = |named, root: &str, glob: &str| {
+            stores.list(root).map(|urls| Self::of_urls(named, root, glob, urls, wanted))
+        };
+        let glob_start = url.find(['*', '?', '[']).and_then(|sign| url[..sign].rfind('/'));
+        match (list(Named::Folder, url, ""), glob_start) {
+            (Ok(listing), _) if !listing.files.is_empty() => Ok(Some(listing)),
+            (_, Some(slash)) => list(Named::Glob, &url[..=slash], &url[slash + 1..]).map(Some),
+            (listing, _) if is_prefix => listing.map(Some),
+            // Whoever names an object need not have the right to list.
+            (Err(error), _) if Path::new(url).extension().is_none() => Err(error),
+            _ => Ok(None),
+        }
     }
 }

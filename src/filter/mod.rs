@@ -16,6 +16,7 @@ mod plan;
 mod probe;
 mod search;
 mod set;
+mod split;
 mod time;
 mod uuid;
 
@@ -24,6 +25,7 @@ use std::str::FromStr;
 
 pub use literal::Literal;
 pub use search::Search;
+pub use split::Split;
 
 use crate::error::{Error, Result};
 

@@ -22,14 +22,15 @@ use once_cell::race::OnceBox;
 
 pub use cell::{Column, Value};
 pub use column_key::ColumnKey;
+pub(crate) use column_key::Key;
 pub(crate) use open_file::past_the_end;
 pub use options::ReadOptions;
+pub(crate) use scan::{DEFAULT_BATCH_BYTES, with_row_numbers};
 pub use scan::{Scan, ScanOptions};
 
 use crate::error::{Checked, Error, Fault, Result};
 use crate::source::{ByteSource, Source};
 use crate::stream::{Context, Picks, Selection};
-use column_key::Key;
 use open_file::OpenFile;
 
 /// Reads a `.vlcc` file, or some of its columns.

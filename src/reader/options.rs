@@ -8,6 +8,8 @@ use crate::store::{Settings, Stores};
 pub struct ReadOptions {
     pub(super) memory_map: bool,
     pub(super) memory_limit: u64,
+    pub(crate) partitions: bool,
+    pub(crate) union_by_name: bool,
     #[cfg(feature = "object-store")]
     cache_bytes: u64,
     #[cfg(feature = "object-store")]
@@ -19,6 +21,8 @@ impl Default for ReadOptions {
         Self {
             memory_map: true,
             memory_limit: 16 << 30,
+            partitions: false,
+            union_by_name: false,
             #[cfg(feature = "object-store")]
             cache_bytes: 256 << 20,
             #[cfg(feature = "object-store")]
@@ -40,6 +44,18 @@ impl ReadOptions {
     /// hold a great many repeated values, so lower this for files that you do not trust.
     pub fn with_memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: bytes, ..self }
+    }
+
+    /// Whether a [`Dataset`](crate::Dataset) has a column for each key of `key=value` folders, after
+    /// the stored ones. It is `Int64` or `Date32` where those give each value's text back.
+    pub fn with_partitions(self, partitions: bool) -> Self {
+        Self { partitions, ..self }
+    }
+
+    /// Whether the files of a [`Dataset`](crate::Dataset) may lack some of its columns, or members
+    /// of its structs, which are null there.
+    pub fn with_union_by_name(self, union_by_name: bool) -> Self {
+        Self { union_by_name, ..self }
     }
 }
 

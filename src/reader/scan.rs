@@ -16,7 +16,7 @@ use crate::stream::{Context, Picks, Selection};
 /// Matches in runs of this many rows, on average, are read as ranges rather than row by row.
 const LONG_RUN: u64 = 128;
 
-const DEFAULT_BATCH_BYTES: u64 = 64 << 20;
+pub const DEFAULT_BATCH_BYTES: u64 = 64 << 20;
 /// glibc maps each larger buffer afresh, and its page faults can cost more than decoding does.
 const DEFAULT_COLUMN_BYTES: u64 = 32 << 20;
 
@@ -24,10 +24,10 @@ const DEFAULT_COLUMN_BYTES: u64 = 32 << 20;
 #[derive(Clone, Debug)]
 pub struct ScanOptions {
     rows: (Bound<u64>, Bound<u64>),
-    batch_rows: usize,
-    batch_bytes: Option<usize>,
-    filter: Option<Arc<Filter>>,
-    row_numbers: Option<String>,
+    pub(crate) batch_rows: usize,
+    pub(crate) batch_bytes: Option<usize>,
+    pub(crate) filter: Option<Arc<Filter>>,
+    pub(crate) row_numbers: Option<String>,
     /// The number that the file's first row goes by.
     first_row: u64,
 }
@@ -227,7 +227,7 @@ fn default_batch_bytes(weight: u64, heaviest: u64) -> u64 {
 }
 
 /// The schema with a column of row numbers in front.
-fn with_row_numbers(schema: &Schema, name: &str) -> Result<SchemaRef> {
+pub fn with_row_numbers(schema: &Schema, name: &str) -> Result<SchemaRef> {
     if schema.fields().find(name).is_some() {
         return Err(Error::InvalidInput(format!(
             "the row numbers need another name: there is a column {name:?} already"

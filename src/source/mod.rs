@@ -12,7 +12,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
-pub use location::{is_url, shown};
+pub use location::{is_url, local_path, output_path, shown};
 #[cfg(feature = "object-store")]
 pub use remote::CachedFile;
 pub use remote::{GAP_BYTES, ReadAhead, Remote};

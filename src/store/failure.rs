@@ -29,6 +29,7 @@ pub fn kind(error: &object_store::Error) -> ErrorKind {
     let of_cause = |cause: &(dyn Error + 'static)| match cause.downcast_ref() {
         Some(NotFound { .. }) => Some(ErrorKind::NotFound),
         Some(PermissionDenied { .. } | Unauthenticated { .. }) => Some(ErrorKind::PermissionDenied),
+        Some(AlreadyExists { .. }) => Some(ErrorKind::AlreadyExists),
         Some(NotSupported { .. }) => Some(ErrorKind::Unsupported),
         _ => (cause.downcast_ref::<HttpError>()?.kind() == HttpErrorKind::Timeout)
             .then_some(ErrorKind::TimedOut),

@@ -59,10 +59,20 @@ impl Stores {
         Ok(Remote::source(Arc::new(self.object(url)?), ReadAhead::default()))
     }
 
-    /// The URLs of all objects beneath a prefix, in no order; `None` on a web server.
-    pub fn list(&self, url: &str) -> Result<Option<Vec<String>>> {
+    /// Whether a URL is in a store that can list its objects.
+    pub fn is_bucket(&self, url: &str) -> bool {
+        Address::parse(url).is_ok_and(|address| address.root.is_bucket())
+    }
+
+    pub fn size(&self, url: &str) -> Result<u64> {
         let (bucket, address) = self.resolve(url)?;
-        Ok(address.root.is_bucket().then(|| bucket.list(&address)).transpose()?)
+        Ok(bucket.head(&address)?.size)
+    }
+
+    /// The URLs of all objects beneath a prefix in a bucket, in no order.
+    pub fn list(&self, url: &str) -> Result<Vec<String>> {
+        let (bucket, address) = self.resolve(url)?;
+        Ok(bucket.list(&address)?)
     }
 }
 
@@ -85,9 +95,8 @@ pub fn download(url: &str, out: &mut dyn Write) -> Result<()> {
 
 /// An object's size, or `None` if there is none, with the environment's settings.
 pub fn size(url: &str) -> Result<Option<u64>> {
-    let (bucket, address) = Stores::new(&Settings::default(), 0).resolve(url)?;
-    match bucket.head(&address) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        meta => Ok(Some(meta?.size)),
+    match Stores::new(&Settings::default(), 0).size(url) {
+        Err(crate::Error::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        size => size.map(Some),
     }
 }

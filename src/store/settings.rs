@@ -25,6 +25,10 @@ impl Settings {
         self.0.push((name.to_ascii_lowercase(), value));
     }
 
+    pub fn pairs(&self) -> &[(String, String)] {
+        &self.0
+    }
+
     /// Adds a setting, unless it is there.
     pub(super) fn or_default(mut self, name: &str, value: &str) -> Self {
         if self.get(name).is_none() {

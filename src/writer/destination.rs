@@ -6,7 +6,10 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use super::WriteOptions;
+use crate::ReadOptions;
 use crate::error::with_path;
+use crate::source::output_path;
 #[cfg(feature = "object-store")]
 use crate::store::{Settings, Upload};
 
@@ -20,25 +23,33 @@ enum Place {
     Object(Box<Upload>),
 }
 
-struct PendingFile {
+/// A hidden file that takes the place of another once it is whole.
+pub struct PendingFile {
     partial: NamedTempFile,
     path: PathBuf,
 }
 
+/// More than any system follows.
+const MOST_LINKS: usize = 64;
+
 impl Destination {
     pub(super) fn beside(path: &Path) -> io::Result<Self> {
-        let file = PendingFile::create(path).map_err(|error| with_path(error, path))?;
+        let file = PendingFile::create(path, ".partial").map_err(|error| with_path(error, path))?;
         Ok(Self(Place::File(file)))
     }
 
     #[cfg(feature = "object-store")]
     pub(super) fn upload(url: &str, settings: &Settings) -> crate::Result<Self> {
+        let path = output_path(url.as_ref());
+        if path != Path::new(url) {
+            return Ok(Self::beside(&path)?);
+        }
         Ok(Self(Place::Object(Upload::with_settings(url, settings)?.into())))
     }
 
     pub(super) fn commit(self) -> io::Result<()> {
         match self.0 {
-            Place::File(file) => file.commit(),
+            Place::File(file) => sync_folder(&file.rename(true)?),
             #[cfg(feature = "object-store")]
             Place::Object(upload) => upload.commit(),
         }
@@ -46,9 +57,10 @@ impl Destination {
 }
 
 impl PendingFile {
-    fn create(path: &Path) -> io::Result<Self> {
-        // Through a symbolic link, the file that it points to is replaced.
-        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    /// Starts a file whose name ends in `suffix`. It gets the owner, the group and the permissions
+    /// of any file at `path`, as far as we may give them.
+    pub fn create(path: &Path, suffix: &str) -> io::Result<Self> {
+        let path = end_of_links(&output_path(path))?;
         let replaced = fs::metadata(&path).ok();
         if replaced.as_ref().is_some_and(|old| !old.is_file()) {
             return Err(io::Error::other("it exists and is not a regular file"));
@@ -56,23 +68,77 @@ impl PendingFile {
         let open = |partial: &Path| fs::File::create_new(partial);
         let partial = tempfile::Builder::new()
             .prefix(".vlcc-")
-            .suffix(".partial")
+            .suffix(suffix)
             .make_in(folder(&path), open)?;
         if let Some(old) = replaced {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                let give = |owner| fchown(partial.as_file(), owner, Some(old.gid()));
+                give(Some(old.uid())).or_else(|_| give(None)).ok();
+            }
             partial.as_file().set_permissions(old.permissions())?;
         }
         Ok(Self { partial, path })
     }
 
-    fn commit(self) -> io::Result<()> {
+    /// The hidden file.
+    pub fn partial(&self) -> &NamedTempFile {
+        &self.partial
+    }
+
+    /// Syncs the file and gives it its name. Returns the folder, which is left to sync.
+    pub fn rename(self, replace: bool) -> io::Result<PathBuf> {
         let Self { partial, path } = self;
-        let commit = || {
+        let rename = || -> io::Result<_> {
             partial.as_file().sync_all()?;
-            partial.persist(&path)?;
-            // Only Unix can sync a folder, which is what makes the new name last.
-            if cfg!(unix) { fs::File::open(folder(&path))?.sync_all() } else { Ok(()) }
+            Ok(if replace { partial.persist(&path) } else { partial.persist_noclobber(&path) }?)
         };
-        commit().map_err(|error| with_path(error, &path))
+        rename().map_err(|error| with_path(error, &path))?;
+        Ok(folder(&path).to_owned())
+    }
+}
+
+/// Makes the new names in a folder last, where it can be read and its file system can do that.
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match fs::File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if !matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            let message = format!(
+                "the new file is in place, but a power cut may undo that: cannot sync the folder {}: {error}",
+                folder.display()
+            );
+            Err(io::Error::new(error.kind(), message))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A symbolic link stays, and leads to the new file even if it led nowhere.
+fn end_of_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..MOST_LINKS {
+        match fs::read_link(&path) {
+            Ok(target) => path = folder(&path).join(target),
+            Err(_) => return Ok(path),
+        }
+    }
+    Err(io::Error::other("its symbolic links lead in a circle"))
+}
+
+impl WriteOptions {
+    #[cfg(feature = "object-store")]
+    pub(crate) fn store_settings(&self) -> &Settings {
+        &self.store
+    }
+
+    /// For reading where these options write.
+    pub(crate) fn read_options(&self) -> ReadOptions {
+        let options = ReadOptions::default().with_memory_map(false);
+        #[cfg(feature = "object-store")]
+        let options = (self.store.pairs().iter())
+            .fold(options, |options, (name, value)| options.with_store_setting(name, value));
+        options
     }
 }
 

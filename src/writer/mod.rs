@@ -11,7 +11,7 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
-pub use destination::Destination;
+pub use destination::{Destination, PendingFile, sync_folder};
 pub use options::{PageSettings, Profile, WriteOptions};
 
 use crate::column::measure::{check_column, weight};

@@ -3,10 +3,12 @@
 use vlcc_convert::internal::{keep_track, remove_all_and_exit};
 
 pub fn clean_up_when_interrupted() {
-    keep_track(|| keeping_ignored_signals(|| {
-        // Without a handler a signal leaves the files behind, which is no reason to stop.
-        ctrlc::set_handler(|| remove_all_and_exit(130)).ok();
-    }));
+    keep_track(|| {
+        keeping_ignored_signals(|| {
+            // Without a handler a signal leaves the files behind, which is no reason to stop.
+            ctrlc::set_handler(|| remove_all_and_exit(130)).ok();
+        })
+    });
 }
 
 /// `nohup` ignores one signal and a shell's background job another. Those have to stay ignored,

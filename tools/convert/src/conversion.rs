@@ -40,8 +40,9 @@ pub fn convert(
     let sources: Vec<_> = sources.into_iter().collect();
     let sources: Vec<&Path> = sources.iter().map(AsRef::as_ref).collect();
     let console = Console::new(observer);
-    run(&sources, target.as_ref(), options, &console)
-        .map_err(|error| if console.was_cancelled() { Error::cancelled() } else { Error::of(error) })
+    run(&sources, target.as_ref(), options, &console).map_err(|error| {
+        if console.was_cancelled() { Error::cancelled() } else { Error::of(error) }
+    })
 }
 
 fn run(inputs: &[&Path], output: &Path, options: &Options, console: &Console) -> Result<Summary> {

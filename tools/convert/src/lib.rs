@@ -19,16 +19,18 @@
 //! # }
 //! ```
 
-#![warn(missing_docs)]
-
 mod console;
+#[warn(missing_docs)]
 mod conversion;
+#[warn(missing_docs)]
 mod error;
 mod failure;
+#[warn(missing_docs)]
 mod format;
 mod import;
 mod input;
 mod location;
+#[warn(missing_docs)]
 mod options;
 mod output;
 mod print;

@@ -131,7 +131,8 @@ fn parsed<T, E: Display>(
     text: &str,
     parse: impl FnOnce(&str) -> Result<T, E>,
 ) -> Result<T, Error> {
-    parse(text).map_err(|why| Error::wrong_call(format!("invalid value {text:?} for {flag}: {why}")))
+    parse(text)
+        .map_err(|why| Error::wrong_call(format!("invalid value {text:?} for {flag}: {why}")))
 }
 
 impl fmt::Debug for Options {

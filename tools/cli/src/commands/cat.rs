@@ -5,7 +5,7 @@ use anyhow::Result;
 use arrow::array::RecordBatchReader;
 use clap::Args;
 use vlcc::{Dataset, Filter, ScanOptions};
-use vlcc_convert::internal::{counted, unwrap_arrow, wrong_call, Access};
+use vlcc_convert::internal::{Access, counted, unwrap_arrow, wrong_call};
 
 use super::query::{Query, blame};
 use crate::terminal::Terminal;

@@ -3,7 +3,9 @@ use std::io::{BufRead, BufReader, IsTerminal, Write, stdin};
 use anyhow::{Context, Result};
 use clap::Args;
 use vlcc::Dataset;
-use vlcc_convert::internal::{excerpt, wrong_call, BATCH_BYTES, is_standard_stream, Printer, Access};
+use vlcc_convert::internal::{
+    Access, BATCH_BYTES, Printer, excerpt, is_standard_stream, wrong_call,
+};
 
 use super::query::{Query, blame};
 use crate::terminal::Terminal;

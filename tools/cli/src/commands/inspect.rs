@@ -5,9 +5,11 @@ use anyhow::{Context, Result, bail};
 use arrow::array::ArrayRef;
 use clap::{ArgGroup, Args, ValueHint};
 use vlcc::layout::Layout;
-use vlcc_inspect::Report;
 use vlcc_convert::Format;
-use vlcc_convert::internal::{wrong_call, Source, Destination, Target, standard_output, Values, Access};
+use vlcc_convert::internal::{
+    Access, Destination, Source, Target, Values, standard_output, wrong_call,
+};
+use vlcc_inspect::Report;
 
 use super::query::blame;
 use crate::terminal::Terminal;

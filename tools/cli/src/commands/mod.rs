@@ -13,7 +13,7 @@ use std::io::Write;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
-use vlcc_convert::internal::{standard_output};
+use vlcc_convert::internal::standard_output;
 
 use crate::terminal::Terminal;
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use arrow::datatypes::SchemaRef;
 use clap::{Args, ValueEnum, ValueHint};
 use vlcc::Dataset;
-use vlcc_convert::internal::{wrong_call, Source, standard_output, Layout, Printer, Style, Access};
+use vlcc_convert::internal::{Access, Layout, Printer, Source, Style, standard_output, wrong_call};
 
 use crate::terminal::Terminal;
 
@@ -71,11 +71,11 @@ impl Query {
     ) -> Result<Printer<BufWriter<impl std::io::Write + use<>>>> {
         let style = Style {
             layout: match self.format {
-RowFormat::Table => Layout::Table,
-RowFormat::Jsonl => Layout::Jsonl,
-RowFormat::Csv => Layout::Csv,
-RowFormat::Tsv => Layout::Tsv,
-},
+                RowFormat::Table => Layout::Table,
+                RowFormat::Jsonl => Layout::Jsonl,
+                RowFormat::Csv => Layout::Csv,
+                RowFormat::Tsv => Layout::Tsv,
+            },
             spreadsheet: self.spreadsheet,
             terminal: stdout().is_terminal(),
         };

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueHint};
-use vlcc_convert::internal::{counted, printable, Source, shown, standard_output, Access};
+use vlcc_convert::internal::{Access, Source, counted, printable, shown, standard_output};
 
 use crate::terminal::Terminal;
 

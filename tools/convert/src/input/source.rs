@@ -72,8 +72,8 @@ impl Source {
         if let Content::Url(url) = &source.content
             && format.or_else(|| Format::of_path(path)) != Some(Format::Vlcc)
         {
-            source.content =
-                Content::download(url, console).with_context(|| format!("cannot read {}", source.name))?;
+            source.content = Content::download(url, console)
+                .with_context(|| format!("cannot read {}", source.name))?;
         }
         source.format = match format {
             Some(format) => format,

@@ -1,0 +1,232 @@
+//! Record batches in, numbered shards out.
+
+use std::path::Path;
+use std::{fmt, io};
+
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, SchemaRef};
+
+use super::Dataset;
+use super::listing::as_text;
+use super::merge::Merged;
+use super::shards::{Existing, Shards};
+use super::splitter::Splitter;
+use super::stack::all_fit;
+use crate::error::{Error, Result};
+use crate::reader::ReadOptions;
+use crate::source::shown;
+use crate::writer::WriteOptions;
+
+/// How a [`FolderWriter`] cuts rows into shards, and what it does with those that are there.
+#[derive(Clone, Debug, Default)]
+pub struct FolderOptions {
+    split_bytes: Option<u64>,
+    append: bool,
+    force: bool,
+    union_by_name: bool,
+}
+
+impl FolderOptions {
+    /// The most bytes in a shard; by default there is one shard, and on a store 1 GiB is the most.
+    /// A shard is larger only where a single row is, or twice a shard without rows.
+    pub fn with_split_bytes(self, bytes: u64) -> Self {
+        Self { split_bytes: Some(bytes), ..self }
+    }
+
+    /// Whether the shards go after the folder's files, whose rows keep their numbers. The schema must
+    /// go with theirs as [`Dataset::open`] requires, and the shards get the merged one.
+    pub fn with_append(self, append: bool) -> Self {
+        Self { append, ..self }
+    }
+
+    /// Whether the shards replace those in the folder. Other `.vlcc` files there are an error.
+    pub fn with_force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// Whether appended rows may have other columns than the folder. Missing ones are null.
+    pub fn with_union_by_name(self, union_by_name: bool) -> Self {
+        Self { union_by_name, ..self }
+    }
+}
+
+/// What [`FolderWriter::close`] wrote.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FolderSummary {
+    /// The number of rows.
+    pub rows: u64,
+    /// The size of all the new shards.
+    pub bytes: u64,
+    /// Their paths or URLs, in order.
+    pub files: Vec<String>,
+}
+
+/// Writes record batches as `part-00000.vlcc`, `part-00001.vlcc` and so on, which
+/// [`Dataset::open`] reads as one table.
+///
+/// No shard appears before [`close`](Self::close), and none is ever overwritten or seen in part.
+/// Until then they wait in a hidden folder, which for a store is in the temporary folder.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use arrow_array::{ArrayRef, Int64Array, RecordBatch};
+/// # use vlcc::{Dataset, FolderOptions, FolderWriter};
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let days = folder.path();
+/// # let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1, 2, 3])) as ArrayRef)])?;
+/// let options = FolderOptions::default().with_split_bytes(256 << 20).with_append(true);
+/// for _day in 0..2 {
+///     let mut writer = FolderWriter::create(days, batch.schema(), Default::default(), options.clone())?;
+///     writer.write(&batch)?;
+///     writer.close()?;
+/// }
+/// assert_eq!(Dataset::open(days)?.num_rows(), 6);
+/// # Ok(())
+/// # }
+/// ```
+pub struct FolderWriter {
+    /// `None` after a failure.
+    splitter: Option<Splitter>,
+    schema: SchemaRef,
+    /// The folder's table and ours, where we append to one.
+    merged: Option<Merged>,
+    /// The files that the schema was checked against.
+    checked: Vec<String>,
+    append: bool,
+    read: ReadOptions,
+    warnings: Vec<String>,
+}
+
+impl FolderWriter {
+    /// Starts shards in a folder, which is made if need be, or with the `object-store` feature
+    /// beneath a prefix. Unless the options say otherwise, it must hold no `.vlcc` file.
+    pub fn create(
+        folder: impl AsRef<Path>,
+        schema: SchemaRef,
+        write: WriteOptions,
+        options: FolderOptions,
+    ) -> Result<Self> {
+        let wrong = |why: &str| Err(Error::InvalidInput(why.into()));
+        let existing = match (options.append, options.force) {
+            _ if options.split_bytes == Some(0) => return wrong("a shard needs more than 0 bytes"),
+            (true, true) => {
+                return wrong("shards either are appended or replace the others, not both");
+            }
+            (true, _) => Existing::Append,
+            (_, true) => Existing::Replace,
+            _ => Existing::Refuse,
+        };
+        let shards = Shards::new(folder.as_ref(), "vlcc", existing, &write)?;
+        let read = write.read_options().with_union_by_name(options.union_by_name);
+        let checked = if options.append { shards.present()? } else { Vec::new() };
+        let (append, warnings) = (options.append, Vec::new());
+        let mut writer =
+            Self { splitter: None, schema, merged: None, checked, append, read, warnings };
+        if !writer.checked.is_empty() {
+            writer.merge(&shown(as_text(folder.as_ref())?))?;
+        }
+        let stored = writer.merged.as_ref().map_or(&writer.schema, |merged| &merged.schema).clone();
+        let most_bytes = options.split_bytes.unwrap_or(u64::MAX);
+        writer.splitter = Some(Splitter::new(shards, stored, write, most_bytes)?);
+        Ok(writer)
+    }
+
+    fn merge(&mut self, folder: &str) -> Result<()> {
+        let old = Dataset::open_files_with(&self.checked, self.read.clone())?;
+        let schemas = [old.schema()?, self.schema.clone()];
+        let fits = |table: usize, column: usize, to: &DataType| match table {
+            0 => old.project([column]).and_then(|it| it.scan(..)).is_ok_and(|it| all_fit(it, to)),
+            // The new rows are checked as they come.
+            _ => !to.is_null(),
+        };
+        let names = [folder, "the new table"];
+        let merged = Merged::new(&schemas, Vec::new(), self.read.union_by_name, &fits)
+            .map_err(|mismatch| mismatch.into_error(|table| names[table].into()))?;
+        for (column, [old, new]) in merged.changes(0, &schemas[0]) {
+            self.warnings
+                .push(format!("column {column:?} of {folder} will read as {new}, not {old}"));
+        }
+        if let Some(added) = merged.schema.fields().get(schemas[0].fields().len()) {
+            self.warnings.push(format!(
+                "the files in {folder} lack the column {:?}, so it will open only with \
+                 --union-by-name (in Python, union_by_name=True)",
+                added.name()
+            ));
+        }
+        self.merged = Some(merged);
+        Ok(())
+    }
+
+    /// How appending changes the way in which the folder's rows are read.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The hidden folder in which the shards wait, for a program that must remove it on a signal.
+    #[doc(hidden)]
+    pub fn staging(&self) -> Option<&Path> {
+        self.splitter.as_ref().map(|splitter| splitter.shards.staging())
+    }
+
+    /// Appends a batch, whose columns must have the schema's names and types. If they have not, the
+    /// writer can go on. After any other error every further call fails.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let columns = |schema: &SchemaRef| {
+            let fields = schema.fields().iter();
+            Vec::from_iter(fields.map(|field| (field.name().clone(), field.data_type().clone())))
+        };
+        let (given, wanted) = (columns(batch.schema_ref()), columns(&self.schema));
+        if let Some(at) =
+            (0..given.len().max(wanted.len())).find(|&at| given.get(at) != wanted.get(at))
+        {
+            let [given, wanted] = [given, wanted].map(|columns| match columns.get(at) {
+                Some((name, data_type)) => format!("{name:?} of type {data_type}"),
+                None => "none".into(),
+            });
+            return Err(Error::InvalidInput(format!(
+                "as column {at} the batch has {given}, but the schema has {wanted}"
+            )));
+        }
+        let mut splitter = self.splitter.take().ok_or_else(broken)?;
+        match &self.merged {
+            Some(merged) => splitter.write(&merged.batch(1, batch)?)?,
+            None => splitter.write(batch)?,
+        }
+        self.splitter = Some(splitter);
+        Ok(())
+    }
+
+    /// Finishes the last shard, and puts them all in the folder. Files that another writer has
+    /// appended meanwhile stay before them, and their schema is checked first.
+    pub fn close(self) -> Result<FolderSummary> {
+        let mut splitter = self.splitter.ok_or_else(broken)?;
+        splitter.finish(!self.checked.is_empty())?;
+        let Splitter { shards, rows, bytes, .. } = splitter;
+        let ours =
+            shards.finished().first().map(|path| Dataset::open_with(path, self.read.clone()));
+        let ours = ours.transpose()?.map(|shard| shard.schema()).transpose()?;
+        let files = shards.publish(|present| match &ours {
+            Some(schema) if self.append && !present.is_empty() && present != self.checked => {
+                let (schema, checked, read) = (schema.clone(), present.to_vec(), self.read.clone());
+                let (splitter, merged, warnings) = (None, None, Vec::new());
+                let mut again =
+                    Self { splitter, schema, merged, checked, append: true, read, warnings };
+                again.merge("what another writer has added")
+            }
+            _ => Ok(()),
+        })?;
+        Ok(FolderSummary { rows, bytes, files })
+    }
+}
+
+fn broken() -> io::Error {
+    io::Error::other("an earlier write failed, so the shards cannot be completed")
+}
+
+impl fmt::Debug for FolderWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FolderWriter").field("append", &self.append).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,281 @@
+//! Files one after another, whose row numbers run on.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
+use arrow_schema::{DataType, FieldRef, SchemaRef};
+
+use super::adapt::adapt;
+use super::merge::{Merged, Origin, are_identical};
+use super::partitions::Partition;
+use super::{interleave, numbers_of, threads, with_schema};
+use crate::error::{Error, Result};
+use crate::model::strings::over_limit;
+use crate::reader::{ColumnKey, Reader, past_the_end};
+use crate::source::{Source, shown};
+
+#[derive(Clone)]
+pub struct Stack {
+    /// Never empty. Each shows those of the stack's columns that its file stores.
+    pub readers: Arc<[Reader]>,
+    pub files: Arc<Files>,
+    /// `None` where all files have the same schema, and that is the stack's.
+    view: Option<Arc<View>>,
+}
+
+pub struct Files {
+    pub names: Vec<String>,
+    /// The first row of each file, and then the number of rows.
+    starts: Vec<u64>,
+    /// Whether the caller named the only file, so that errors need not.
+    is_obvious: bool,
+}
+
+/// Some columns of a merged table.
+#[derive(Clone)]
+struct View {
+    merged: Arc<Merged>,
+    /// A reader of all the columns of each file.
+    whole: Arc<[Reader]>,
+    /// The number in `merged` of the first file.
+    first: usize,
+    columns: Vec<usize>,
+    schema: SchemaRef,
+}
+
+impl View {
+    /// A column's number in a file that stores it.
+    fn place(&self, file: usize, column: usize) -> Option<usize> {
+        match self.merged.origins[self.first + file][self.columns[column]] {
+            Origin::Stored(place) => Some(place),
+            _ => None,
+        }
+    }
+}
+
+impl Stack {
+    pub fn new(
+        names: Vec<String>,
+        readers: Vec<Reader>,
+        partitions: Vec<Partition>,
+        union_by_name: bool,
+        is_obvious: bool,
+    ) -> Result<Self> {
+        let mut starts = vec![0u64];
+        for (file, reader) in readers.iter().enumerate() {
+            let end = starts[file].checked_add(reader.num_rows()).filter(|&end| end < 1 << 63);
+            starts.push(end.ok_or_else(|| Error::TooLarge("the files have too many rows".into()))?);
+        }
+        let files = Arc::new(Files { names, starts, is_obvious });
+        let plain = Self { readers: readers.into(), files, view: None };
+        // One file's schema is left unparsed, which matters if it is wide.
+        if plain.readers.len() == 1 && partitions.is_empty() {
+            return Ok(plain);
+        }
+        let schemas = (0..plain.readers.len())
+            .map(|file| plain.readers[file].schema().map_err(|error| plain.blame(error, file)));
+        let schemas = schemas.collect::<Result<Vec<_>>>()?;
+        let is_like_first =
+            |schema: &SchemaRef| are_identical(schema.fields(), schemas[0].fields());
+        if partitions.is_empty() && schemas[1..].iter().all(is_like_first) {
+            return Ok(plain);
+        }
+        let fits = |file: usize, column: usize, data_type: &DataType| {
+            let scan = plain.readers[file].project([column]).and_then(|column| column.scan(..));
+            scan.is_ok_and(|scan| all_fit(scan, data_type))
+        };
+        let merged = Merged::new(&schemas, partitions, union_by_name, &fits)
+            .map_err(|mismatch| mismatch.into_error(|file| plain.files.names[file].clone()))?;
+        let (schema, whole) = (merged.schema.clone(), plain.readers.clone());
+        let columns = Vec::from_iter(0..schema.fields().len());
+        plain.showing(View { merged: merged.into(), whole, first: 0, columns, schema })
+    }
+
+    pub fn of_reader(reader: Reader) -> Self {
+        let starts = vec![0, reader.num_rows()];
+        let files = Files { names: vec![String::new()], starts, is_obvious: true };
+        Self { readers: [reader].into(), files: files.into(), view: None }
+    }
+
+    fn showing(&self, view: View) -> Result<Self> {
+        let readers = view.whole.iter().enumerate().map(|(file, reader)| {
+            reader.project((0..view.columns.len()).filter_map(|column| view.place(file, column)))
+        });
+        let readers = readers.collect::<Result<_>>()?;
+        Ok(Self { readers, files: self.files.clone(), view: Some(view.into()) })
+    }
+
+    /// One of the files, with its own row numbers.
+    pub fn only(&self, file: usize) -> Self {
+        let reader = self.readers[file].clone();
+        let (names, starts) = (vec![self.files.names[file].clone()], vec![0, reader.num_rows()]);
+        let view = self.view.as_deref().map(|view| {
+            let whole = [view.whole[file].clone()].into();
+            Arc::new(View { whole, first: view.first + file, ..view.clone() })
+        });
+        Self {
+            readers: [reader].into(),
+            files: Files { names, starts, ..*self.files }.into(),
+            view,
+        }
+    }
+
+    /// The same stack, but its errors name their file.
+    pub fn among_others(&self) -> Self {
+        let (names, starts) = (self.files.names.clone(), self.files.starts.clone());
+        let files = Files { is_obvious: names == [""], names, starts };
+        Self { files: files.into(), ..self.clone() }
+    }
+
+    pub fn is_merged(&self) -> bool {
+        self.view.is_some()
+    }
+
+    pub fn num_rows(&self) -> u64 {
+        self.files.starts[self.readers.len()]
+    }
+
+    pub fn rows_of(&self, file: usize) -> Range<u64> {
+        self.files.starts[file]..self.files.starts[file + 1]
+    }
+
+    pub fn num_columns(&self) -> usize {
+        self.view.as_ref().map_or(self.readers[0].num_columns(), |view| view.columns.len())
+    }
+
+    pub fn schema(&self) -> Result<SchemaRef> {
+        self.view.as_ref().map_or_else(|| self.readers[0].schema(), |view| Ok(view.schema.clone()))
+    }
+
+    /// The type in which a file stores a column, if it does.
+    pub fn stored_field(&self, file: usize, column: usize) -> Result<Option<FieldRef>> {
+        let (reader, place) = match &self.view {
+            None => (&self.readers[file], column),
+            Some(view) => match view.place(file, column) {
+                Some(place) => (&view.whole[file], place),
+                None => return Ok(None),
+            },
+        };
+        Ok(Some(reader.schema()?.fields()[place].clone()))
+    }
+
+    #[inline]
+    pub fn locate(&self, row: u64) -> Result<(usize, u64)> {
+        let starts = &self.files.starts;
+        let file = starts[1..].partition_point(|&end| end <= row);
+        match file < self.readers.len() {
+            true => Ok((file, row - starts[file])),
+            false => Err(past_the_end(row, self.num_rows()).into()),
+        }
+    }
+
+    pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
+        if let Some(view) = &self.view {
+            let chosen = numbers_of(&view.schema, columns)?;
+            let schema = view.schema.project(&chosen).expect("its own columns").into();
+            let columns = chosen.into_iter().map(|at| view.columns[at]).collect();
+            return self.showing(View { columns, schema, ..View::clone(view) });
+        }
+        let first = self.readers[0].project(columns)?;
+        let readers = self.readers.iter().map(|reader| reader.with_columns_of(&first));
+        Ok(Self { readers: readers.collect(), files: self.files.clone(), view: None })
+    }
+
+    /// The stack's columns, from some rows of those that a file's reader shows.
+    pub fn adapt(&self, file: usize, stored: &[ArrayRef], rows: usize) -> Result<Vec<ArrayRef>> {
+        let Some(view) = &self.view else { return Ok(stored.to_vec()) };
+        let mut used = 0;
+        let columns = view.columns.iter().map(|&column| {
+            view.merged.column(view.first + file, column, rows, |_| {
+                used += 1;
+                &stored[used - 1]
+            })
+        });
+        columns.collect()
+    }
+
+    fn adapt_batch(&self, file: usize, batch: RecordBatch) -> Result<RecordBatch> {
+        let Some(view) = &self.view else { return Ok(batch) };
+        let rows = batch.num_rows();
+        with_schema(view.schema.clone(), self.adapt(file, batch.columns(), rows)?, rows)
+    }
+
+    pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
+        if self.readers.len() == 1 || rows.is_empty() {
+            let batch = self.readers[0].take(rows).map_err(|error| self.blame(error, 0))?;
+            return self.adapt_batch(0, batch);
+        }
+        // The rows wanted of each file, and for each row asked, its place among those.
+        let mut parts: Vec<(usize, Vec<u64>)> = Vec::new();
+        let mut part_of_file = foldhash::HashMap::default();
+        let mut places = Vec::with_capacity(rows.len());
+        for &row in rows {
+            let (file, row) = self.locate(row)?;
+            let part = *part_of_file.entry(file).or_insert_with(|| {
+                parts.push((file, Vec::new()));
+                parts.len() - 1
+            });
+            places.push((part, parts[part].1.len()));
+            parts[part].1.push(row);
+        }
+        self.join(&self.take_parts(&parts)?, &places)
+    }
+
+    /// The rows wanted of each file, which share one memory limit.
+    fn take_parts(&self, parts: &[(usize, Vec<u64>)]) -> Result<Vec<RecordBatch>> {
+        let left = AtomicU64::new(self.readers[0].file.memory_limit);
+        let is_remote = |file: usize| matches!(self.readers[file].file.source, Source::Remote(_));
+        threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {
+            let (reader, budget) = (&self.readers[*file], left.load(Relaxed));
+            let mut context = reader.take_context();
+            context.budget = budget;
+            let batch = reader.take_within(&mut context, rows).map_err(|e| self.blame(e, *file))?;
+            let charge = |left: u64| left.checked_sub(budget - context.budget);
+            left.fetch_update(Relaxed, Relaxed, charge).map_err(|_| over_limit())?;
+            self.adapt_batch(*file, batch)
+        })
+    }
+
+    fn join(&self, batches: &[RecordBatch], places: &[(usize, usize)]) -> Result<RecordBatch> {
+        let schema = self.schema()?;
+        let mut columns = Vec::with_capacity(schema.fields().len());
+        for (column, field) in schema.fields().iter().enumerate() {
+            columns.push(match batches {
+                [only] => only.column(column).clone(),
+                _ => {
+                    let parts = batches.iter().map(|batch| batch.column(column).to_data());
+                    let joined = interleave::interleave(field, parts.collect(), places);
+                    make_array(joined.map_err(|fault| fault.in_column(field.name()))?)
+                }
+            });
+        }
+        with_schema(schema, columns, places.len())
+    }
+
+    #[cold]
+    pub fn blame(&self, error: Error, file: usize) -> Error {
+        if self.files.is_obvious { error } else { in_file(error, &self.files.names[file]) }
+    }
+}
+
+/// Whether every value of a scan's only column fits a type.
+pub fn all_fit<E>(mut scan: impl Iterator<Item = Result<RecordBatch, E>>, to: &DataType) -> bool {
+    scan.all(|batch| batch.is_ok_and(|batch| adapt(batch.column(0), to).is_ok()))
+}
+
+/// Adds a file's name to an error whose cause lies in that file. Rows and offsets stay the file's.
+pub fn in_file(mut error: Error, name: &str) -> Error {
+    let name = &shown(name);
+    match &mut error {
+        Error::Damaged { reason: text, .. } | Error::Unsupported(text) => {
+            *text = format!("{text}, in {name}");
+        }
+        Error::Io(cause) if !cause.to_string().contains(name) => {
+            *cause = std::io::Error::new(cause.kind(), format!("{name}: {cause}"));
+        }
+        _ => {}
+    }
+    error
+}
