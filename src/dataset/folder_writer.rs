@@ -7,7 +7,6 @@ use arrow_array::RecordBatch;
 use arrow_schema::{DataType, SchemaRef};
 
 use super::Dataset;
-use super::listing::as_text;
 use super::merge::Merged;
 use super::shards::{Existing, Shards};
 use super::splitter::Splitter;
@@ -119,13 +118,24 @@ impl FolderWriter {
             _ => Existing::Refuse,
         };
         let shards = Shards::new(folder.as_ref(), "vlcc", existing, &write)?;
+        Self::of_shards(shards, schema, write, options)
+    }
+
+    /// For the converter, which looks at the folder before it knows the schema.
+    #[doc(hidden)]
+    pub fn of_shards(
+        shards: Shards,
+        schema: SchemaRef,
+        write: WriteOptions,
+        options: FolderOptions,
+    ) -> Result<Self> {
         let read = write.read_options().with_union_by_name(options.union_by_name);
         let checked = if options.append { shards.present()? } else { Vec::new() };
         let (append, warnings) = (options.append, Vec::new());
         let mut writer =
             Self { splitter: None, schema, merged: None, checked, append, read, warnings };
         if !writer.checked.is_empty() {
-            writer.merge(&shown(as_text(folder.as_ref())?))?;
+            writer.merge(&shown(shards.root()))?;
         }
         let stored = writer.merged.as_ref().map_or(&writer.schema, |merged| &merged.schema).clone();
         let most_bytes = options.split_bytes.unwrap_or(u64::MAX);
@@ -162,12 +172,6 @@ impl FolderWriter {
     /// How appending changes the way in which the folder's rows are read.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
-    }
-
-    /// The hidden folder in which the shards wait, for a program that must remove it on a signal.
-    #[doc(hidden)]
-    pub fn staging(&self) -> Option<&Path> {
-        self.splitter.as_ref().map(|splitter| splitter.shards.staging())
     }
 
     /// Appends a batch, whose columns must have the schema's names and types. If they have not, the

@@ -75,6 +75,10 @@ impl Shards {
         shards.present().map(|_| shards)
     }
 
+    pub(super) fn root(&self) -> &str {
+        &self.root
+    }
+
     /// The most bytes that one file may have here.
     pub fn most_bytes(&self) -> u64 {
         // Only a write in one request can be told not to overwrite, and it has to end in time.

@@ -133,7 +133,8 @@ impl WriteOptions {
     }
 
     /// For reading where these options write.
-    pub(crate) fn read_options(&self) -> ReadOptions {
+    #[doc(hidden)]
+    pub fn read_options(&self) -> ReadOptions {
         let options = ReadOptions::default().with_memory_map(false);
         #[cfg(feature = "object-store")]
         let options = (self.store.pairs().iter())

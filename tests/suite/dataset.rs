@@ -14,18 +14,18 @@ use crate::random::{arrays, pick, types};
 use crate::support::table::{batch_of, write};
 use crate::support::{Doing, Table, assert_fails, open, seeded, shared};
 
-struct Folder(TempDir);
+pub struct Folder(TempDir);
 
 impl Folder {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
 
-    fn path(&self, name: &str) -> String {
+    pub fn path(&self, name: &str) -> String {
         self.0.path().join(name).to_str().unwrap().into()
     }
 
-    fn put(&self, name: &str, bytes: &[u8]) -> String {
+    pub fn put(&self, name: &str, bytes: &[u8]) -> String {
         fs::create_dir_all(self.0.path().join(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), bytes).unwrap();
         self.path(name)
@@ -40,7 +40,7 @@ impl Folder {
         folder
     }
 
-    fn open(&self) -> vlcc::Result<Dataset> {
+    pub fn open(&self) -> vlcc::Result<Dataset> {
         Dataset::open(self.path(""))
     }
 }

@@ -11,6 +11,7 @@ mod damage;
 mod dataset;
 mod dictionaries;
 mod filter;
+mod folders;
 mod memory;
 mod paper;
 mod properties;

@@ -12,6 +12,7 @@ macro_rules! bucket {
 
 mod example;
 mod faults;
+mod folders;
 mod moto;
 mod places;
 mod processes;

@@ -7,9 +7,9 @@ use anyhow::{Context, Result};
 
 use crate::console::{Console, Observer};
 use crate::failure::wrong_call;
-use crate::input::{self, Source, is_standard_stream};
-use crate::output::{self, Target};
-use crate::{Error, Options};
+use crate::input::{self, Source, Table, is_standard_stream};
+use crate::output::{self, Folder, Target, Written};
+use crate::{Error, Options, import};
 
 /// What [`convert`] wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,8 +29,8 @@ pub struct Summary {
 
 /// Writes the rows of `sources`, one after another, to `target`.
 ///
-/// Each is a path or a URL, or `-` for standard input or output. Extensions choose the formats,
-/// unless the options do.
+/// Each is a path or a URL, or `-` for standard input or output. A source may also be a folder, a
+/// prefix or a glob. Extensions choose the formats, unless the options do.
 pub fn convert(
     sources: impl IntoIterator<Item = impl AsRef<Path>>,
     target: impl AsRef<Path>,
@@ -45,33 +45,61 @@ pub fn convert(
     })
 }
 
-fn run(inputs: &[&Path], output: &Path, options: &Options, console: &Console) -> Result<Summary> {
+fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) -> Result<Summary> {
     if inputs.is_empty() {
         return Err(wrong_call("the list of inputs is empty"));
     }
     if inputs.iter().filter(|path| is_standard_stream(path)).count() > 1 {
         return Err(wrong_call("standard input (-) can be read only once"));
     }
-    let target = Target::new(output, options.to, options.force)?;
-    let sources = inputs.iter().map(|path| Source::new(path, options.from, console));
-    let sources = sources.collect::<Result<Vec<_>>>()?;
+    let output = match options.append || options.split_bytes.is_some() {
+        true => Output::Folder(Folder::new(location, options)?),
+        false => Output::File(Target::new(location, options.to, options.force)?),
+    };
+    let (name, old) = match &output {
+        Output::File(target) => (target.name(), None),
+        Output::Folder(folder) => (folder.name(), folder.appended_to(options)?),
+    };
+    let (sources, mut partitions) = input::list(inputs, location, options, console)?;
     let bytes_read = sources.iter().map(Source::size).sum();
 
-    let tables = input::open(&sources, &options.import, console)?;
-    let schema = input::common_schema(&tables)?;
-    let cannot_write = || format!("cannot write {}", target.name());
-    let mut sink = output::create(&target, &schema, options, console).with_context(cannot_write)?;
-    let mut rows = 0;
-    for table in tables {
-        table.for_each_batch(&schema, |batch| {
-            console.go_on()?;
-            rows += batch.num_rows() as u64;
-            sink.write(&batch).with_context(cannot_write)
-        })?;
+    let mut import = options.import.clone();
+    import.partition_keys = partitions.iter().map(|partition| partition.key.clone()).collect();
+    partitions.iter_mut().try_for_each(|partition| import::retype(partition, &import))?;
+    let old = old.map(|old| Table::of_dataset(name.clone(), old)).transpose()?;
+    import.preferred = old.iter().flat_map(|old| old.schema.fields().to_vec()).collect();
+    let tables = input::open(&sources, &import, console)?;
+    let mut table = input::merge(tables, partitions, import.union_by_name, console)?;
+    if let Some(old) = old {
+        table = input::after(old, table, import.union_by_name, console)?;
     }
-    console.stage(format_args!("finishing {}", target.name()), None);
+
+    let cannot_write = || format!("cannot write {name}");
+    let sink = match output {
+        Output::File(target) => output::create(&target, &table.schema, options, console),
+        Output::Folder(folder) => folder.create(&table.schema, options, console),
+    };
+    let (mut sink, mut rows) = (sink.with_context(cannot_write)?, 0);
+    for batch in (table.read)()? {
+        let batch = batch?;
+        console.go_on()?;
+        rows += batch.num_rows() as u64;
+        sink.write(&batch).with_context(cannot_write)?;
+    }
+    console.stage(format_args!("finishing {name}"), None);
     console.go_on()?;
-    let bytes_written = sink.finish().with_context(cannot_write)?;
-    let (columns, files) = (schema.fields().len(), vec![target.name()]);
-    Ok(Summary { rows, columns, bytes_read, bytes_written, files })
+    let Written { bytes, files, warning } = sink.finish().with_context(cannot_write)?;
+    warning.inspect(|warning| console.warning(warning));
+    Ok(Summary {
+        rows,
+        columns: table.schema.fields().len(),
+        bytes_read,
+        bytes_written: bytes,
+        files,
+    })
+}
+
+enum Output {
+    File(Target),
+    Folder(Folder),
 }

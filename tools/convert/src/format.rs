@@ -75,6 +75,19 @@ impl Format {
         magics.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, format)| format)
     }
 
+    /// Formats that are told apart by their content are one family.
+    pub(crate) fn family(self) -> Self {
+        match self {
+            Self::Arrows => Self::Arrow,
+            Self::Tsv => Self::Csv,
+            other => other,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        NAMES.iter().find(|(format, _)| *format == self).map_or("", |(_, names)| names[0])
+    }
+
     pub(crate) fn is_text(self) -> bool {
         matches!(self, Self::Csv | Self::Tsv | Self::Jsonl)
     }

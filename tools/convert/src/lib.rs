@@ -55,5 +55,5 @@ pub mod internal {
     pub use crate::output::{Destination, Target, standard_output};
     pub use crate::print::{Layout, Printer, Style, Values};
     pub use crate::scratch::{keep_track, remove_all_and_exit};
-    pub use crate::vlcc_file::Access;
+    pub use crate::vlcc_file::{Access, open_dataset};
 }

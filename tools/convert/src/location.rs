@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use vlcc::internal::output_path;
 use vlcc::store;
 
 pub fn as_url(location: &Path) -> Option<&str> {
-    location.to_str().filter(|text| store::is_url(text))
+    location.to_str().filter(|text| store::is_url(text) && output_path(location) == location)
 }
 
 /// How messages name it: a URL loses its query, which may be a signature.

@@ -16,6 +16,9 @@ pub struct Options {
     write: WriteOptions,
     pub(crate) memory: Option<usize>,
     pub(crate) spreadsheet: bool,
+    pub(crate) partitions: Option<bool>,
+    pub(crate) split_bytes: Option<u64>,
+    pub(crate) append: bool,
     pub(crate) import: import::Options,
 }
 
@@ -48,6 +51,29 @@ impl Options {
     /// Whether CSV and TSV output gets `'` before text that a spreadsheet would run as a formula.
     pub fn with_spreadsheet(self, spreadsheet: bool) -> Self {
         Self { spreadsheet, ..self }
+    }
+
+    /// Whether inputs may lack some of the columns, which are null there.
+    pub fn with_union_by_name(mut self, union_by_name: bool) -> Self {
+        self.import.union_by_name = union_by_name;
+        self
+    }
+
+    /// Whether `key=value` folders become columns. By default they do for the files of a folder or a
+    /// glob, but not for files that are named one by one.
+    pub fn with_partitions(self, partitions: bool) -> Self {
+        Self { partitions: Some(partitions), ..self }
+    }
+
+    /// Makes the output a folder of numbered shards, as [`vlcc::FolderWriter`] writes them. `.vlcc`
+    /// shards have at most this size, and those of other formats about this size.
+    pub fn with_split_bytes(self, bytes: u64) -> Self {
+        Self { split_bytes: Some(bytes), ..self }
+    }
+
+    /// Whether the output is a folder whose `.vlcc` files stay, and get new shards after them.
+    pub fn with_append(self, append: bool) -> Self {
+        Self { append, ..self }
     }
 
     pub(crate) fn for_vlcc(&self) -> WriteOptions {

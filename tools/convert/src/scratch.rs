@@ -1,6 +1,6 @@
 //! Temporary files. They go away when dropped, and the command removes them on Ctrl-C too.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -27,28 +27,28 @@ pub fn keep_track(prepare: fn()) {
 
 /// A file of our own in the temporary folder.
 pub fn private() -> io::Result<NamedTempFile> {
-    create(|builder| builder.tempfile())
+    let make = || Builder::new().prefix(".vlcc-").suffix(".tmp").tempfile();
+    tracked(make, |file| Some(file.path()))
 }
 
-/// A hidden file in `folder`, with the permissions of an ordinary new file.
-pub fn within(folder: &Path) -> io::Result<NamedTempFile> {
-    create(|builder| builder.make_in(folder, |path| File::create_new(path)))
-}
-
-fn create(make: impl FnOnce(&Builder) -> io::Result<NamedTempFile>) -> io::Result<NamedTempFile> {
+/// Makes something that has a temporary file or folder at `path`.
+pub fn tracked<T, E>(
+    make: impl FnOnce() -> Result<T, E>,
+    path: impl FnOnce(&T) -> Option<&Path>,
+) -> Result<T, E> {
     let paths = created();
-    let file = make(Builder::new().prefix(".vlcc-").suffix(".tmp"))?;
+    let made = make()?;
     if let Some(mut paths) = paths {
-        paths.push(file.path().to_owned());
+        paths.extend(path(&made).map(Path::to_owned));
     }
-    Ok(file)
+    Ok(made)
 }
 
 pub fn remove_all_and_exit(status: i32) -> ! {
     // Held to the end, so that no other file is made.
     let paths = created();
     for path in paths.iter().flat_map(|paths| paths.iter()) {
-        fs::remove_file(path).ok();
+        fs::remove_file(path).or_else(|_| fs::remove_dir_all(path)).ok();
     }
     std::process::exit(status);
 }

@@ -5,10 +5,13 @@ use std::path::Path;
 use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
+use vlcc::internal::local_path;
 use vlcc::{Dataset, ReadOptions, Reader, WriteOptions, Writer};
 
+use crate::format::Format;
+use crate::input::{Source, is_standard_stream};
 use crate::location::{as_url, shown};
-use crate::output::{Destination, Sink, Target};
+use crate::output::{Destination, Sink, Target, Written};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -32,9 +35,16 @@ pub fn open(location: &Path, name: &str, access: Access) -> Result<Reader> {
     reader.map_err(|error| cannot_read(error, name))
 }
 
-/// Opens a folder, or a URL that may be a prefix, as one table.
-pub fn open_many(location: &Path, access: Access) -> Result<Dataset> {
-    Dataset::open_with(location, access.options())
+/// Opens a file, a pipe, a folder, a prefix or a glob as one table.
+pub fn open_dataset(location: &Path, access: Access, options: ReadOptions) -> Result<Dataset> {
+    let path = local_path(location);
+    let is_pipe =
+        is_standard_stream(location) || (path.exists() && !path.is_file() && !path.is_dir());
+    let is_foreign = path.is_file() && Format::of_path(location) != Some(Format::Vlcc);
+    if is_pipe || is_foreign || location.to_str().is_none() {
+        return Source::open_vlcc(location, access).map(Dataset::from);
+    }
+    Dataset::open_with(location, options.with_memory_map(access == Access::Lookups))
         .map_err(|error| cannot_read(error, &shown(location)))
 }
 
@@ -61,7 +71,7 @@ impl<W: std::io::Write> Sink for VlccSink<W> {
         Ok(self.writer.write(batch)?)
     }
 
-    fn finish(self: Box<Self>) -> Result<u64> {
+    fn finish(self: Box<Self>) -> Result<Written> {
         self.writer.close()?;
         self.destination.commit()
     }

@@ -26,10 +26,12 @@ Examples:
   vlcc convert flights.parquet flights.vlcc
   vlcc convert jan.csv.gz feb.csv.gz year.vlcc --profile small
   vlcc convert orders.csv orders.vlcc --type zip=text --date-format dmy
+  vlcc convert events/ shards/ --split 256MiB
+  vlcc convert today.parquet shards/ --append
   gunzip -c events.jsonl.gz | vlcc convert - events.vlcc
   vlcc convert flights.vlcc - --to csv")]
 pub struct Convert {
-    /// One or more inputs, then the output, by path or URL; - is standard input or output
+    /// One or more files, folders or globs, then the output, by path or URL; - is standard input or output
     // One list, because clap would allow no option between two.
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
     files: Vec<PathBuf>,
@@ -37,6 +39,26 @@ pub struct Convert {
     /// Replace OUT if it exists
     #[arg(short, long)]
     force: bool,
+
+    /// Write OUT as a folder of numbered shards of at most this size, such as 256MiB
+    #[arg(long, value_name = "SIZE", value_parser = parse_split)]
+    split: Option<u64>,
+
+    /// Add shards to the folder OUT, whose rows keep their numbers
+    #[arg(long)]
+    append: bool,
+
+    /// Let inputs lack some of the columns, which are null there
+    #[arg(long)]
+    union_by_name: bool,
+
+    /// Make columns of key=value folders for files that are named one by one, too
+    #[arg(long, conflicts_with = "no_partitions")]
+    partitions: bool,
+
+    /// Make no columns of key=value folders
+    #[arg(long)]
+    no_partitions: bool,
 
     /// The inputs' format, whatever their extensions say
     #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = formats())]
@@ -76,9 +98,12 @@ impl Convert {
         let observer = Arc::new(terminal.clone());
         let summary = vlcc_convert::convert(inputs, output, &self.options()?, observer)?;
         terminal.end_progress();
+        let is_folder = self.append || self.split.is_some();
+        let shards = is_folder.then(|| counted(summary.files.len() as u64, "shard") + ", ");
         terminal.say(format_args!(
-            "wrote {}: {}, {}, {} from {}, in {:.1} s",
+            "wrote {}: {}{}, {}, {} from {}, in {:.1} s",
             if is_standard_stream(output) { "standard output".into() } else { shown(output) },
+            shards.unwrap_or_default(),
             counted(summary.rows, "row"),
             counted(summary.columns as u64, "column"),
             ByteSize(summary.bytes_written),
@@ -96,7 +121,15 @@ impl Convert {
         let mut options = Options::default()
             .with_write_options(vlcc)
             .with_force(self.force)
+            .with_append(self.append)
+            .with_union_by_name(self.union_by_name)
             .with_spreadsheet(self.spreadsheet);
+        if self.partitions || self.no_partitions {
+            options = options.with_partitions(self.partitions);
+        }
+        if let Some(bytes) = self.split {
+            options = options.with_split_bytes(bytes);
+        }
         if let Some(format) = self.from {
             options = options.with_from(format);
         }
@@ -120,4 +153,9 @@ fn parse_memory(text: &str) -> Result<usize, String> {
         Ok(size) if size >= ByteSize::mb(1) => Ok(size.as_u64().try_into().unwrap_or(usize::MAX)),
         _ => Err("expected a size of at least 1MB, with its unit, such as 64MiB".into()),
     }
+}
+
+fn parse_split(text: &str) -> Result<u64, &'static str> {
+    let bytes = text.parse::<ByteSize>().ok().map(|size| size.as_u64()).filter(|&bytes| bytes > 0);
+    bytes.ok_or("expected a size above 0, such as 256MiB")
 }

@@ -34,13 +34,13 @@ impl Get {
         if self.rows.is_empty() && stdin().is_terminal() {
             return Err(wrong_call("give row numbers, as arguments or through a pipe"));
         }
-        if piped && is_standard_stream(&self.query.file) {
+        if piped && is_standard_stream(&self.query.files.file) {
             return Err(wrong_call("standard input cannot hold both the file and the row numbers"));
         }
         let listed = if piped { &[][..] } else { &self.rows };
         let listed = listed.iter().map(|word| parse_row(word)).collect::<Result<Vec<_>>>()?;
 
-        let reader = self.query.project(&self.query.open(Access::Lookups)?)?;
+        let reader = self.query.project(&self.query.files.open(Access::Lookups, terminal)?)?;
         if let Some(&missing) = listed.iter().find(|&&row| row >= reader.num_rows()) {
             reader.take(&[missing]).map_err(blame)?;
         }

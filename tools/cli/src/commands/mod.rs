@@ -2,6 +2,7 @@
 
 mod cat;
 mod convert;
+mod files;
 mod get;
 mod import;
 mod inspect;

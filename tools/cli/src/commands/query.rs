@@ -1,21 +1,20 @@
 //! What `get` and `cat` share: a file, its chosen columns, and how rows are printed.
 
 use std::io::{BufWriter, IsTerminal, stdout};
-use std::path::PathBuf;
 
 use anyhow::Result;
 use arrow::datatypes::SchemaRef;
-use clap::{Args, ValueEnum, ValueHint};
+use clap::{Args, ValueEnum};
 use vlcc::Dataset;
-use vlcc_convert::internal::{Access, Layout, Printer, Source, Style, standard_output, wrong_call};
+use vlcc_convert::internal::{Layout, Printer, Style, standard_output, wrong_call};
 
+use super::files::Files;
 use crate::terminal::Terminal;
 
 #[derive(Args)]
 pub struct Query {
-    /// A .vlcc file or a folder of them, by path or URL, or - for standard input
-    #[arg(value_hint = ValueHint::FilePath)]
-    pub file: PathBuf,
+    #[command(flatten)]
+    pub files: Files,
 
     /// Print only these columns, in this order
     #[arg(short, long, value_name = "A,B")]
@@ -39,11 +38,6 @@ enum RowFormat {
 }
 
 impl Query {
-    /// The whole file, with all its columns.
-    pub fn open(&self, access: Access) -> Result<Dataset> {
-        Source::open_dataset(&self.file, access)
-    }
-
     /// The reader narrowed to `--columns`.
     pub fn project(&self, reader: &Dataset) -> Result<Dataset> {
         if self.columns.is_empty() {

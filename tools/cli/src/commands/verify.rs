@@ -1,11 +1,11 @@
 use std::fs;
 use std::io::Write;
-use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::{Args, ValueHint};
-use vlcc_convert::internal::{Access, Source, counted, printable, shown, standard_output};
+use clap::Args;
+use vlcc_convert::internal::{Access, counted, printable, shown, standard_output};
 
+use super::files::Files;
 use crate::terminal::Terminal;
 
 /// Check every checksum and decode every value of a file
@@ -14,16 +14,15 @@ use crate::terminal::Terminal;
 Example:
   vlcc verify flights.vlcc && echo intact")]
 pub struct Verify {
-    /// A .vlcc file or a folder of them, by path or URL, or - for standard input
-    #[arg(value_hint = ValueHint::FilePath)]
-    file: PathBuf,
+    #[command(flatten)]
+    files: Files,
 }
 
 impl Verify {
     pub fn run(self, terminal: &Terminal) -> Result<()> {
-        let name = shown(&self.file);
-        let reader = Source::open_dataset(&self.file, Access::Scan)?;
-        terminal.expect_work(fs::metadata(&self.file).map_or(0, |metadata| metadata.len()));
+        let name = shown(&self.files.file);
+        let reader = self.files.open(Access::Scan, terminal)?;
+        terminal.expect_work(fs::metadata(&self.files.file).map_or(0, |metadata| metadata.len()));
         terminal.stage(format_args!("verifying {name}"), None);
         reader.verify().with_context(|| name.clone())?;
         terminal.end_progress();

@@ -5,6 +5,7 @@ mod csv_dialects;
 mod csv_types;
 mod dictionaries;
 mod export;
+mod folders;
 mod habits;
 mod inspect;
 mod inspect_damage;

@@ -4,7 +4,8 @@ use arrow::array::AsArray;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
-use vlcc_cli::{Format, import_bytes};
+use vlcc_convert::Format;
+use vlcc_convert::internal::import_bytes;
 
 const PIECES: [&str; 34] = [
     ",",

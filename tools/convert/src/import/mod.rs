@@ -12,13 +12,16 @@ pub mod options;
 mod text;
 mod typing;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
+use vlcc::internal::Partition;
 
-use crate::console::Console;
+use crate::console::{Console, excerpt};
 use crate::format::Format;
 use crate::input::{Source, Table};
+use builder::Builder;
 pub use options::Options;
+use typing::Reading;
 
 /// The tables of those sources that are text, in their order.
 pub fn survey(sources: &[Source], options: &Options, console: &Console) -> Result<Vec<Table>> {
@@ -29,6 +32,21 @@ pub fn survey(sources: &[Source], options: &Options, console: &Console) -> Resul
     let next =
         |source: &Source| if source.format() == Format::Jsonl { json.next() } else { csv.next() };
     Ok(text().filter_map(next).collect())
+}
+
+/// Gives a column from folder names the type that `--type` asks for.
+pub fn retype(partition: &mut Partition, options: &Options) -> Result<()> {
+    let Some(data_type) = options.forced_type(&partition.key) else { return Ok(()) };
+    let mut builder = Builder::new(Reading { data_type: data_type.clone(), ..Reading::text() });
+    for text in &partition.texts {
+        let place = || format!("the folders of column {}", excerpt(&partition.key));
+        match text {
+            Some(text) => builder.append(text, options).with_context(place)?,
+            None => builder.append_null(),
+        }
+    }
+    partition.values = builder.finish()?;
+    Ok(())
 }
 
 /// Imports text from memory, guessing everything. The outer error is from the pass that infers the

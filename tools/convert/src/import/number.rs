@@ -224,6 +224,23 @@ impl Needs {
         self.scale = self.scale.max(other.scale);
     }
 
+    /// Whether a type surely holds all the numbers.
+    pub fn are_met_by(&self, data_type: &DataType) -> bool {
+        let (whole_digits, scale) = match *data_type {
+            DataType::Float64 => return !self.more_than_float,
+            _ if self.float || (self.negative && data_type.is_unsigned_integer()) => return false,
+            DataType::Int8 | DataType::UInt8 => (2, 0),
+            DataType::Int16 | DataType::UInt16 => (4, 0),
+            DataType::Int32 | DataType::UInt32 => (9, 0),
+            DataType::UInt64 => (19, 0),
+            DataType::Decimal128(precision, scale @ 0..) => {
+                (precision.saturating_sub(scale as u8).into(), scale as usize)
+            }
+            _ => return false,
+        };
+        self.whole_digits <= whole_digits && self.scale <= scale
+    }
+
     /// The type, or why only text will do.
     pub fn data_type(&self) -> Result<DataType, &'static str> {
         let too_long = Err("no number type keeps all its digits");

@@ -1,7 +1,9 @@
 //! The options that override each guess.
 
 use anyhow::Result;
-use arrow::datatypes::{DataType, Decimal128Type, TimeUnit, validate_decimal_precision_and_scale};
+use arrow::datatypes::{
+    DataType, Decimal128Type, Fields, TimeUnit, validate_decimal_precision_and_scale,
+};
 use encoding_rs::Encoding;
 
 use super::datetime::DateFormat;
@@ -24,9 +26,22 @@ pub struct Options {
     pub no_quotes: bool,
     pub keep_spaces: bool,
     pub keep_blank_rows: bool,
+    pub union_by_name: bool,
+    /// The columns that folders make, which `types` may name too.
+    pub partition_keys: Vec<String>,
+    /// The columns of a table that is appended to. They keep their types where the values fit.
+    pub preferred: Fields,
 }
 
 impl Options {
+    /// Whether any option is set that only a text file has use for.
+    pub fn is_about_text(&self) -> bool {
+        let mut rest = self.clone();
+        rest.types.retain(|(column, _)| !self.partition_keys.contains(column));
+        (rest.union_by_name, rest.partition_keys, rest.preferred) = Default::default();
+        rest != Self::default()
+    }
+
     /// Whether a flag may make a value of what looks like a word.
     pub fn describes_values(&self) -> bool {
         !(self.types.is_empty() && self.nulls.is_empty() && self.date_formats.is_empty())
@@ -54,7 +69,9 @@ impl Options {
         &self,
         columns: impl Iterator<Item = &'a String> + Clone,
     ) -> Result<()> {
-        for (name, _) in self.types.iter().filter(|(name, _)| name != "*") {
+        for (name, _) in
+            self.types.iter().filter(|(name, _)| name != "*" && !self.partition_keys.contains(name))
+        {
             if !columns.clone().any(|column| column == name) {
                 let lowercase = name.to_lowercase();
                 let distance = |column: &&String| {

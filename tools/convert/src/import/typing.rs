@@ -74,6 +74,14 @@ impl Typing<'_> {
     ) -> Result<Reading> {
         let mut reading = Reading::text();
         let mut guesses = Vec::new();
+        let preferred =
+            self.options.preferred.find(name).map(|(_, field)| match field.data_type() {
+                DataType::Dictionary(_, values) => values.as_ref(),
+                other => other,
+            });
+        if forced.is_none() && preferred.is_some_and(DataType::is_string) {
+            return Ok(reading);
+        }
         if let Some(data_type) = forced {
             let unsettled = |doubt| wrong_call(format!("column {}: {doubt}", excerpt(name)));
             reading.data_type = data_type.clone();
@@ -85,6 +93,11 @@ impl Typing<'_> {
         } else if let Err(doubt) = self.infer(evidence, &mut reading, &mut guesses) {
             self.console.note(format_args!("column {} stays text: {doubt}", excerpt(name)));
             return Ok(Reading::text());
+        } else if let Some(preferred) = preferred
+            && reading.data_type.is_numeric()
+            && evidence.numbers[reading.mark as usize].are_met_by(preferred)
+        {
+            reading.data_type = preferred.clone();
         }
         if reading.data_type != DataType::Utf8 && evidence.null_words.count > 0 {
             let (cells, first) =

@@ -32,7 +32,7 @@ pub fn open(source: &Source, console: &Console) -> Result<Table> {
         let mut groups = RowGroups::open(&source)?;
         let rows = unsigned(groups.metadata.metadata().file_metadata().num_rows());
         let batches = iter::from_fn(move || contain_panic(|| groups.next_batch()).transpose());
-        Ok(with_row_progress(batches, rows, &source, console))
+        Ok(with_row_progress(batches, rows, &source, console.clone()))
     };
     Ok(Table { name, schema, read: Box::new(read) })
 }

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use flate2::bufread::MultiGzDecoder;
 use tempfile::TempPath;
-use vlcc::{Dataset, Reader};
+use vlcc::Reader;
+use vlcc::internal::local_path;
 
 use crate::console::Console;
 use crate::format::{Compression, Format};
@@ -51,6 +52,7 @@ impl Content {
         if let Some(url) = as_url(path) {
             return Ok(Self::Url(url.to_owned()));
         }
+        let path = &*local_path(path);
         let spool = |pipe: &mut dyn Read| -> io::Result<Self> {
             let mut copy = scratch::private()?;
             io::copy(pipe, &mut copy)?;
@@ -86,14 +88,6 @@ impl Source {
 
     pub fn in_memory(bytes: &[u8], format: Format) -> Self {
         Self { name: "input".into(), format, content: Content::Memory(bytes.into()) }
-    }
-
-    /// Opens a `.vlcc` file, or all those in a folder or beneath a prefix.
-    pub fn open_dataset(path: &Path, access: Access) -> Result<Dataset> {
-        match as_url(path).is_some() || (path.is_dir() && !is_standard_stream(path)) {
-            true => vlcc_file::open_many(path, access),
-            false => Self::open_vlcc(path, access).map(Dataset::from),
-        }
     }
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.

@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
-use tempfile::NamedTempFile;
+use vlcc::internal::{PendingFile, output_path, sync_folder};
 use vlcc::store::{self, Upload};
 
+use super::Written;
 use crate::failure::{ClosedPipe, wrong_call};
 use crate::format::{Compression, EXTENSIONS, Format};
 use crate::input::is_standard_stream;
@@ -20,6 +21,7 @@ use crate::scratch;
 pub struct Target {
     path: PathBuf,
     format: Format,
+    compression: Option<Compression>,
     replace: bool,
 }
 
@@ -34,7 +36,8 @@ impl Target {
                 shown(path)
             )));
         };
-        let target = Self { path: path.to_owned(), format, replace };
+        let (path, compression) = (&*output_path(path), Compression::of_path(path));
+        let target = Self { path: path.to_owned(), format, compression, replace };
         if !format.is_text() && target.compression().is_some() {
             return Err(wrong_call("only CSV, TSV and JSON Lines are written as .gz or .zst"));
         }
@@ -49,13 +52,21 @@ impl Target {
             }
         } else if !is_standard_stream(path) {
             if path.is_dir() {
-                bail!("{} is a folder", target.name());
+                bail!(
+                    "{} is a folder; --append adds shards to it, and --split writes them",
+                    target.name()
+                );
             }
             if path.is_file() && !replace {
                 return Err(target.exists());
             }
         }
         Ok(target)
+    }
+
+    /// A shard that waits at `path`.
+    pub(super) fn staged(path: &Path, format: Format, compression: Option<Compression>) -> Self {
+        Self { path: path.to_owned(), format, compression, replace: true }
     }
 
     fn exists(&self) -> anyhow::Error {
@@ -77,7 +88,7 @@ impl Target {
     }
 
     pub fn compression(&self) -> Option<Compression> {
-        Compression::of_path(&self.path)
+        self.compression
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -87,6 +98,7 @@ impl Target {
 
 pub struct Destination {
     place: Place,
+    name: String,
     written: Arc<AtomicU64>,
 }
 
@@ -96,8 +108,7 @@ enum Place {
     Special(File),
     Object(SharedUpload),
     Pending {
-        file: NamedTempFile,
-        path: PathBuf,
+        file: PendingFile,
         replace: bool,
     },
 }
@@ -126,31 +137,30 @@ impl Write for SharedUpload {
     }
 }
 
-pub type Output = BufWriter<Stream<Box<dyn Write + Send>>>;
+pub type Output = Stream<BufWriter<Box<dyn Write + Send>>>;
 
 impl Destination {
     pub fn open(target: &Target) -> Result<Self> {
         if let Some(url) = as_url(&target.path) {
             let upload = SharedUpload(Arc::new(Some(Upload::new(url)?).into()));
-            return Ok(Self { place: Place::Object(upload), written: Arc::default() });
+            return Ok(Self {
+                place: Place::Object(upload),
+                name: target.name(),
+                written: Arc::default(),
+            });
         }
         let place = match fs::metadata(&target.path) {
             _ if is_standard_stream(&target.path) => Place::StandardOutput,
             Ok(old) if !old.is_file() => {
                 Place::Special(File::options().write(true).open(&target.path)?)
             }
-            old => {
-                // A symbolic link keeps pointing at the new file.
-                let path = fs::canonicalize(&target.path)
-                    .or_else(|_| std::path::absolute(&target.path))?;
-                let file = scratch::within(path.parent().unwrap_or(&path))?;
-                if let Ok(old) = old {
-                    file.as_file().set_permissions(old.permissions())?;
-                }
-                Place::Pending { file, path, replace: target.replace }
+            _ => {
+                let create = || PendingFile::create(&target.path, ".tmp");
+                let file = scratch::tracked(create, |file| Some(file.partial().path()))?;
+                Place::Pending { file, replace: target.replace }
             }
         };
-        Ok(Self { place, written: Arc::default() })
+        Ok(Self { place, name: target.name(), written: Arc::default() })
     }
 
     /// The writer has to be flushed before [`Self::commit`].
@@ -159,26 +169,27 @@ impl Destination {
             Place::StandardOutput => Box::new(io::stdout()),
             Place::Special(file) => Box::new(file.try_clone()?),
             Place::Object(upload) => Box::new(upload.clone()),
-            Place::Pending { file, .. } => Box::new(file.as_file().try_clone()?),
+            Place::Pending { file, .. } => Box::new(file.partial().as_file().try_clone()?),
         };
-        Ok(BufWriter::with_capacity(128 << 10, Stream { inner, written: self.written.clone() }))
+        Ok(Stream {
+            inner: BufWriter::with_capacity(128 << 10, inner),
+            written: self.written.clone(),
+        })
     }
 
-    /// Syncs the file, gives it its name, and returns its size.
-    pub fn commit(self) -> Result<u64> {
-        if let Place::Object(upload) = &self.place {
-            upload.with(|upload| upload.take().map(Upload::commit))?;
+    pub fn written(&self) -> u64 {
+        self.written.load(Ordering::Relaxed)
+    }
+
+    /// Syncs the file, and gives it its name.
+    pub fn commit(self) -> Result<Written> {
+        let (bytes, mut warning) = (self.written(), None);
+        match self.place {
+            Place::Object(upload) => upload.with(|upload| upload.take().map(Upload::commit))?,
+            Place::Pending { file, replace } => warning = sync_folder(&file.rename(replace)?).err(),
+            Place::StandardOutput | Place::Special(_) => {}
         }
-        if let Place::Pending { file, path, replace } = self.place {
-            file.as_file().sync_all()?;
-            let renamed = if replace { file.persist(&path) } else { file.persist_noclobber(&path) };
-            renamed.map_err(|failure| failure.error)?;
-            // Not every system can sync a folder.
-            if let Some(folder) = path.parent().and_then(|folder| File::open(folder).ok()) {
-                folder.sync_all().ok();
-            }
-        }
-        Ok(self.written.load(Ordering::Relaxed))
+        Ok(Written { bytes, files: vec![self.name], warning })
     }
 }
 

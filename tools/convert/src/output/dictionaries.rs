@@ -7,8 +7,8 @@ use arrow::array::{Array, ArrayData, ArrayRef, AsArray, RecordBatch, UInt64Array
 use arrow::compute::{CastOptions, cast_with_options, concat, take};
 use arrow::datatypes::{DataType, Field, Schema};
 use arrow::row::{RowConverter, SortField};
+use vlcc::internal::children;
 
-use super::child_fields;
 use crate::console::{Console, excerpt};
 
 /// Used in three steps: `collect` every batch, `merge`, and `apply` to every batch.
@@ -73,7 +73,7 @@ fn find_dictionaries(
             result: None,
         });
     }
-    for (child, field) in child_fields(field.data_type()).into_iter().enumerate() {
+    for (child, field) in children(field.data_type()).into_iter().enumerate() {
         path.push(child);
         find_dictionaries(field, column, path, found)?;
         path.pop();

@@ -10,7 +10,7 @@ use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{FileWriter, StreamWriter};
 
 use super::dictionaries::Dictionaries;
-use super::{Destination, Sink, Target, find_type};
+use super::{Destination, Sink, Target, Written, find_type};
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
 
@@ -59,7 +59,11 @@ impl<W: RecordBatchWriter> Sink for IpcSink<W> {
         contain_panic(|| Ok(self.writer.write(batch)?))
     }
 
-    fn finish(self: Box<Self>) -> Result<u64> {
+    fn size(&self) -> u64 {
+        self.destination.written()
+    }
+
+    fn finish(self: Box<Self>) -> Result<Written> {
         self.writer.close()?;
         self.destination.commit()
     }
@@ -82,7 +86,12 @@ impl Sink for MergingSink {
         })
     }
 
-    fn finish(self: Box<Self>) -> Result<u64> {
+    fn size(&self) -> u64 {
+        let spool = self.spool.get_ref();
+        spool.buffer().len() as u64 + spool.get_ref().metadata().map_or(0, |file| file.len())
+    }
+
+    fn finish(self: Box<Self>) -> Result<Written> {
         let Self { mut file, spool, mut dictionaries, console } = *self;
         let mut spool = spool.into_inner()?.into_inner().map_err(|error| error.into_error())?;
         spool.rewind()?;

@@ -4,24 +4,39 @@ mod destination;
 mod dictionaries;
 mod ipc;
 mod parquet;
+mod shards;
 mod text;
 
 use anyhow::Result;
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, FieldRef, SchemaRef};
+use arrow::datatypes::{DataType, SchemaRef};
 
 use crate::console::Console;
 use crate::format::Format;
 use crate::print::{Layout, Style};
 use crate::{Options, vlcc_file};
 pub use destination::{Destination, Target, standard_output};
+pub use shards::Folder;
+use vlcc::internal::children;
 
 /// Takes batches. Dropped unfinished, it leaves no file.
 pub trait Sink {
     fn write(&mut self, batch: &RecordBatch) -> Result<()>;
 
-    /// Puts the file in its place, and gives its size.
-    fn finish(self: Box<Self>) -> Result<u64>;
+    /// About how large the file would be if it ended here. Our own shards are cut by the library.
+    fn size(&self) -> u64 {
+        0
+    }
+
+    /// Puts the file in its place.
+    fn finish(self: Box<Self>) -> Result<Written>;
+}
+
+pub struct Written {
+    pub bytes: u64,
+    pub files: Vec<String>,
+    /// What failed once the output was in place.
+    pub warning: Option<std::io::Error>,
 }
 
 pub fn create(
@@ -43,22 +58,6 @@ pub fn create(
     text::create(target, schema, style, console)
 }
 
-/// The fields of the arrays directly beneath an array of this type, in their order.
-fn child_fields(data_type: &DataType) -> Vec<&FieldRef> {
-    match data_type {
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::ListView(item)
-        | DataType::LargeListView(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::Map(item, _) => vec![item],
-        DataType::Struct(fields) => fields.iter().collect(),
-        DataType::Union(fields, _) => fields.iter().map(|(_, field)| field).collect(),
-        DataType::RunEndEncoded(run_ends, values) => vec![run_ends, values],
-        _ => Vec::new(),
-    }
-}
-
 /// The first type at or beneath this one that passes the test.
 fn find_type<'a>(
     data_type: &'a DataType,
@@ -67,8 +66,23 @@ fn find_type<'a>(
     match data_type {
         _ if test(data_type) => Some(data_type),
         DataType::Dictionary(_, values) => find_type(values, test),
-        _ => {
-            child_fields(data_type).into_iter().find_map(|field| find_type(field.data_type(), test))
-        }
+        _ => children(data_type).into_iter().find_map(|field| find_type(field.data_type(), test)),
     }
+}
+
+/// Slices of about `bytes` bytes, each with its size.
+fn in_steps(
+    batch: &RecordBatch,
+    bytes: usize,
+) -> Result<impl Iterator<Item = (RecordBatch, usize)>> {
+    let mut all = 0;
+    for column in batch.columns() {
+        all += column.to_data().get_slice_memory_size()?;
+    }
+    let row_bytes = all.div_ceil(batch.num_rows().max(1)).max(1);
+    let step = (bytes / row_bytes).max(1);
+    Ok((0..batch.num_rows()).step_by(step).map(move |start| {
+        let rows = step.min(batch.num_rows() - start);
+        (batch.slice(start, rows), rows * row_bytes)
+    }))
 }

@@ -15,7 +15,7 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 
 use super::destination::Output;
-use super::{Destination, Sink, Target, find_type};
+use super::{Destination, Sink, Target, Written, find_type};
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
 use crate::input::BATCH_BYTES;
@@ -119,26 +119,18 @@ struct ParquetSink {
 
 impl Sink for ParquetSink {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        let mut bytes = 0;
-        for column in batch.columns() {
-            bytes += column.to_data().get_slice_memory_size()?;
-        }
-        let row_bytes = bytes.div_ceil(batch.num_rows().max(1)).max(1);
-        let step = (BATCH_BYTES.min(self.group_limit) / row_bytes).max(1);
         contain_panic(|| {
-            for start in (0..batch.num_rows()).step_by(step) {
-                let rows = step.min(batch.num_rows() - start);
+            for (batch, bytes) in super::in_steps(batch, BATCH_BYTES.min(self.group_limit))? {
                 if self.writer.in_progress_rows() == 0 {
                     self.group_bytes = 0;
                 }
                 let columns = batch.columns().iter().zip(self.schema.fields());
-                let columns =
-                    columns.map(|(column, field)| cast_exactly(&column.slice(start, rows), field));
+                let columns = columns.map(|(column, field)| cast_exactly(column, field));
                 self.writer.write(&RecordBatch::try_new(
                     self.schema.clone(),
                     columns.collect::<Result<_>>()?,
                 )?)?;
-                self.group_bytes += rows * row_bytes;
+                self.group_bytes += bytes;
                 if self.group_bytes >= self.group_limit {
                     self.writer.flush()?;
                 }
@@ -147,7 +139,11 @@ impl Sink for ParquetSink {
         })
     }
 
-    fn finish(self: Box<Self>) -> Result<u64> {
+    fn size(&self) -> u64 {
+        (self.writer.bytes_written() + self.writer.in_progress_size()) as u64
+    }
+
+    fn finish(self: Box<Self>) -> Result<Written> {
         let Self { writer, destination, .. } = *self;
         contain_panic(|| Ok(writer.into_inner()?.flush()?))?;
         destination.commit()

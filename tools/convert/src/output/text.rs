@@ -8,7 +8,7 @@ use arrow::datatypes::SchemaRef;
 use flate2::write::GzEncoder;
 
 use super::destination::Output;
-use super::{Destination, Sink, Target};
+use super::{Destination, Sink, Target, Written};
 use crate::console::Console;
 use crate::format::Compression;
 use crate::print::{Printer, Style};
@@ -50,10 +50,15 @@ struct TextSink<W: Write> {
 
 impl<W: Write> Sink for TextSink<W> {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.printer.print(batch)
+        self.printer.print(batch)?;
+        self.printer.write_pending()
     }
 
-    fn finish(self: Box<Self>) -> Result<u64> {
+    fn size(&self) -> u64 {
+        self.destination.written()
+    }
+
+    fn finish(self: Box<Self>) -> Result<Written> {
         (self.end)(self.printer.finish()?)?.flush()?;
         self.destination.commit()
     }

@@ -88,7 +88,7 @@ impl<W: Write> Printer<W> {
         Ok(self.output)
     }
 
-    fn write_pending(&mut self) -> Result<()> {
+    pub(crate) fn write_pending(&mut self) -> Result<()> {
         self.output.write_all(self.pending.as_bytes())?;
         self.pending.clear();
         Ok(())

@@ -5,18 +5,20 @@ mod header;
 mod records;
 
 use std::iter;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
+use vlcc::internal::positions;
 
 use super::Options;
 use super::builder::Builder;
 use super::evidence::{Evidence, Place};
 use super::typing::{MarkHint, Reading, Typing};
 use crate::console::{Console, counted, excerpt};
-use crate::input::{BATCH_BYTES, Batches, Source, Table, match_columns};
+use crate::input::{BATCH_BYTES, Batches, Source, Table};
 use dialect::Dialect;
 use records::{Record, Records};
 
@@ -25,7 +27,8 @@ const MAX_COLUMNS: usize = 200_000;
 
 /// Types the columns by all the sources together, so that they get one schema.
 pub fn survey(sources: &[&Source], options: &Options, console: &Console) -> Result<Vec<Table>> {
-    let mut survey = Survey { options, console, names: Vec::new(), columns: Vec::new() };
+    let mut survey =
+        Survey { options, console, names: Vec::new(), columns: Vec::new(), first_width: 0 };
     let mut files = Vec::new();
     for source in sources {
         let file = survey.read(source, sources.len() > 1);
@@ -35,6 +38,7 @@ pub fn survey(sources: &[&Source], options: &Options, console: &Console) -> Resu
         return Ok(Vec::new());
     }
 
+    options.check_columns(survey.names.iter())?;
     let semicolons = files.iter().any(|file| file.dialect.delimiter == b';');
     let typing =
         Typing { options, hint: MarkHint::of_columns(survey.columns.iter(), semicolons), console };
@@ -44,10 +48,9 @@ pub fn survey(sources: &[&Source], options: &Options, console: &Console) -> Resu
         fields.push(Field::new(name, reading.data_type.clone(), true));
         readings.push(reading);
     }
-    let (schema, readings) = (Arc::new(Schema::new(fields)), Arc::<[Reading]>::from(readings));
     Ok(files
         .into_iter()
-        .map(|file| file.into_table(&schema, &readings, options, console))
+        .map(|file| file.into_table(&fields, &readings, options, console))
         .collect())
 }
 
@@ -56,6 +59,8 @@ struct Survey<'a> {
     console: &'a Console,
     names: Vec<String>,
     columns: Vec<Evidence>,
+    /// The number of columns in the first file.
+    first_width: usize,
 }
 
 struct File {
@@ -88,13 +93,13 @@ impl Survey<'_> {
         let is_first = self.names.is_empty();
         let mut columns: Vec<usize> = (0..names.len()).collect();
         if is_first {
-            options.check_columns(names.iter())?;
+            if !options.union_by_name {
+                options.check_columns(names.iter())?;
+            }
             self.columns.resize_with(names.len(), Evidence::default);
         } else {
-            names.truncate(named.max(self.names.len()));
-            columns = match_columns(&self.names, &names)
-                .map(invert)
-                .context("its columns differ from the first file's")?;
+            names.truncate(named.max(self.first_width));
+            columns = self.columns_called(&names);
         }
 
         let mut rows =
@@ -143,9 +148,24 @@ impl Survey<'_> {
             }
             names.truncate(used);
             columns.truncate(used);
-            self.names = names;
+            self.columns.truncate(used);
+            (self.names, self.first_width) = (names, used);
         }
         Ok(File { source: source.clone(), dialect, columns, all_quoted })
+    }
+
+    /// Adds those that no earlier file had.
+    fn columns_called(&mut self, names: &[String]) -> Vec<usize> {
+        let known =
+            positions(names.iter().map(String::as_str), self.names.iter().map(String::as_str));
+        let column = |(name, known): (&String, Option<usize>)| {
+            known.unwrap_or_else(|| {
+                self.names.push(name.clone());
+                self.columns.push(Evidence::default());
+                self.names.len() - 1
+            })
+        };
+        names.iter().zip(known).map(column).collect()
     }
 }
 
@@ -154,31 +174,26 @@ fn is_total(record: &Record) -> bool {
     ["total", "totals", "grand total", "sum"].iter().any(|word| word.eq_ignore_ascii_case(label))
 }
 
-fn invert(permutation: Vec<usize>) -> Vec<usize> {
-    let mut inverse = vec![0; permutation.len()];
-    for (from, to) in permutation.into_iter().enumerate() {
-        inverse[to] = from;
-    }
-    inverse
-}
-
 impl File {
     fn into_table(
         self,
-        schema: &SchemaRef,
-        readings: &Arc<[Reading]>,
+        fields: &[Field],
+        readings: &[Reading],
         options: &Options,
         console: &Console,
     ) -> Table {
-        let (name, table_schema) = (self.source.name().to_owned(), schema.clone());
-        let (schema, readings, options, console) =
-            (schema.clone(), readings.clone(), options.clone(), console.clone());
+        let fields = self.columns.iter().map(|&column| fields[column].clone());
+        let table_schema = Arc::new(Schema::new(Vec::from_iter(fields)));
+        let readings = Vec::from_iter(self.columns.iter().map(|&column| readings[column].clone()));
+        let (name, file) = (self.source.name().to_owned(), Rc::new(self));
+        let (schema, options, console) = (table_schema.clone(), options.clone(), console.clone());
         let read = move || -> Result<Batches> {
-            let records = self.dialect.rows(&self.source, "converting", &options, &console)?;
-            let mut rows = Rows::new(records, &self.dialect, &options);
+            let records = file.dialect.rows(&file.source, "converting", &options, &console)?;
+            let mut rows = Rows::new(records, &file.dialect, &options);
             let mut builders: Vec<_> = readings.iter().cloned().map(Builder::new).collect();
+            let (file, schema, options) = (file.clone(), schema.clone(), options.clone());
             Ok(Box::new(iter::from_fn(move || {
-                self.next_batch(&mut rows, &mut builders, &schema, &options).transpose()
+                file.next_batch(&mut rows, &mut builders, &schema, &options).transpose()
             })))
         };
         Table { name, schema: table_schema, read: Box::new(read) }
@@ -196,7 +211,7 @@ impl File {
             && let Some(record) = rows.next()?
         {
             bytes += record.bytes() + record.len() * size_of::<i64>();
-            for (cell, &column) in record.cells().zip(&self.columns) {
+            for (column, cell) in record.cells().enumerate().take(builders.len()) {
                 if cell.text.is_empty() && (!cell.quoted || self.all_quoted) {
                     builders[column].append_null();
                 } else {

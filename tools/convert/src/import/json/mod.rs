@@ -57,7 +57,7 @@ pub fn survey(sources: &[&Source], options: &Options, console: &Console) -> Resu
         let read = move || -> Result<Batches> {
             let mut records =
                 Records::new(Text::new(source.decompressed("converting", &console)?, charset));
-            let mut columns = Column::new(&plan);
+            let (mut columns, options) = (Column::new(&plan), options.clone());
             Ok(Box::new(iter::from_fn(move || {
                 next_batch(&mut records, &mut columns, &options).transpose()
             })))

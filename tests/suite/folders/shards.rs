@@ -1,0 +1,146 @@
+use std::fs;
+
+use arrow::array::{AsArray, RecordBatch, StringArray};
+use arrow::datatypes::Int64Type;
+use rand::prelude::*;
+use vlcc::{Dataset, FolderOptions, FolderSummary, FolderWriter};
+
+use super::{Folder, batch, numbers, text, typed};
+use crate::support::{assert_fails, seeded, shared};
+
+fn appending() -> FolderOptions {
+    FolderOptions::default().with_append(true)
+}
+
+fn start(path: &str, rows: &RecordBatch, options: FolderOptions) -> vlcc::Result<FolderWriter> {
+    let mut writer = FolderWriter::create(path, rows.schema(), Default::default(), options)?;
+    writer.write(rows).map(|()| writer)
+}
+
+fn write(path: &str, rows: &RecordBatch, options: FolderOptions) -> vlcc::Result<FolderSummary> {
+    start(path, rows, options)?.close()
+}
+
+fn one(value: i64) -> RecordBatch {
+    batch([("n", numbers([value]))])
+}
+
+fn names(folder: &Folder) -> Vec<String> {
+    let entries = fs::read_dir(folder.path("")).unwrap();
+    let mut names =
+        Vec::from_iter(entries.map(|it| it.unwrap().file_name().into_string().unwrap()));
+    names.sort();
+    names
+}
+
+#[test]
+fn shards_keep_to_their_size_however_the_rows_compress() {
+    let rng = &mut seeded(1);
+    let noise: Vec<i64> = (0..12_000).map(|_| rng.random()).collect();
+    let small = noise.iter().map(|value| value & 15);
+    let values = Vec::from_iter([0; 50_000].into_iter().chain(noise.clone()).chain(small));
+    for (values, most_shards) in [(&noise, 7), (&values, 12)] {
+        let (folder, size) = (Folder::new(), 16 << 10);
+        let options = FolderOptions::default().with_split_bytes(size);
+        let summary =
+            write(&folder.path(""), &batch([("n", numbers(values.clone()))]), options).unwrap();
+        let sizes =
+            Vec::from_iter(summary.files.iter().map(|file| fs::metadata(file).unwrap().len()));
+        assert!(
+            sizes.iter().all(|&bytes| bytes <= size) && sizes.len() <= most_shards,
+            "{sizes:?}"
+        );
+        assert_eq!((summary.rows, summary.bytes), (values.len() as u64, sizes.iter().sum()));
+        assert_eq!(
+            names(&folder),
+            Vec::from_iter((0..sizes.len()).map(|n| format!("part-{n:05}.vlcc")))
+        );
+        let all = folder.open().unwrap().take(&Vec::from_iter(0..summary.rows)).unwrap();
+        assert_eq!(all.column(0).as_primitive::<Int64Type>().values(), &values[..]);
+    }
+}
+
+#[test]
+fn a_row_larger_than_a_shard_and_no_rows_are_written() {
+    let rng = &mut seeded(2);
+    let long: String = (0..20_000).map(|_| rng.random_range('a'..='z')).collect();
+    let rows = batch([("s", shared(StringArray::from(vec!["a", &long, "b"])))]);
+    for rows in [rows.slice(0, 0), rows] {
+        let folder = Folder::new();
+        write(&folder.path("new/er"), &rows, FolderOptions::default().with_split_bytes(1)).unwrap();
+        assert_eq!(text(&folder.open().unwrap()), super::text_of(&rows));
+    }
+}
+
+#[test]
+fn appended_rows_come_last_whatever_the_files_are_called() {
+    for last in
+        ["a.vlcc", "z.vlcc", "part-9.vlcc", "part-99999.vlcc", "part-00007-x.VLCC", "y=1/a.vlcc"]
+    {
+        let folder = Folder::new();
+        folder.put_batch(last, &one(0));
+        for value in 1..3 {
+            write(&folder.path(""), &one(value), appending()).unwrap();
+        }
+        assert!(
+            write(&folder.path(""), &one(9).slice(0, 0), appending()).unwrap().files.is_empty()
+        );
+        let dataset = folder.open().unwrap();
+        assert_eq!((&*text(&dataset), dataset.warnings()), ("0 1 2", &[][..]), "{last}");
+    }
+}
+
+#[test]
+fn appending_checks_the_schema_first_and_again_at_the_end() {
+    let (folder, words) = (Folder::new(), batch([("n", typed(numbers([1]), "Utf8"))]));
+    let path = folder.path("");
+    let late = start(&path, &words, appending()).unwrap();
+    write(&path, &batch([("n", typed(numbers([0]), "Int8"))]), appending()).unwrap();
+    assert_fails(late.close(), "InvalidInput", "of type Utf8, not Int8");
+    assert_fails(start(&path, &words, appending()), "InvalidInput", "of type Utf8, not Int8");
+    let other = batch([("m", numbers([1]))]);
+    assert_fails(start(&path, &other, appending()), "InvalidInput", "--union-by-name");
+    assert_eq!(names(&folder), ["part-00000.vlcc"]);
+
+    let mut wider = start(&path, &one(300), appending()).unwrap();
+    assert!(wider.warnings()[0].ends_with("will read as Int64, not Int8"));
+    assert_fails(wider.write(&words), "InvalidInput", "the batch has \"n\" of type Utf8");
+    wider.close().unwrap();
+    assert_eq!(text(&folder.open().unwrap()), "0 300");
+}
+
+#[test]
+fn writers_that_race_lose_no_rows() {
+    let folder = Folder::new();
+    std::thread::scope(|scope| {
+        for value in 0..8 {
+            let writer = start(&folder.path(""), &one(value), appending()).unwrap();
+            scope.spawn(|| writer.close().unwrap());
+        }
+    });
+    let mut values = Vec::from_iter(text(&folder.open().unwrap()).split(' ').map(String::from));
+    values.sort();
+    assert_eq!((values.concat(), names(&folder).len()), ("01234567".into(), 8));
+}
+
+#[test]
+fn shards_are_replaced_only_by_force_and_only_by_whole_ones() {
+    let folder = Folder::new();
+    let (path, force) = (folder.path(""), FolderOptions::default().with_force(true));
+    drop(start(&folder.path("new"), &one(0), FolderOptions::default()).unwrap());
+    assert!(names(&folder).is_empty());
+
+    let late = start(&path, &one(9), FolderOptions::default()).unwrap();
+    (0..2).for_each(|value| drop(write(&path, &one(value), appending()).unwrap()));
+    assert_fails(late.close(), "Io", "exists; pass --append");
+    drop(start(&path, &one(9), force.clone()).unwrap());
+    assert_eq!(text(&Dataset::open(&path).unwrap()), "0 1");
+    write(&path, &one(2), force.clone()).unwrap();
+    assert_eq!(
+        (text(&folder.open().unwrap()), names(&folder)),
+        ("2".into(), vec!["part-00000.vlcc".into()])
+    );
+
+    folder.put_batch("mine.vlcc", &one(3));
+    assert_fails(write(&path, &one(4), force), "Io", "mine.vlcc is not a numbered shard");
+}

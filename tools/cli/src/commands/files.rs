@@ -1,0 +1,43 @@
+//! The argument of `get`, `cat` and `verify`: files that are read as one table.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, ValueHint};
+use vlcc::{Dataset, ReadOptions};
+use vlcc_convert::Observer;
+use vlcc_convert::internal::{Access, open_dataset};
+
+use crate::terminal::Terminal;
+
+#[derive(Args)]
+pub struct Files {
+    /// A .vlcc file, a folder of them or a glob, by path or URL, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+
+    /// Make columns of key=value folders
+    #[arg(long)]
+    partitions: bool,
+
+    /// Let files lack some of the columns, which are null there
+    #[arg(long)]
+    union_by_name: bool,
+
+    /// Add the columns of another table of the same length; may be repeated
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    beside: Vec<PathBuf>,
+}
+
+impl Files {
+    pub fn open(&self, access: Access, terminal: &Terminal) -> Result<Dataset> {
+        let options = ReadOptions::default()
+            .with_partitions(self.partitions)
+            .with_union_by_name(self.union_by_name);
+        let open = |location: &PathBuf| open_dataset(location, access, options.clone());
+        let tables = [&self.file].into_iter().chain(&self.beside).map(open);
+        let dataset = Dataset::beside(tables.collect::<Result<Vec<_>>>()?)?;
+        dataset.warnings().iter().for_each(|warning| terminal.warning(warning));
+        Ok(dataset)
+    }
+}

@@ -1,0 +1,78 @@
+//! Several tables as one.
+
+use std::iter;
+use std::rc::Rc;
+
+use anyhow::{Context, Result, anyhow};
+use arrow::datatypes::DataType;
+use vlcc::internal::{Merged, Partition};
+
+use super::{Batches, Table};
+use crate::console::{Console, excerpt};
+
+/// The rows of all the tables, with a note on each change of type.
+pub fn merge(
+    tables: Vec<Table>,
+    partitions: Vec<Partition>,
+    union_by_name: bool,
+    console: &Console,
+) -> Result<Table> {
+    for Partition { key, values, .. } in &partitions {
+        let stored = tables.iter().any(|table| table.schema.fields().find(key).is_some());
+        let (key, data_type) = (excerpt(key), values.data_type());
+        console.note(match stored {
+            true => format!("column {key}: where a file has it, its folder's name is not used"),
+            false => format!(
+                "column {key} comes from folder names, as {data_type} (--type or --no-partitions overrides)"
+            ),
+        });
+    }
+    let merged = merge_schemas(&tables, partitions, union_by_name)?;
+    (0..tables.len()).for_each(|table| note_changes(&merged, table, &tables, console));
+    let name = if tables.len() == 1 { tables[0].name.clone() } else { "the input".into() };
+    let (schema, shared) = (merged.schema.clone(), Rc::new((tables, merged)));
+    let read = move || -> Result<Batches> {
+        let shared = shared.clone();
+        Ok(Box::new((0..shared.0.len()).flat_map(move |table| adapted(shared.clone(), table))))
+    };
+    Ok(Table { name, schema, read: Box::new(read) })
+}
+
+/// The rows of `new`, in a schema that goes with that of `old`.
+pub fn after(old: Table, new: Table, union_by_name: bool, console: &Console) -> Result<Table> {
+    let (name, tables) = (new.name.clone(), vec![old, new]);
+    let merged = merge_schemas(&tables, Vec::new(), union_by_name)?;
+    note_changes(&merged, 1, &tables, console);
+    let (schema, shared) = (merged.schema.clone(), Rc::new((tables, merged)));
+    Ok(Table { name, schema, read: Box::new(move || Ok(adapted(shared.clone(), 1))) })
+}
+
+fn merge_schemas(
+    tables: &[Table],
+    partitions: Vec<Partition>,
+    union_by_name: bool,
+) -> Result<Merged> {
+    let schemas: Vec<_> = tables.iter().map(|table| table.schema.clone()).collect();
+    let fits = |table: usize, column, data_type: &DataType| tables[table].fits(column, data_type);
+    Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
+        let [table, other] = mismatch.files.map(|table| &tables[table].name);
+        anyhow!("{table} does not match {other}: {}", mismatch.difference)
+    })
+}
+
+fn note_changes(merged: &Merged, table: usize, tables: &[Table], console: &Console) {
+    for (column, [own, common]) in merged.changes(table, &tables[table].schema) {
+        let column = excerpt(&column);
+        console
+            .note(format_args!("column {column}: {own} becomes {common}, to go with other files"));
+    }
+}
+
+fn adapted(shared: Rc<(Vec<Table>, Merged)>, table: usize) -> Batches {
+    let batches = (shared.0[table].read)().unwrap_or_else(|error| Box::new(iter::once(Err(error))));
+    Box::new(batches.map(move |batch| {
+        let (tables, merged) = &*shared;
+        let adapted = batch.and_then(|batch| Ok(merged.batch(table, &batch)?));
+        adapted.with_context(|| format!("cannot read {}", tables[table].name))
+    }))
+}

@@ -1,0 +1,164 @@
+//! An output of numbered files in a folder.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use tempfile::TempPath;
+use vlcc::internal::{Existing, Shards};
+use vlcc::{Dataset, FolderOptions, FolderWriter};
+
+use super::{Sink, Target, Written};
+use crate::console::Console;
+use crate::failure::wrong_call;
+use crate::format::{Compression, Format};
+use crate::input::is_standard_stream;
+use crate::location::shown;
+use crate::{Options, scratch};
+
+/// A shard in another format than ours takes rows in about this many steps.
+const STEPS: u64 = 32;
+
+/// The folder that the user asked for, checked before any input is read.
+pub struct Folder {
+    path: PathBuf,
+    format: Format,
+    compression: Option<Compression>,
+    shards: Shards,
+}
+
+impl Folder {
+    pub fn new(path: &Path, options: &Options) -> Result<Self> {
+        let format = options.to.or(Format::of_path(path)).unwrap_or(Format::Vlcc);
+        let compression = Compression::of_path(path).filter(|_| format.is_text());
+        let existing = match (options.append, options.force) {
+            _ if is_standard_stream(path) => {
+                return Err(wrong_call("shards go into a folder, not to -"));
+            }
+            _ if options.split_bytes == Some(0) => {
+                return Err(wrong_call("--split needs a size above 0"));
+            }
+            (true, true) => {
+                return Err(wrong_call("--append adds shards and --force replaces them; pass one"));
+            }
+            (true, _) if format != Format::Vlcc => {
+                return Err(wrong_call("--append adds only .vlcc shards"));
+            }
+            (true, _) => Existing::Append,
+            (_, true) => Existing::Replace,
+            _ => Existing::Refuse,
+        };
+        let extension = match compression {
+            None => format.name().to_owned(),
+            Some(Compression::Gzip) => format!("{}.gz", format.name()),
+            Some(Compression::Zstd) => format!("{}.zst", format.name()),
+        };
+        let start = || Shards::new(path, &extension, existing, &options.for_vlcc());
+        let shards = scratch::tracked(start, |shards| Some(shards.staging()))?;
+        Ok(Self { path: path.to_owned(), format, compression, shards })
+    }
+
+    pub fn name(&self) -> String {
+        shown(&self.path)
+    }
+
+    /// The table that the new rows go after.
+    pub fn appended_to(&self, options: &Options) -> Result<Option<Dataset>> {
+        let files = if options.append { self.shards.present()? } else { Vec::new() };
+        let read =
+            options.for_vlcc().read_options().with_union_by_name(options.import.union_by_name);
+        Ok((!files.is_empty()).then(|| Dataset::open_files_with(files, read)).transpose()?)
+    }
+
+    pub fn create(
+        self,
+        schema: &SchemaRef,
+        options: &Options,
+        console: &Console,
+    ) -> Result<Box<dyn Sink>> {
+        let most_bytes = options.split_bytes.unwrap_or(u64::MAX).min(self.shards.most_bytes());
+        if self.format != Format::Vlcc {
+            let (schema, options, console) = (schema.clone(), options.clone(), console.clone());
+            let mut sink = ForeignShards {
+                present: None,
+                folder: self,
+                most_bytes,
+                bytes: 0,
+                schema,
+                options,
+                console,
+            };
+            sink.present = Some(sink.start()?);
+            return Ok(Box::new(sink));
+        }
+        let settings = FolderOptions::default()
+            .with_split_bytes(most_bytes)
+            .with_append(options.append)
+            .with_force(options.force)
+            .with_union_by_name(options.import.union_by_name);
+        let writer =
+            FolderWriter::of_shards(self.shards, schema.clone(), options.for_vlcc(), settings)?;
+        writer.warnings().iter().for_each(|warning| console.warning(warning));
+        Ok(Box::new(writer))
+    }
+}
+
+impl Sink for FolderWriter {
+    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        Ok(FolderWriter::write(self, batch)?)
+    }
+
+    fn finish(self: Box<Self>) -> Result<Written> {
+        let summary = self.close()?;
+        Ok(Written { bytes: summary.bytes, files: summary.files, warning: None })
+    }
+}
+
+struct ForeignShards {
+    present: Option<(Box<dyn Sink>, TempPath)>,
+    folder: Folder,
+    most_bytes: u64,
+    bytes: u64,
+    schema: SchemaRef,
+    options: Options,
+    console: Console,
+}
+
+impl ForeignShards {
+    fn start(&self) -> Result<(Box<dyn Sink>, TempPath)> {
+        let (_, path) = self.folder.shards.start()?;
+        let target = Target::staged(&path, self.folder.format, self.folder.compression);
+        Ok((super::create(&target, &self.schema, &self.options, &self.console)?, path))
+    }
+
+    fn end_shard(&mut self) -> Result<()> {
+        if let Some((sink, path)) = self.present.take() {
+            self.bytes += sink.finish()?.bytes;
+            self.folder.shards.keep(path)?;
+        }
+        Ok(())
+    }
+}
+
+impl Sink for ForeignShards {
+    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let step_bytes = self.most_bytes / STEPS;
+        for rows in super::in_steps(batch, step_bytes.try_into().unwrap_or(usize::MAX))? {
+            let (mut sink, path) = self.present.take().map_or_else(|| self.start(), Ok)?;
+            sink.write(&rows.0)?;
+            let is_full = sink.size() >= self.most_bytes - 3 * step_bytes;
+            self.present = Some((sink, path));
+            if is_full {
+                self.end_shard()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<Written> {
+        self.end_shard()?;
+        let files = self.folder.shards.publish(|_| Ok(()))?;
+        Ok(Written { bytes: self.bytes, files, warning: None })
+    }
+}
