@@ -7,7 +7,7 @@ use anyhow::Result;
 use bytesize::ByteSize;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
-use vlcc::{Profile, WriteOptions};
+use vlcc::{Profile, Release, WriteOptions};
 use vlcc_convert::internal::{FORMAT_NAMES, counted, is_standard_stream, shown, wrong_call};
 use vlcc_convert::{Format, Options};
 
@@ -73,6 +73,10 @@ pub struct Convert {
     #[arg(value_parser = PossibleValuesParser::new(["fast", "balanced", "small"]).try_map(|name| name.parse::<Profile>()))]
     profile: Profile,
 
+    /// The oldest release of vlcc that must read a .vlcc output, such as 0.1.0 [default: this one]
+    #[arg(long, value_name = "RELEASE")]
+    compat: Option<Release>,
+
     /// Threads that encode a .vlcc output [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -115,6 +119,9 @@ impl Convert {
 
     fn options(&self) -> Result<Options> {
         let mut vlcc = WriteOptions::default().with_profile(self.profile);
+        if let Some(release) = self.compat {
+            vlcc = vlcc.with_compat(release);
+        }
         if let Some(threads) = self.threads {
             vlcc = vlcc.with_threads(threads.get());
         }

@@ -86,6 +86,28 @@ fn every_profile_thread_count_and_budget_keeps_the_values() {
     folder.run("convert a.arrows p.vlcc --memory 512").fails(2, "with its unit");
 }
 
+#[test]
+fn compat_writes_what_the_library_writes_for_that_release() {
+    let vectors =
+        (0..500).map(|row| Some((0..64).map(move |at| Some((row * 64 + at) as f32 / 7.0))));
+    let vectors =
+        FixedSizeListArray::from_iter_primitive::<arrow::datatypes::Float32Type, _, _>(vectors, 64);
+    let (folder, rows) = (Folder::new(), batch([("v", Arc::new(vectors))]));
+    folder.write_stream("a.arrows", std::slice::from_ref(&rows));
+    for release in ["0.1.0", "0.1.1"] {
+        let (mut bytes, options) =
+            (Vec::new(), vlcc::WriteOptions::default().with_compat(release.parse().unwrap()));
+        let mut writer = vlcc::Writer::try_new(&mut bytes, rows.schema(), options).unwrap();
+        writer.write(&rows).unwrap();
+        writer.close().unwrap();
+        let written = folder.run(&format!("convert a.arrows - --to vlcc --compat {release}"));
+        assert!(written.succeeds().stdout == bytes, "{release}");
+    }
+    folder
+        .run("convert a.arrows o.vlcc --compat 0.0.9")
+        .fails(2, "no release is known as \"0.0.9\"");
+}
+
 /// 200 rows that decode to 50 MiB, and take 256 KiB in the file.
 #[test]
 fn wide_parquet_rows_come_in_batches_bounded_in_bytes() {
