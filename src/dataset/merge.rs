@@ -171,14 +171,21 @@ fn match_names<'a>(
             place.map(Origin::Stored).or(key.map(Origin::Partition)).unwrap_or(Origin::Absent)
         };
         origins.push(all.iter().zip(places).map(origin).collect());
-        let absent = origins[file].iter().position(|&origin| origin == Origin::Absent);
-        if let Some(column) = absent.filter(|_| !union_by_name) {
-            let (name, other) = (all[column].to_owned(), first_with[column]);
-            return Err(match other < file {
-                true => Mismatch { files: [file, other], difference: Difference::Missing(name) },
-                false => Mismatch { files: [other, file], difference: Difference::Extra(name) },
-            });
-        }
+    }
+    let absent = || {
+        let files = origins.iter().enumerate().filter(|_| !union_by_name);
+        files.flat_map(|(file, origins)| {
+            (0..all.len()).filter(|&at| origins[at] == Origin::Absent).map(move |at| (file, at))
+        })
+    };
+    if let Some((file, column)) =
+        absent().find(|&(file, at)| first_with[at] < file).or(absent().next())
+    {
+        let (name, other) = (all[column].to_owned(), first_with[column]);
+        return Err(match other < file {
+            true => Mismatch { files: [file, other], difference: Difference::Missing(name) },
+            false => Mismatch { files: [other, file], difference: Difference::Extra(name) },
+        });
     }
     Ok((all, origins))
 }

@@ -4,6 +4,7 @@
 //! suggests, and is written again if that turns out to be too many or far too few.
 
 use std::fs::File;
+use std::io;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
@@ -12,40 +13,56 @@ use tempfile::TempPath;
 use super::shards::Shards;
 use crate::column::measure::weight;
 use crate::error::Result;
-use crate::reader::{ReadOptions, Reader};
+use crate::reader::{Reader, Scan};
 use crate::writer::{WriteOptions, Writer};
 
 /// The share of the size that a file aims for, and the share below which it takes more rows.
 const AIM: f64 = 0.9;
 const TOO_SMALL: f64 = 0.6;
 /// How often one file may be written again to make it larger.
-const MOST_GROWTHS: u32 = 3;
+const MOST_GROWTHS: u32 = 4;
 
 pub struct Splitter {
     pub shards: Shards,
     schema: SchemaRef,
     options: WriteOptions,
     most_bytes: u64,
-    /// What the present file may take.
-    room: Amount,
-    growths: u32,
     present: Option<Shard>,
+    room: Room,
+    tries: Tries,
+    /// The rows that come next, the last first.
+    waiting: Vec<Waiting>,
     /// The rows and the bytes of the files that are done.
     pub rows: u64,
     pub bytes: u64,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Amount {
+struct Shard {
+    writer: Writer<File>,
+    path: TempPath,
     rows: u64,
     /// Bytes in memory.
     weight: u64,
 }
 
-struct Shard {
-    writer: Writer<File>,
-    path: TempPath,
-    holds: Amount,
+/// What the present file may take.
+enum Room {
+    Weight(u64),
+    Rows(u64),
+}
+
+/// What earlier tries at the present file have shown.
+#[derive(Default)]
+struct Tries {
+    fitting_rows: u64,
+    too_many_rows: Option<u64>,
+    growths: u32,
+}
+
+enum Waiting {
+    Batch(RecordBatch),
+    /// A try that was not kept.
+    File(Box<Scan>, TempPath),
 }
 
 impl Splitter {
@@ -56,15 +73,16 @@ impl Splitter {
         bytes: u64,
     ) -> Result<Self> {
         let most_bytes = bytes.min(shards.most_bytes());
-        let room = Amount { rows: u64::MAX, weight: most_bytes };
+        let (room, (present, tries, waiting)) = (Room::Weight(most_bytes), Default::default());
         let mut splitter = Self {
             shards,
             schema,
             options,
             most_bytes,
+            present,
             room,
-            growths: 0,
-            present: None,
+            tries,
+            waiting,
             rows: 0,
             bytes: 0,
         };
@@ -75,74 +93,99 @@ impl Splitter {
     fn start(&self) -> Result<Shard> {
         let (file, path) = self.shards.start()?;
         let writer = Writer::try_new(file, self.schema.clone(), self.options.clone())?;
-        Ok(Shard { writer, path, holds: Amount::default() })
+        Ok(Shard { writer, path, rows: 0, weight: 0 })
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        let weigh = |rows: std::ops::Range<usize>| {
-            let columns = batch.columns().iter().map(|column| weight(column, rows.clone()));
-            columns.fold(rows.len() as u64, u64::saturating_add)
-        };
-        let row_weight = (weigh(0..batch.num_rows()) / batch.num_rows().max(1) as u64).max(1);
-        let mut start = 0;
-        loop {
-            let mut shard = self.present.take().map_or_else(|| self.start(), Ok)?;
-            let (left, holds) = ((batch.num_rows() - start) as u64, shard.holds);
-            let by_weight = self.room.weight.saturating_sub(holds.weight) / row_weight;
-            let fitting = by_weight.min(self.room.rows.saturating_sub(holds.rows));
-            let is_full = fitting == 0 || shard.path.metadata()?.len() > self.most_bytes;
-            if is_full && holds.rows > 0 && left > 0 {
-                self.settle(shard, false)?;
-                continue;
-            }
-            let end = start + fitting.max(1).min(left) as usize;
-            shard.writer.write(&batch.slice(start, end - start))?;
-            shard.holds.rows += (end - start) as u64;
-            shard.holds.weight = holds.weight.saturating_add(weigh(start..end));
-            (self.present, start) = (Some(shard), end);
-            if start == batch.num_rows() {
-                return Ok(());
-            }
-        }
+        self.waiting.push(Waiting::Batch(batch.clone()));
+        self.write_waiting()
     }
 
     /// Closes the last file. Without rows there is one file, or none if `may_be_none`.
     pub fn finish(&mut self, may_be_none: bool) -> Result<()> {
         while let Some(shard) = self.present.take() {
-            if shard.holds.rows > 0 || (self.rows == 0 && !may_be_none) {
-                self.settle(shard, true)?;
+            if shard.rows > 0 || (self.rows == 0 && !may_be_none) {
+                self.settle(shard)?;
+                self.write_waiting()?;
             }
         }
         Ok(())
     }
 
-    /// Closes a file, and keeps it or writes its rows again.
-    fn settle(&mut self, shard: Shard, is_last: bool) -> Result<()> {
-        let Shard { writer, path, holds } = shard;
+    fn write_waiting(&mut self) -> Result<()> {
+        while let Some(next) = self.waiting.pop() {
+            match next {
+                Waiting::Batch(batch) => self.fill(&batch)?,
+                Waiting::File(mut scan, path) => {
+                    if let Some(batch) = scan.next_batch()? {
+                        self.waiting.extend([Waiting::File(scan, path), Waiting::Batch(batch)]);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the rows that the present file has room for, and leaves the others waiting.
+    fn fill(&mut self, batch: &RecordBatch) -> Result<()> {
+        let weigh = |rows: usize| {
+            let columns = batch.columns().iter().map(|column| weight(column, 0..rows));
+            columns.fold(rows as u64, u64::saturating_add)
+        };
+        let mut shard = self.present.take().map_or_else(|| self.start(), Ok)?;
+        let (len, whole) = (batch.num_rows(), weigh(batch.num_rows()));
+        let fitting = match self.room {
+            _ if shard.path.metadata()?.len() > self.most_bytes => 0,
+            Room::Rows(rows) => rows.saturating_sub(shard.rows),
+            Room::Weight(room) => {
+                room.saturating_sub(shard.weight) / (whole / len.max(1) as u64).max(1)
+            }
+        };
+        let rows = fitting.max(u64::from(shard.rows == 0)).min(len as u64) as usize;
+        shard.writer.write(&batch.slice(0, rows))?;
+        shard.rows += rows as u64;
+        shard.weight = shard.weight.saturating_add(if rows == len { whole } else { weigh(rows) });
+        if rows == len {
+            self.present = Some(shard);
+            return Ok(());
+        }
+        self.waiting.push(Waiting::Batch(batch.slice(rows, len - rows)));
+        self.settle(shard)
+    }
+
+    /// Closes a file, and keeps it or has its rows written again.
+    fn settle(&mut self, shard: Shard) -> Result<()> {
+        let Shard { writer, path, rows, weight } = shard;
         let bytes = writer.close()?.bytes;
-        let reopen = || Reader::open_with(&path, ReadOptions::default().with_memory_map(false));
+        let reopen = || Reader::open_with(&path, self.options.read_options());
         if bytes > self.most_bytes {
             // A size that the schema and the categories alone come near would give a file a row.
-            let mut empty =
-                Writer::try_new(std::io::sink(), self.schema.clone(), self.options.clone())?;
+            let mut empty = Writer::try_new(io::sink(), self.schema.clone(), self.options.clone())?;
             empty.write(&reopen()?.take(&[])?)?;
             self.most_bytes = self.most_bytes.max(2 * empty.close()?.bytes);
         }
         let share = bytes as f64 / self.most_bytes as f64;
         let scaled = |amount: u64| (amount as f64 * AIM / share) as u64;
-        self.room = Amount { rows: u64::MAX, weight: scaled(holds.weight) };
-        if share > 1.0 && holds.rows > 1 {
-            (self.room.rows, self.growths) = (scaled(holds.rows), MOST_GROWTHS);
-        } else if share < TOO_SMALL && !is_last && self.growths < MOST_GROWTHS {
-            self.growths += 1;
+        let tries = &mut self.tries;
+        let may_grow = !self.waiting.is_empty()
+            && tries.growths < MOST_GROWTHS
+            && tries.too_many_rows.is_none_or(|too_many| too_many > rows + 1);
+        if share > 1.0 && rows > 1 {
+            let fitting = Some(tries.fitting_rows).filter(|&fitting| fitting < rows).unwrap_or(0);
+            let halfway = if fitting > 0 { fitting.midpoint(rows) } else { 0 };
+            (self.room, tries.too_many_rows) = (Room::Rows(scaled(rows).max(halfway)), Some(rows));
+        } else if share < TOO_SMALL && may_grow {
+            (tries.fitting_rows, tries.growths) = (rows, tries.growths + 1);
+            self.room = match tries.too_many_rows {
+                Some(too_many) => Room::Rows(scaled(rows).min(rows.midpoint(too_many))),
+                None => Room::Weight(scaled(weight)),
+            };
         } else {
-            (self.rows, self.bytes, self.growths) = (self.rows + holds.rows, self.bytes + bytes, 0);
+            (self.room, self.tries) = (Room::Weight(scaled(weight)), Tries::default());
+            (self.rows, self.bytes) = (self.rows + rows, self.bytes + bytes);
             return self.shards.keep(path);
         }
-        let mut scan = reopen()?.scan(..)?;
-        while let Some(batch) = scan.next_batch()? {
-            self.write(&batch)?;
-        }
+        self.waiting.push(Waiting::File(reopen()?.scan(..)?.into(), path));
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
-use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
 
 #[derive(Clone, Copy)]
 pub struct Rules {
@@ -94,6 +94,7 @@ impl Rules {
                 unit @ (TimeUnit::Second | TimeUnit::Millisecond) => Time32(unit),
                 unit => Time64(unit),
             },
+            (Interval(_), Interval(_)) => Interval(IntervalUnit::MonthDayNano),
             (Duration(a), Duration(b)) => Duration(unit(a, b)),
             (Timestamp(a, zone), Timestamp(b, other))
                 if zone == other || (is_utc(zone) && is_utc(other)) =>

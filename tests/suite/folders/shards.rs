@@ -38,7 +38,7 @@ fn shards_keep_to_their_size_however_the_rows_compress() {
     let rng = &mut seeded(1);
     let noise: Vec<i64> = (0..12_000).map(|_| rng.random()).collect();
     let small = noise.iter().map(|value| value & 15);
-    let values = Vec::from_iter([0; 50_000].into_iter().chain(noise.clone()).chain(small));
+    let values = Vec::from_iter(std::iter::repeat_n(0, 50_000).chain(noise.clone()).chain(small));
     for (values, most_shards) in [(&noise, 7), (&values, 12)] {
         let (folder, size) = (Folder::new(), 16 << 10);
         let options = FolderOptions::default().with_split_bytes(size);

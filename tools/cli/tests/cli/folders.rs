@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use rand::prelude::*;
+
 use crate::support::Folder;
 
 /// Each file is converted from its CSV text, unless it is CSV or no table at all.
@@ -107,8 +109,8 @@ fn home_and_file_urls_are_paths() {
 
 #[test]
 fn shards_of_any_format_read_back_as_the_table() {
-    let rows: String =
-        (0..5000u64).map(|n| format!("{}\n", n.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 8)).collect();
+    let mut random = StdRng::seed_from_u64(1);
+    let rows: String = (0..5000).map(|_| format!("{}\n", random.random::<i64>())).collect();
     let folder = Folder::with("a.csv", format!("n\n{rows}"));
     for output in ["t", "t.parquet", "t.arrow", "t.csv"] {
         folder.run(&format!("convert a.csv {output} --split 16KiB")).succeeds().says(" shards, ");
