@@ -1,6 +1,8 @@
 //! The library's errors as Python exceptions.
 
-use pyo3::exceptions::{PyMemoryError, PyNotImplementedError, PyOSError, PyValueError};
+use pyo3::exceptions::{
+    PyMemoryError, PyNotImplementedError, PyOSError, PyOverflowError, PyValueError,
+};
 use pyo3::prelude::*;
 use vlcc::Error;
 
@@ -20,6 +22,19 @@ impl<T> OrRaise<T> for vlcc::Result<T> {
 impl<T> OrRaise<T> for Result<T, arrow_schema::ArrowError> {
     fn or_raise(self) -> PyResult<T> {
         self.map_err(|error| PyValueError::new_err(error.to_string()))
+    }
+}
+
+/// Names the column of a value for which Python has no object. The exception keeps its class.
+#[cold]
+pub fn in_column(py: Python, error: PyErr, column: &str) -> PyErr {
+    let is_about_the_value =
+        error.is_instance_of::<PyOverflowError>(py) || error.is_instance_of::<PyValueError>(py);
+    let message =
+        format!("column {column:?} has a value that Python cannot hold: {}", error.value(py));
+    match is_about_the_value.then(|| error.get_type(py).call1((message,))) {
+        Some(Ok(named)) => PyErr::from_value(named),
+        _ => error,
     }
 }
 

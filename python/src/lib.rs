@@ -4,6 +4,7 @@ mod arrays;
 mod capsule;
 mod decimal;
 mod error;
+mod intervals;
 mod parallel;
 mod prefix;
 mod row;

@@ -1,7 +1,7 @@
 //! Rows as dicts: one by a lookup in each column, or many from a batch.
 
-use arrow_array::RecordBatch;
-use arrow_schema::{DataType, SchemaRef};
+use arrow_array::{ArrayRef, RecordBatch, make_array};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use once_cell::race::OnceBox;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -9,7 +9,8 @@ use pyo3::types::{PyBytes, PyDict, PyString};
 use vlcc::{Column, Dataset, Reader};
 
 use crate::capsule::Batches;
-use crate::error::OrRaise;
+use crate::error::{OrRaise, in_column};
+use crate::intervals;
 use crate::value::{Converter, Keys, Object, is_exotic};
 
 /// What is prepared once to give a dataset's rows as dicts.
@@ -69,26 +70,38 @@ impl Rows {
         batch: &RecordBatch,
         rows: &mut Vec<Bound<'py, PyDict>>,
     ) -> PyResult<()> {
+        let blame =
+            |column: usize| move |error| in_column(py, error, self.schema.field(column).name());
         let exotic =
             self.converters.iter().enumerate().map(|(column, converter)| match converter {
                 Some(_) => Ok(Vec::new()),
-                None => through_pyarrow(py, batch.project(&[column]).or_raise()?),
+                None => through_pyarrow(py, self.schema.field(column), batch.column(column))
+                    .map_err(blame(column)),
             });
         let exotic = exotic.collect::<PyResult<Vec<_>>>()?;
-        let columns = self.converters.iter().zip(batch.columns()).zip(&exotic);
+        let columns = self.converters.iter().zip(batch.columns()).zip(&exotic).enumerate();
         for row in 0..batch.num_rows() {
-            let values = columns.clone().map(|((converter, array), converted)| match converter {
-                Some(converter) => converter.convert(py, array, row),
-                None => Ok(converted[row].clone()),
-            });
+            let values =
+                columns.clone().map(|(column, ((converter, array), converted))| match converter {
+                    Some(converter) => converter.convert(py, array, row).map_err(blame(column)),
+                    None => Ok(converted[row].clone()),
+                });
             rows.push(self.keys.dict(py, values)?);
         }
         Ok(())
     }
 }
 
-/// The values of a batch's only column.
-pub fn through_pyarrow(py: Python<'_>, batch: RecordBatch) -> PyResult<Vec<Object<'_>>> {
+/// The values of a column that has this field's name and metadata.
+pub fn through_pyarrow<'py>(
+    py: Python<'py>,
+    field: &Field,
+    array: &ArrayRef,
+) -> PyResult<Vec<Object<'py>>> {
+    let array =
+        intervals::widened(&array.to_data()).or_raise()?.map_or_else(|| array.clone(), make_array);
+    let field = field.clone().with_data_type(array.data_type().clone()).with_nullable(true);
+    let batch = RecordBatch::try_new(Schema::new(vec![field]).into(), vec![array]).or_raise()?;
     py.import("vlcc._values")?.call_method1("only_column", (Batches::from(batch),))?.extract()
 }
 
@@ -177,7 +190,8 @@ impl Lookup {
                 let batch = reader.take(&[row]).or_raise()?;
                 match converter {
                     Some(converter) => converter.convert(py, batch.column(0), 0),
-                    None => Ok(through_pyarrow(py, batch)?.swap_remove(0)),
+                    None => Ok(through_pyarrow(py, batch.schema_ref().field(0), batch.column(0))?
+                        .swap_remove(0)),
                 }
             }
         }

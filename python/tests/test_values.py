@@ -39,6 +39,10 @@ def test_public_file(source, saved):
     is_arrow = source.suffix == ".arrow"
     table = pa.ipc.open_file(source).read_all() if is_arrow else pq.read_table(source)
     file = saved(table)
+    if source.name == "interval.arrow":
+        # pyarrow has no objects for some of these, which test_intervals checks.
+        assert file.read().equals(table)
+        return
     assert len(file) == len(table)
     assert file.schema.equals(table.schema)
     assert file.schema.metadata == (table.schema.metadata or None)
@@ -62,6 +66,7 @@ TEMPORAL = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:datetime.time cannot hold")
 @pytest.mark.parametrize("arrow_type", TEMPORAL, ids=str)
 def test_times_of_every_size(arrow_type, saved):
     rng, bits = random.Random(1), arrow_type.bit_width

@@ -16,10 +16,24 @@ Columns: TypeAlias = Iterable[str] | Iterable[int]
 
 def absolute(location: Location) -> str:
     """A location that means the same after a change of directory, and in another process."""
+    if not isinstance(location, str | bytes | os.PathLike):
+        raise TypeError(
+            f"give the file's path or URL, not an object of type {type(location).__name__}"
+        )
     name = os.fsdecode(location)
+    if name.startswith("VLCC\x01\0"):
+        raise TypeError("give the file's path or URL, not its content")
     if not name:
         raise ValueError("the path is empty")
     return name if is_url(name) else str(Path(name).absolute())
+
+
+def locations(paths: Any) -> list[str]:
+    """Of one path or several. An open file would pass for a list of its lines."""
+    is_one = isinstance(paths, str | bytes | os.PathLike) or hasattr(paths, "read")
+    return [
+        absolute(path) for path in ([paths] if is_one or not isinstance(paths, Iterable) else paths)
+    ]
 
 
 def positive(name: str, value: int | None) -> int | None:

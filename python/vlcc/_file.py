@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,10 +13,10 @@ from . import _native
 from ._arguments import (
     Columns,
     Location,
-    absolute,
     by_column,
     column_list,
     filter_text,
+    locations,
     positive,
     processors,
     row_numbers,
@@ -25,7 +24,7 @@ from ._arguments import (
 from ._hugging_face import iterable_dataset
 from ._recipe import Recipe, versions
 from ._shuffled import Settings, Shuffled
-from ._tables import to_table
+from ._tables import metadata_of_part, to_table
 
 if TYPE_CHECKING:
     from ._arrays import ArrayFile
@@ -49,13 +48,12 @@ def open(
     may decode to, and is 16 GiB by default. `cache_bytes` bounds what is kept of the bytes
     fetched from URLs, and is 256 MiB by default.
     """
-    paths = [path] if isinstance(path, str | bytes | os.PathLike) else path
     options = (
         memory_map,
         positive("memory_limit", memory_limit),
         positive("cache_bytes", cache_bytes),
     )
-    table = _native.Table([absolute(each) for each in paths], *options)
+    table = _native.Table(locations(path), *options)
     file = File(table, Recipe(table.files(), versions(table), options))
     return file if columns is None else file.select(columns)
 
@@ -106,7 +104,8 @@ class File:
         rows = range(len(self))[key]
         if rows.step != 1:
             return self.take(rows)
-        return to_table(self._table.read((rows.start, rows.stop), None, processors()))
+        batches = self._table.read((rows.start, rows.stop), None, processors())
+        return to_table(batches, is_whole=len(rows) == len(self))
 
     def __getitems__(self, rows: Iterable[SupportsIndex]) -> list[dict[str, Any]]:
         """These rows as dicts. PyTorch's DataLoader calls this for each batch."""
@@ -215,7 +214,9 @@ class File:
         """
         threads = positive("threads", threads) or processors()
         table = self._projected(columns)
-        return to_table(table.read((0, len(self)), filter_text(filter), threads))
+        return to_table(
+            table.read((0, len(self)), filter_text(filter), threads), is_whole=filter is None
+        )
 
     def batches(
         self,
@@ -231,12 +232,19 @@ class File:
         table = self._projected(columns)
         rows = range(len(self))[start:stop]
         scan = table.scan((rows.start, rows.start + len(rows)), filter_text(filter), batch_rows)
+        schema = pa.schema(table)
+        metadata = metadata_of_part(
+            schema, len(self) if len(rows) == len(self) and filter is None else None
+        )
         # Through a Python iterator, unlike a C stream, an exception keeps its class.
         batches = (
             pa.RecordBatchReader.from_stream(batch).read_next_batch()
             for batch in iter(scan.next_batch, None)
         )
-        return pa.RecordBatchReader.from_batches(pa.schema(table), batches)
+        if metadata is not None:
+            schema = schema.with_metadata(metadata)
+            batches = (batch.replace_schema_metadata(metadata) for batch in batches)
+        return pa.RecordBatchReader.from_batches(schema, batches)
 
     def verify(self) -> None:
         """Check every byte and decode every value. Raises `DamagedFileError` at the first fault."""

@@ -180,7 +180,7 @@ class Planner:
             if fill is not None:
                 raise ValueError(f"fill names the struct {path!r}: name its fields, as '{path}.x'")
             return Struct(self._fields(arrow_type, f"{path}.", in_list), dict, keeps_nulls=in_list)
-        return Objects(pa.schema([field]), fill)
+        return Objects(pa.schema([field.with_name(path)]), fill)
 
     def _dense(
         self, field: pa.Field, path: str, fill: Any, lengths: list[Any] | None = None

@@ -9,6 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from ._notes import note
+
 _UNITS = {
     "s": timedelta(seconds=1),
     "ms": timedelta(milliseconds=1),
@@ -39,6 +41,14 @@ def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
     def through_pyarrow(ticks: int) -> Any:
         return pa.scalar(ticks, arrow_type).as_py()
 
+    def time_of_day(ticks: int) -> Any:
+        ticks_a_second = 1000 ** ["s", "ms", "us", "ns"].index(arrow_type.unit)
+        if ticks * 10**6 % ticks_a_second or not 0 <= ticks < 86400 * ticks_a_second:
+            note(f"datetime.time cannot hold a value of {arrow_type} exactly: read it with take")
+        return through_pyarrow(ticks)
+
+    if pa.types.is_time(arrow_type):
+        return time_of_day
     if pa.types.is_date32(arrow_type):
         return _date
     if pa.types.is_duration(arrow_type) and arrow_type.unit in _UNITS:

@@ -72,10 +72,15 @@ class Writer:
             memory_budget=positive("memory_budget", memory_budget),
             compat=compat,
         )
-        self._schema = None if schema is None else pa.schema(schema)
-        self._writer = None if schema is None else self._start(self._schema)
+        self._schema: pa.Schema | None = None
+        self._writer = None if schema is None else self._open(pa.schema(schema))
         self._state: Literal["open", "closed", "aborted", "failed"] = "open"
         self._lock = threading.RLock()
+
+    def _open(self, schema: pa.Schema) -> _native.Writer:
+        _sources.note_lost_types(schema)
+        writer, self._schema = self._start(schema), schema
+        return writer
 
     def write(self, data: object) -> None:
         """Append a table, batch or stream whose columns have the schema's names and types.
@@ -86,12 +91,11 @@ class Writer:
         with self._lock:
             self._check_open()
             batches = _sources.batches(data, self._schema)
-            if self._writer is None:
-                self._writer, self._schema = self._start(batches.schema), batches.schema
+            writer = self._writer = self._writer or self._open(batches.schema)
             has_written = False
             try:
                 for batch in batches:
-                    self._writer.write(batch)
+                    writer.write(batch)
                     has_written = True
             except BaseException as error:
                 if has_written or not isinstance(error, ValueError):

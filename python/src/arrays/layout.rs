@@ -1,8 +1,8 @@
 //! The form of a column, and its values in that form: as a batch, or row by row.
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, RecordBatch};
-use arrow_schema::SchemaRef;
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::{Field, SchemaRef};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyString};
 
@@ -10,7 +10,7 @@ use super::Outcome;
 use super::dense::Dense;
 use super::lists::{Lists, Values, list_of};
 use crate::capsule::import_schema;
-use crate::error::OrRaise;
+use crate::error::in_column;
 use crate::row::through_pyarrow;
 use crate::value::{Converter, Object, is_exotic};
 
@@ -97,7 +97,7 @@ impl Layout {
                 (PyList::new(py, rows)?, keeps_nulls.then(|| py.None()))
             }
             Self::Objects { schema, converter, fill } => {
-                let rows = objects(py, schema, converter.as_ref(), values)?;
+                let rows = objects(py, schema.field(0), converter.as_ref(), &values.array)?;
                 (PyList::new(py, rows)?, Some(fill.clone_ref(py)))
             }
         };
@@ -128,18 +128,13 @@ fn parts(structs: Values) -> PyResult<Vec<Values>> {
 
 fn objects<'py>(
     py: Python<'py>,
-    schema: &SchemaRef,
+    field: &Field,
     converter: Option<&Converter>,
-    values: Values,
+    array: &ArrayRef,
 ) -> PyResult<Vec<Object<'py>>> {
-    let array = values.array;
-    match converter {
-        Some(converter) => (0..array.len()).map(|at| converter.convert(py, &array, at)).collect(),
-        None => {
-            // Pyarrow may have renamed the type's children on the way here.
-            let field = schema.field(0).clone().with_data_type(array.data_type().clone());
-            let schema = arrow_schema::Schema::new(vec![field.with_nullable(true)]);
-            through_pyarrow(py, RecordBatch::try_new(schema.into(), vec![array]).or_raise()?)
-        }
-    }
+    let objects = match converter {
+        Some(converter) => (0..array.len()).map(|at| converter.convert(py, array, at)).collect(),
+        None => through_pyarrow(py, field, array),
+    };
+    objects.map_err(|error| in_column(py, error, field.name()))
 }

@@ -8,6 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from .._nested import types_in
+from .._notes import note
 from . import arrays, engines, hugging_face, pandas_frames
 
 # None of this is public.
@@ -20,6 +22,16 @@ def _is_a(data: object, module: str, *classes: str) -> bool:
     return library is not None and isinstance(data, tuple(getattr(library, c) for c in classes))
 
 
+def note_lost_types(schema: pa.Schema) -> None:
+    for field in schema:
+        for each in types_in(field.type):
+            if pa.types.is_dictionary(each) and isinstance(each.value_type, pa.BaseExtensionType):
+                note(
+                    f'column "{field.name}" loses the type {each.value_type.extension_name}, which '
+                    "a dictionary's values cannot have: decode the dictionary to keep it"
+                )
+
+
 def batches(data: Any, schema: pa.Schema | None) -> pa.RecordBatchReader:
     """`schema` is that of the file, if it has one yet."""
     # Read as it is, so that an exception in the code behind it keeps its class.
@@ -29,6 +41,8 @@ def batches(data: Any, schema: pa.Schema | None) -> pa.RecordBatchReader:
         return hugging_face.batches(data)
     if _is_a(data, "datasets", "DatasetDict", "IterableDatasetDict"):
         raise TypeError(f"cannot write several splits to one file: choose one of {list(data)}")
+    if _is_a(data, "duckdb", "DuckDBPyRelation"):
+        return engines.duckdb_batches(data)
     if _is_a(data, "polars", "DataFrame"):
         engines.check_polars(data)
     elif _is_a(data, "pandas", "DataFrame"):

@@ -6,22 +6,13 @@ from typing import Any, NoReturn
 
 import pyarrow as pa
 
+from .._nested import types_in
 from .._notes import note
-
-
-def _may_change(arrow_type: pa.DataType) -> bool:
-    kinds = pa.types
-    children = (arrow_type.field(at).type for at in range(arrow_type.num_fields))
-    return (
-        kinds.is_temporal(arrow_type)
-        or kinds.is_binary(arrow_type)
-        or any(map(_may_change, children))
-    )
 
 
 def check_kept(name: str, values: Iterable[Any], arrow_type: pa.DataType) -> None:
     """Raises `ValueError` if one of the objects would not be the same in an array of this type."""
-    if not _may_change(arrow_type):
+    if not any(pa.types.is_temporal(t) or pa.types.is_binary(t) for t in types_in(arrow_type)):
         return
     if pa.types.is_struct(arrow_type):
         rows = [value for value in values if isinstance(value, Mapping)]

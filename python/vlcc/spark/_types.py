@@ -1,5 +1,8 @@
 """Between Arrow's types and the fewer that Spark has."""
 
+from inspect import signature
+from typing import Any
+
 import pyarrow as pa
 from pyspark.errors import PySparkTypeError
 from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
@@ -18,6 +21,10 @@ _WIDER = {
     pa.time32("ms"): pa.time64("ns"),
 }
 _MOST_DIGITS = 38
+# Before PySpark 4.2 there is no such argument, and the zone is always UTC.
+_IN_UTC: dict[str, Any] = (
+    {"timezone": "UTC"} if "timezone" in signature(to_arrow_schema).parameters else {}
+)
 
 
 def _widened(arrow_type: pa.DataType) -> pa.DataType:
@@ -62,7 +69,7 @@ def spark_schema(schema: pa.Schema) -> StructType:
 
 def arrow_schema(schema: StructType) -> pa.Schema:
     """Exactly what Spark expects of the batches that it is given."""
-    return to_arrow_schema(schema, timezone="UTC")
+    return to_arrow_schema(schema, **_IN_UTC)
 
 
 def _converted(array: pa.Array, wanted: pa.DataType) -> pa.Array:
