@@ -2,6 +2,7 @@
 
 mod arrays;
 mod capsule;
+mod convert;
 mod decimal;
 mod error;
 mod intervals;
@@ -14,6 +15,9 @@ mod table;
 mod validate;
 mod value;
 mod writer;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
@@ -28,9 +32,19 @@ fn shown(location: &str) -> String {
     vlcc::store::shown(location)
 }
 
+/// The path that `~` or a `file:` URL stands for. Any other location stays as it is.
+#[pyfunction]
+fn expanded(location: PathBuf, is_output: bool) -> OsString {
+    let expand = if is_output { vlcc::internal::output_path } else { vlcc::internal::local_path };
+    expand(&location).into_owned().into_os_string()
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(convert::convert, module)?)?;
+    module.add_function(wrap_pyfunction!(convert::run_command, module)?)?;
+    module.add_function(wrap_pyfunction!(expanded, module)?)?;
     module.add_function(wrap_pyfunction!(is_url, module)?)?;
     module.add_function(wrap_pyfunction!(shown, module)?)?;
     module.add_class::<arrays::Formatter>()?;

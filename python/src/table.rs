@@ -22,18 +22,27 @@ const FEW_ROWS: usize = 16;
 /// The rows decoded at a time on the way to dicts.
 const ROWS_A_TAKE: usize = 1024;
 
+#[derive(FromPyObject)]
+struct Settings {
+    memory_map: bool,
+    memory_limit: Option<u64>,
+    cache_bytes: Option<u64>,
+    partitions: bool,
+    union_by_name: bool,
+}
+
 #[pyclass(frozen, module = "vlcc._native")]
 pub struct Table {
     pub dataset: Dataset,
-    /// Whether a read may wait for the network.
-    is_remote: bool,
+    /// Whether a cell can be read from its file as it is, with no wait for the network.
+    has_lookups: bool,
     rows: OnceBox<Rows>,
 }
 
 impl Table {
     fn of(dataset: Dataset) -> Self {
         let is_remote = dataset.files().iter().any(|file| store::is_url(file));
-        Self { dataset, is_remote, rows: OnceBox::new() }
+        Self { has_lookups: dataset.is_plain() && !is_remote, dataset, rows: OnceBox::new() }
     }
 
     fn prepared(&self, py: Python) -> PyResult<&Rows> {
@@ -41,7 +50,7 @@ impl Table {
     }
 
     fn look_up<'py>(&self, py: Python<'py>, row: u64) -> PyResult<Bound<'py, PyDict>> {
-        if !self.is_remote
+        if self.has_lookups
             && let Ok(found) = self.prepared(py)?.look_up(py, &self.dataset, row)
         {
             return Ok(found);
@@ -78,21 +87,31 @@ fn scan_options(filter: Option<&str>) -> PyResult<ScanOptions> {
 #[pymethods]
 impl Table {
     #[new]
-    fn new(
-        py: Python,
-        locations: Vec<String>,
-        memory_map: bool,
-        memory_limit: Option<u64>,
-        cache_bytes: Option<u64>,
-    ) -> PyResult<Self> {
-        let mut options = ReadOptions::default().with_memory_map(memory_map);
-        if let Some(bytes) = memory_limit {
+    fn new(py: Python, locations: Vec<String>, settings: Settings) -> PyResult<Self> {
+        let mut options = ReadOptions::default()
+            .with_memory_map(settings.memory_map)
+            .with_partitions(settings.partitions)
+            .with_union_by_name(settings.union_by_name);
+        if let Some(bytes) = settings.memory_limit {
             options = options.with_memory_limit(bytes);
         }
-        if let Some(bytes) = cache_bytes {
+        if let Some(bytes) = settings.cache_bytes {
             options = options.with_cache_bytes(bytes);
         }
         py.detach(|| Dataset::open_files_with(locations, options)).map(Self::of).or_raise()
+    }
+
+    #[staticmethod]
+    fn beside(tables: Vec<PyRef<Self>>) -> PyResult<Self> {
+        Dataset::beside(tables.iter().map(|table| table.dataset.clone())).map(Self::of).or_raise()
+    }
+
+    fn warnings(&self) -> &[String] {
+        self.dataset.warnings()
+    }
+
+    fn is_plain(&self) -> bool {
+        self.dataset.is_plain()
     }
 
     fn num_rows(&self) -> u64 {
@@ -142,7 +161,7 @@ impl Table {
 
     fn rows<'py>(&self, indices: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyDict>>> {
         let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
-        if rows.len() <= FEW_ROWS && !self.is_remote {
+        if rows.len() <= FEW_ROWS && self.has_lookups {
             return rows.into_iter().map(|row| self.look_up(py, row)).collect();
         }
         let mut found = Vec::with_capacity(rows.len());

@@ -5,13 +5,63 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use vlcc::{Destination, Profile, Release, WriteOptions};
+use vlcc::{Destination, FolderOptions, FolderWriter, Profile, Release, WriteOptions};
 
 use crate::capsule::{import_batch, import_schema};
 use crate::error::OrRaise;
 use crate::validate::validate;
 
-type Open = vlcc::Writer<Destination>;
+/// `Encoding` in `vlcc/_writer.py`.
+#[derive(FromPyObject)]
+pub struct Encoding {
+    profile: String,
+    threads: Option<usize>,
+    row_group_rows: Option<u64>,
+    pub memory_budget: Option<usize>,
+    compat: Option<String>,
+}
+
+impl Encoding {
+    pub fn options(&self) -> PyResult<WriteOptions> {
+        let mut options = WriteOptions::default()
+            .with_profile(self.profile.parse::<Profile>().or_raise()?)
+            .with_threads(self.threads.unwrap_or(0));
+        if let Some(rows) = self.row_group_rows {
+            options = options.with_row_group_rows(rows);
+        }
+        if let Some(bytes) = self.memory_budget {
+            options = options.with_memory_budget(bytes);
+        }
+        if let Some(release) = &self.compat {
+            options = options.with_compat(release.parse::<Release>().or_raise()?);
+        }
+        Ok(options)
+    }
+}
+
+/// `Sharding` in `vlcc/_writer.py`.
+#[derive(FromPyObject)]
+struct Sharding {
+    split_bytes: Option<u64>,
+    append: bool,
+    force: bool,
+    union_by_name: bool,
+}
+
+impl Sharding {
+    fn options(&self) -> FolderOptions {
+        let options = FolderOptions::default()
+            .with_append(self.append)
+            .with_force(self.force)
+            .with_union_by_name(self.union_by_name);
+        self.split_bytes.into_iter().fold(options, FolderOptions::with_split_bytes)
+    }
+}
+
+enum Open {
+    File(Box<vlcc::Writer<Destination>>),
+    Folder(Box<FolderWriter>),
+}
 
 #[pyclass(frozen, module = "vlcc._native")]
 pub struct Writer {
@@ -45,42 +95,45 @@ impl Writer {
     fn new(
         location: &str,
         schema: &Bound<PyAny>,
-        profile: &str,
-        threads: Option<usize>,
-        row_group_rows: Option<u64>,
-        memory_budget: Option<usize>,
-        compat: Option<&str>,
+        encoding: Encoding,
+        sharding: Option<Sharding>,
     ) -> PyResult<Self> {
-        let mut options = WriteOptions::default()
-            .with_profile(profile.parse::<Profile>().or_raise()?)
-            .with_threads(threads.unwrap_or(0));
-        if let Some(rows) = row_group_rows {
-            options = options.with_row_group_rows(rows);
-        }
-        if let Some(bytes) = memory_budget {
-            options = options.with_memory_budget(bytes);
-        }
-        if let Some(release) = compat {
-            options = options.with_compat(release.parse::<Release>().or_raise()?);
-        }
-        let (py, schema) = (schema.py(), import_schema(schema)?);
-        let open = py.detach(|| match vlcc::store::is_url(location) {
-            true => Open::create_url(location, schema, options),
-            false => Open::create(location, schema, options),
+        let (py, schema, options) = (schema.py(), import_schema(schema)?, encoding.options()?);
+        let file = |writer| Open::File(Box::new(writer));
+        let open = py.detach(|| match sharding {
+            Some(sharding) => FolderWriter::create(location, schema, options, sharding.options())
+                .map(|writer| Open::Folder(writer.into())),
+            None if vlcc::store::is_url(location) => {
+                vlcc::Writer::create_url(location, schema, options).map(file)
+            }
+            None => vlcc::Writer::create(location, schema, options).map(file),
         });
         Ok(Self { open: Mutex::new(Some(open.or_raise()?)), process: process::id() })
+    }
+
+    fn warnings(&self, py: Python) -> PyResult<Vec<String>> {
+        self.with(py, |open| match open {
+            Some(Open::Folder(writer)) => Ok(writer.warnings().to_vec()),
+            _ => Ok(Vec::new()),
+        })
     }
 
     fn write(&self, batch: &Bound<PyAny>) -> PyResult<()> {
         let (py, batch) = (batch.py(), import_batch(batch)?);
         self.with(py, |open| {
             validate(&batch).or_raise()?;
-            open.as_mut().ok_or_else(closed)?.write(&batch).or_raise()
+            match open.as_mut().ok_or_else(closed)? {
+                Open::File(writer) => writer.write(&batch).or_raise(),
+                Open::Folder(writer) => writer.write(&batch).or_raise(),
+            }
         })
     }
 
     fn close(&self, py: Python) -> PyResult<()> {
-        self.with(py, |open| open.take().ok_or_else(closed)?.close().map(drop).or_raise())
+        self.with(py, |open| match open.take().ok_or_else(closed)? {
+            Open::File(writer) => writer.close().map(drop).or_raise(),
+            Open::Folder(writer) => writer.close().map(drop).or_raise(),
+        })
     }
 
     fn abort(&self, py: Python) -> PyResult<()> {

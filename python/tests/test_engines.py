@@ -67,7 +67,6 @@ PUSHED = [
     col("n") > 0,
     pl.lit(2) <= col("n"),
     (col("n") != 2) | col("x").is_null(),
-    ~col("n").is_in([2, 7]),
     col("n").is_between(0, 7, closed="left"),
     col("x") > 0.0,
     col("x") == 0.0,
@@ -80,11 +79,16 @@ PUSHED = [
     TEXT.is_in(["", "é"]),
     col("flag"),
     ~col("flag"),
-    col("money") >= Decimal("0.5"),
     col("day") < date(1971, 1, 1),
-    col("at") > datetime(2024, 3, 1, 2, tzinfo=UTC),
     col("clock") <= datetime(2024, 3, 1, 2),
 ]
+# Older Polars wraps these in casts, and then tests them by itself.
+PUSHED_LATELY = [
+    ~col("n").is_in([2, 7]),
+    col("money") >= Decimal("0.5"),
+    col("at") > datetime(2024, 3, 1, 2, tzinfo=UTC),
+]
+IS_RECENT = tuple(map(int, pl.__version__.split(".")[:2])) >= (2, 2)
 OTHERS = [
     col("x") == math.nan,
     col("x") < math.inf,
@@ -100,12 +104,12 @@ OTHERS = [
 ]
 
 
-@pytest.mark.parametrize("predicate", PUSHED + OTHERS, ids=str)
+@pytest.mark.parametrize("predicate", PUSHED + PUSHED_LATELY + OTHERS, ids=str)
 def test_polars_predicates_keep_their_meaning(predicate, saved, reads):
     ranks = ["low", "mid", "high"]
     frame = pl.DataFrame(AWKWARD).with_columns(rank=pl.Series(ranks * 2, dtype=pl.Enum(ranks)))
     wanted = frame.filter(predicate)
     assert 0 < len(wanted) < len(frame)
     assert_frame_equal(vlcc.scan_polars(saved(frame)).filter(predicate).collect(), wanted)
-    if any(predicate is each for each in PUSHED):
+    if any(predicate is each for each in PUSHED + (PUSHED_LATELY if IS_RECENT else [])):
         assert reads[-1][1] == len(wanted)

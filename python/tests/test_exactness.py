@@ -1,7 +1,8 @@
-"""On every way in and out, a value is kept or refused, and a type is kept or its change is noted."""
+"""On every way in and out, a value is kept or refused, and a change of type is a warning."""
 
 import ctypes
 import io
+import warnings
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from types import SimpleNamespace
@@ -204,7 +205,7 @@ def test_polars_fails_only_on_a_column_that_it_reads(saved, column):
     frame = vlcc.scan_polars(saved(pa.table({"odd": column, "a": [7]})))
     assert frame.select("a").collect().rows() == frame.drop("odd").collect().rows() == [(7,)]
     assert frame.select(pl.len()).collect().item() == 1
-    with pytest.raises((TypeError, pl.exceptions.ComputeError), match='"odd" has type .* lacks'):
+    with pytest.raises((TypeError, pl.exceptions.ComputeError), match=r'"odd" has type .* lacks'):
         frame.collect()
 
 
@@ -222,7 +223,6 @@ def test_what_polars_would_change(saved):
         saved(pl.DataFrame({"o": pl.Series([object()], dtype=pl.Object)}))
 
 
-@pytest.mark.filterwarnings("ignore:.*UHUGEINT.* is stored as")
 @pytest.mark.parametrize(
     ("value", "message"),
     [
@@ -233,8 +233,10 @@ def test_what_polars_would_change(saved):
     ],
 )
 def test_values_that_duckdb_would_garble(saved, value, message):
-    with pytest.raises(ValueError, match=f'column "x" {message}'):
+    warnings.filterwarnings("ignore", ".*UHUGEINT.* is stored as")
+    with pytest.raises(ValueError, match=f'column "x" {message}') as kept:  # noqa: F841
         saved(duckdb.sql(f"select {value} x"))
+    assert duckdb.sql("select 1").fetchall() == [(1,)]
 
 
 def test_types_of_duckdb(saved):

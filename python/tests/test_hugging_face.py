@@ -50,6 +50,8 @@ def dataset(datasets):
         lambda data: data.select_columns(["label", "id"]),
         lambda data: data.select([]),
         lambda data: data.to_iterable_dataset().take(30),
+        lambda data: data.to_iterable_dataset(),
+        lambda data: data.to_iterable_dataset().map(dict, features=data.features).take(30),
     ],
 )
 def test_rows_order_and_features_come_back(datasets, dataset, saved, view):
@@ -89,6 +91,7 @@ def test_a_stream_without_features(datasets, saved):
         return datasets.IterableDataset.from_generator(lambda: ({"n": n} for n in values))
 
     assert saved(stream(*range(1024), None)).read()["n"].to_pylist() == [*range(1024), None]
+    assert list(saved(stream(None, 1))) == [{"n": None}, {"n": 1}]
     with pytest.raises(ValueError, match='"n" changes its type'):
         saved(stream(*range(1024), 0.5))
 

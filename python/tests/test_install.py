@@ -28,6 +28,7 @@ def assert_installs(requirement, folder):
     run(sys.executable, "-m", "venv", "--without-pip", "venv")
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", requirement)
     assert run(python, "-c", USE) == "{'n': 999} [{'n': 7}]\n"
+    assert run(python.with_name("vlcc"), "get", "numbers.vlcc", "7", "--format", "csv") == "n\n7\n"
 
 
 @pytest.fixture

@@ -76,8 +76,16 @@ def test_types_come_back(spark, tmp_path):
         select 1y a, 1.5f b, 1.25 c, x'00ff' d, timestamp '2024-01-01 10:00' e, null f,
                timestamp_ntz '2024-01-01 10:00' g, interval 3 hours h, array(1, null) i,
                map('k', named_struct('x', array(date '2024-01-01'))) j""")
-    save(frame, tmp_path)
+    save(frame, tmp_path, compat="0.1.0")
     assert load(spark, tmp_path).collect() == frame.collect()
+
+
+def test_partitions_and_schemas_that_differ(spark, tmp_path):
+    for year, columns in [(1, {"n": pa.array([5], pa.int8())}), (2, {"s": ["a"], "n": [300]})]:
+        (tmp_path / f"year={year}").mkdir()
+        vlcc.write(columns, tmp_path / f"year={year}" / "0.vlcc")
+    frame = load(spark, tmp_path, partitions=True, union_by_name=True, filter="year > 0")
+    assert sorted(frame.select("year", "n", "s").collect()) == [(1, 5, None), (2, 300, "a")]
 
 
 def test_append_and_overwrite_on_s3(spark, s3):

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 from pyspark.sql import datasource as spark
-from pyspark.sql.types import LongType, StringType, StructType
+from pyspark.sql.types import LongType, StringType, StructType, YearMonthIntervalType
 from support import keys
 
 import vlcc
@@ -147,3 +147,5 @@ def test_wrong_options(path, tmp_path):
         source(tmp_path, threads="all").writer(IDS, overwrite=True)
     with pytest.raises(NotADirectoryError, match=r"table\.vlcc"):
         source(path).writer(IDS, overwrite=True)
+    with pytest.raises(TypeError, match="'span' has type interval year to month"):
+        source(tmp_path).writer(StructType().add("span", YearMonthIntervalType()), overwrite=True)

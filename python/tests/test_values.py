@@ -11,6 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from support import ROOT, missing
 
+pytestmark = pytest.mark.filterwarnings("ignore:datetime.time cannot hold")
+
 PUBLIC = ROOT.parent / "shared" / "public-files"
 PUBLIC_FILES = sorted([*PUBLIC.glob("arrow/*.arrow"), *PUBLIC.glob("parquet/*.parquet")])
 
@@ -66,7 +68,6 @@ TEMPORAL = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:datetime.time cannot hold")
 @pytest.mark.parametrize("arrow_type", TEMPORAL, ids=str)
 def test_times_of_every_size(arrow_type, saved):
     rng, bits = random.Random(1), arrow_type.bit_width

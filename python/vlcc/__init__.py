@@ -1,8 +1,9 @@
 """A small columnar file format that reads any row without decoding its page."""
 
 from ._arrays import ArrayFile
+from ._convert import Summary, convert
 from ._errors import DamagedFileError
-from ._file import File, open
+from ._file import File, beside, open
 from ._native import __version__
 from ._polars import scan_polars
 from ._shuffled import Shuffled
@@ -13,8 +14,11 @@ __all__ = [
     "DamagedFileError",
     "File",
     "Shuffled",
+    "Summary",
     "Writer",
     "__version__",
+    "beside",
+    "convert",
     "open",
     "scan_polars",
     "write",

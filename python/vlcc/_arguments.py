@@ -8,32 +8,38 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from ._native import is_url
+from ._native import expanded, is_url
 
 Location: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = Iterable[str] | Iterable[int]
 
 
-def absolute(location: Location) -> str:
-    """A location that means the same after a change of directory, and in another process."""
+def as_given(location: Location) -> str:
     if not isinstance(location, str | bytes | os.PathLike):
-        raise TypeError(
-            f"give the file's path or URL, not an object of type {type(location).__name__}"
-        )
+        kind = type(location).__name__
+        raise TypeError(f"give the file's path or URL, not an object of type {kind}")
     name = os.fsdecode(location)
     if name.startswith("VLCC\x01\0"):
         raise TypeError("give the file's path or URL, not its content")
     if not name:
         raise ValueError("the path is empty")
-    return name if is_url(name) else str(Path(name).absolute())
+    return name
 
 
-def locations(paths: Any) -> list[str]:
+def absolute(location: Location, is_output: bool = False) -> str:
+    """A location that means the same after a change of directory, and in another process."""
+    name = expanded(as_given(location), is_output)
+    if is_url(name):
+        return name
+    # A glob that ends in a slash matches only folders.
+    return str(Path(name).absolute()) + ("/" if name.endswith("*/") else "")
+
+
+def each_location(paths: Any) -> list[Any]:
     """Of one path or several. An open file would pass for a list of its lines."""
     is_one = isinstance(paths, str | bytes | os.PathLike) or hasattr(paths, "read")
-    return [
-        absolute(path) for path in ([paths] if is_one or not isinstance(paths, Iterable) else paths)
-    ]
+    is_one |= isinstance(paths, pa.Table)
+    return [paths] if is_one or not isinstance(paths, Iterable) else list(paths)
 
 
 def positive(name: str, value: int | None) -> int | None:
@@ -46,9 +52,9 @@ def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def by_column(name: str, values: Mapping[str, Any] | None) -> dict[str, Any]:
+def by_column(name: str, values: Mapping[str, Any] | None, example: str) -> dict[str, Any]:
     if values is not None and not isinstance(values, Mapping):
-        raise TypeError(f'{name} must map columns to values, such as {{"input_ids": 0}}')
+        raise TypeError(f"{name} must map columns to values, such as {example}")
     return dict(values or {})
 
 

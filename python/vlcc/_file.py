@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,16 +14,18 @@ from . import _native
 from ._arguments import (
     Columns,
     Location,
+    absolute,
     by_column,
     column_list,
+    each_location,
     filter_text,
-    locations,
     positive,
     processors,
     row_numbers,
 )
 from ._hugging_face import iterable_dataset
-from ._recipe import Recipe, versions
+from ._notes import note
+from ._recipe import Beside, Files, Options, Recipe
 from ._shuffled import Settings, Shuffled
 from ._tables import metadata_of_part, to_table
 
@@ -39,23 +42,41 @@ def open(
     memory_map: bool = True,
     memory_limit: int | None = None,
     cache_bytes: int | None = None,
+    partitions: bool = False,
+    union_by_name: bool = False,
 ) -> File:
-    """Open a file, a directory, a URL or a list of those as one table. Only footers are read.
+    """Open a file, a directory, a glob, a URL or a list of those as one table.
 
     A directory stands for the .vlcc files in and beneath it, in the byte order of their paths.
+    `partitions` makes columns of `key=value` directories. `union_by_name` lets files lack some of
+    the columns, which are null there.
+
     With `memory_map=False` lookups are slower, but a file that another process truncates is an
     error where it would end this one. `memory_limit` bounds the bytes that one `take` or one row
     may decode to, and is 16 GiB by default. `cache_bytes` bounds what is kept of the bytes
     fetched from URLs, and is 256 MiB by default.
     """
-    options = (
-        memory_map,
-        positive("memory_limit", memory_limit),
-        positive("cache_bytes", cache_bytes),
-    )
-    table = _native.Table(locations(path), *options)
-    file = File(table, Recipe(table.files(), versions(table), options))
+    limits = positive("memory_limit", memory_limit), positive("cache_bytes", cache_bytes)
+    options = Options(memory_map, *limits, partitions, union_by_name)
+    locations = [absolute(each) for each in each_location(path)]
+    table = _native.Table(locations, options)
+    for warning in table.warnings():
+        note(warning)
+    file = File(table, Recipe(Files.of(table, locations, options)))
     return file if columns is None else file.select(columns)
+
+
+def beside(tables: Iterable[File | Location | Iterable[Location]]) -> File:
+    """Tables of equal length as one wider table, so that columns are added without rewriting any.
+
+    Each is a `File`, or what `open` takes. No two may have a column of the same name. The result
+    has no format, whichever the tables have.
+    """
+    if isinstance(tables, File | str | bytes | os.PathLike):
+        raise TypeError("give a list of tables, as in beside([a, b])")
+    files = [each if isinstance(each, File) else open(each) for each in tables]
+    table = _native.Table.beside([file._open_table() for file in files])
+    return File(table, Recipe(Beside([file._recipe for file in files])))
 
 
 def reopen(recipe: Recipe) -> File:
@@ -91,7 +112,7 @@ class File:
     @property
     def files(self) -> list[str]:
         """The absolute path or URL of each file, in the order of their rows."""
-        return list(self._recipe.files)
+        return list(self._recipe.source.files)
 
     @overload
     def __getitem__(self, key: SupportsIndex) -> dict[str, Any]: ...
@@ -151,7 +172,9 @@ class File:
             if pad or fill:
                 raise ValueError('pad and fill need the format "numpy" or "torch"')
             return File(self._open_table(), self._recipe)
-        chosen = Format(format, by_column("pad", pad), by_column("fill", fill))
+        chosen = Format(
+            format, by_column("pad", pad, '{"ids": 0}'), by_column("fill", fill, '{"n": -1}')
+        )
         return ArrayFile(self._open_table(), self._recipe, chosen, check_names=True)
 
     def shuffled(
@@ -268,16 +291,22 @@ class File:
         return self._table.stream()
 
     def _row_groups(self) -> Iterator[tuple[Recipe, int, int]]:
-        """For each row group, how to open its file alone, and where its rows start and stop."""
+        """For each row group, how to open no more than it needs, and where its rows lie in that."""
+        source, first = self._recipe.source, 0
         for at, groups in enumerate(self._table.row_groups()):
-            recipe = self._recipe.of_file(at)
-            yield from ((recipe, start, stop) for start, stop in groups)
+            if isinstance(source, Files) and self._table.is_plain():
+                recipe = replace(self._recipe, source=source.only(at))
+                yield from ((recipe, start, stop) for start, stop in groups)
+            elif first < len(self):
+                # A file alone would lack the table's types and partition columns.
+                yield from ((self._recipe, first + start, first + stop) for start, stop in groups)
+                first += groups[-1][1] if groups else 0
 
     def __reduce__(self) -> tuple[object, ...]:
         return reopen, (self._recipe,)
 
     def __repr__(self) -> str:
-        first, *others = map(_native.shown, self._recipe.files)
+        first, *others = map(_native.shown, self._recipe.source.files)
         name = f"{first!r} and {len(others)} more" if others else repr(first)
         if isinstance(self._table, _Closed):
             return f"<vlcc.File {name}, closed>"

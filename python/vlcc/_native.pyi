@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, SupportsIndex, final
 
 __all__ = [
@@ -10,12 +10,24 @@ __all__ = [
     "Table",
     "Writer",
     "__version__",
+    "convert",
+    "expanded",
     "is_url",
+    "run_command",
     "shown",
 ]
 
 __version__: str
 
+def convert(
+    sources: Sequence[str],
+    target: str,
+    settings: Mapping[str, object],
+    note: Callable[[str], object],
+    progress: Callable[[str, int, int | None], object] | None,
+) -> tuple[int, int, int, int, list[str]]: ...
+def run_command(arguments: Sequence[str]) -> int: ...
+def expanded(location: str, is_output: bool) -> str: ...
 def is_url(location: str) -> bool: ...
 def shown(location: str) -> str: ...
 
@@ -50,13 +62,11 @@ class Shuffle:
 
 @final
 class Table:
-    def __new__(
-        cls,
-        locations: Sequence[str],
-        memory_map: bool,
-        memory_limit: int | None,
-        cache_bytes: int | None,
-    ) -> Self: ...
+    def __new__(cls, locations: Sequence[str], settings: object) -> Self: ...
+    @staticmethod
+    def beside(tables: Sequence[Table]) -> Table: ...
+    def warnings(self) -> list[str]: ...
+    def is_plain(self) -> bool: ...
     def num_rows(self) -> int: ...
     def files(self) -> list[str]: ...
     def object_versions(self) -> list[str | None]: ...
@@ -79,15 +89,9 @@ class Table:
 @final
 class Writer:
     def __new__(
-        cls,
-        location: str,
-        schema: object,
-        profile: str,
-        threads: int | None,
-        row_group_rows: int | None,
-        memory_budget: int | None,
-        compat: str | None,
+        cls, location: str, schema: object, encoding: object, sharding: object | None
     ) -> Self: ...
+    def warnings(self) -> list[str]: ...
     def write(self, batch: object) -> None: ...
     def close(self) -> None: ...
     def abort(self) -> None: ...

@@ -1,5 +1,7 @@
 """What another process needs to open the same table."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,7 +9,18 @@ from typing import Self
 from . import _native
 
 
-def versions(table: _native.Table) -> list[object]:
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `open`."""
+
+    memory_map: bool
+    memory_limit: int | None
+    cache_bytes: int | None
+    partitions: bool
+    union_by_name: bool
+
+
+def _versions(table: _native.Table) -> list[object]:
     """For each file, something that changes when it is replaced."""
 
     def version(file: str, of_object: str | None) -> object:
@@ -20,21 +33,57 @@ def versions(table: _native.Table) -> list[object]:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Files:
+    """Files whose rows follow each other."""
+
+    locations: list[str]
     files: list[str]
     versions: list[object]
-    # memory_map, memory_limit and cache_bytes
-    options: tuple[bool, int | None, int | None]
-    selections: tuple[list[str | int], ...] = ()
+    options: Options
 
-    def of_file(self, at: int) -> Self:
-        return replace(self, files=[self.files[at]], versions=[self.versions[at]])
+    @classmethod
+    def of(cls, table: _native.Table, locations: list[str], options: Options) -> Self:
+        # Partition columns depend on how the files were named. Otherwise a folder may grow.
+        files = table.files()
+        return cls(locations if options.partitions else files, files, _versions(table), options)
+
+    def only(self, at: int) -> Self:
+        file = [self.files[at]]
+        return replace(self, locations=file, files=file, versions=[self.versions[at]])
 
     def open(self) -> _native.Table:
-        table = _native.Table(self.files, *self.options)
-        for file, then, now in zip(self.files, self.versions, versions(table), strict=True):
+        table = _native.Table(self.locations, self.options)
+        if changed := set(table.files()) ^ set(self.files):
+            raise OSError(
+                f"{_native.shown(min(changed))} has come or gone since the table was opened"
+            )
+        for file, then, now in zip(self.files, self.versions, _versions(table), strict=True):
             if then != now:
                 raise OSError(f"{_native.shown(file)} has changed since it was opened")
+        return table
+
+
+@dataclass(frozen=True)
+class Beside:
+    """Tables side by side."""
+
+    tables: list[Recipe]
+
+    @property
+    def files(self) -> list[str]:
+        return [file for table in self.tables for file in table.source.files]
+
+    def open(self) -> _native.Table:
+        return _native.Table.beside([table.open() for table in self.tables])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    source: Files | Beside
+    selections: tuple[list[str | int], ...] = ()
+
+    def open(self) -> _native.Table:
+        table = self.source.open()
         for columns in self.selections:
             table = table.project(columns)
         return table

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Self, TypeAlias
 
@@ -10,8 +11,30 @@ import pyarrow as pa
 
 from . import _native, _sources
 from ._arguments import Location, absolute, positive
+from ._notes import note
 
 Profile: TypeAlias = Literal["fast", "balanced", "small"]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    profile: Profile
+    threads: int | None
+    row_group_rows: int | None
+    memory_budget: int | None
+    compat: str | None
+
+    def __post_init__(self) -> None:
+        for name in ("threads", "row_group_rows", "memory_budget"):
+            positive(name, getattr(self, name))
+
+
+@dataclass(frozen=True)
+class Sharding:
+    split_bytes: int | None
+    append: bool
+    force: bool
+    union_by_name: bool
 
 
 def write(
@@ -23,6 +46,10 @@ def write(
     row_group_rows: int | None = None,
     memory_budget: int | None = None,
     compat: str | None = None,
+    split_bytes: int | None = None,
+    append: bool = False,
+    force: bool = False,
+    union_by_name: bool = False,
 ) -> None:
     """Write a table. The options are `Writer`'s.
 
@@ -36,6 +63,10 @@ def write(
         row_group_rows=row_group_rows,
         memory_budget=memory_budget,
         compat=compat,
+        split_bytes=split_bytes,
+        append=append,
+        force=force,
+        union_by_name=union_by_name,
     ) as writer:
         writer.write(data)
 
@@ -48,6 +79,10 @@ class Writer:
     Without a `schema` it takes that of the first data. `profile` trades lookup and write time
     against size. By default it uses a thread for each processor, row groups of up to 2**21 rows,
     and a `memory_budget` of 320 MiB. With `compat="0.1.0"`, that release can read the file.
+
+    With `split_bytes` or `append`, the path is a folder of numbered shards of at most that size.
+    Shards that are there already are an error, unless `append` adds to them or `force` replaces
+    them. `union_by_name` lets appended rows have other columns than the folder.
     """
 
     __module__ = "vlcc"
@@ -62,15 +97,17 @@ class Writer:
         row_group_rows: int | None = None,
         memory_budget: int | None = None,
         compat: str | None = None,
+        split_bytes: int | None = None,
+        append: bool = False,
+        force: bool = False,
+        union_by_name: bool = False,
     ) -> None:
+        sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
         self._start = partial(
             _native.Writer,
-            absolute(path),
-            profile=profile,
-            threads=positive("threads", threads),
-            row_group_rows=positive("row_group_rows", row_group_rows),
-            memory_budget=positive("memory_budget", memory_budget),
-            compat=compat,
+            absolute(path, is_output=True),
+            encoding=Encoding(profile, threads, row_group_rows, memory_budget, compat),
+            sharding=sharding if append or split_bytes is not None else None,
         )
         self._schema: pa.Schema | None = None
         self._writer = None if schema is None else self._open(pa.schema(schema))
@@ -79,7 +116,14 @@ class Writer:
 
     def _open(self, schema: pa.Schema) -> _native.Writer:
         _sources.note_lost_types(schema)
-        writer, self._schema = self._start(schema), schema
+        writer = self._start(schema)
+        try:
+            for warning in writer.warnings():
+                note(warning)
+        except BaseException:
+            writer.abort()
+            raise
+        self._schema = schema
         return writer
 
     def write(self, data: object) -> None:

@@ -52,12 +52,12 @@ def _has_wrapped(values: pa.Array, duckdb_types: set[str]) -> bool:
     return is_interval and any(each.nanoseconds % 1000 for each in values.drop_null().to_pylist())
 
 
-def duckdb_batches(relation: Any) -> pa.RecordBatchReader:
-    types = [set(_duckdb_types_in(each)) for each in relation.types]
-    stream = pa.RecordBatchReader.from_stream(relation)
-    for field, own, within in zip(stream.schema, relation.types, types, strict=True):
+def _check_types(relation: Any, schema: pa.Schema) -> None:
+    for field, own in zip(schema, relation.types, strict=True):
+        # With lossless conversion, DuckDB's own types are extension types.
         if any(isinstance(each, pa.BaseExtensionType) for each in types_in(field.type)):
-            within -= _DUCKDB_GARBLED | _DUCKDB_RETYPED
+            continue
+        within = set(_duckdb_types_in(own))
         if within & _DUCKDB_GARBLED:
             raise ValueError(
                 f'column "{field.name}" has type {own}, which Arrow lacks: {_LOSSLESS}'
@@ -65,11 +65,24 @@ def duckdb_batches(relation: Any) -> pa.RecordBatchReader:
         if within & _DUCKDB_RETYPED:
             note(f'column "{field.name}" of type {own} is stored as {field.type}')
 
-    def checked(batch: pa.RecordBatch) -> pa.RecordBatch:
-        for name, column, within in zip(batch.schema.names, batch.columns, types, strict=True):
-            may_wrap = within & {"UHUGEINT", "INTERVAL"}
-            if may_wrap and any(_has_wrapped(leaf, within) for leaf in leaves(column)):
-                raise ValueError(f'column "{name}" has a value too large for {column.type}')
-        return batch
 
-    return pa.RecordBatchReader.from_batches(stream.schema, map(checked, stream))
+def _checked(stream: pa.RecordBatchReader, types: list[set[str]]) -> Iterator[pa.RecordBatch]:
+    with stream:
+        for batch in stream:
+            for name, column, within in zip(batch.schema.names, batch.columns, types, strict=True):
+                may_wrap = within & {"UHUGEINT", "INTERVAL"}
+                if may_wrap and any(_has_wrapped(leaf, within) for leaf in leaves(column)):
+                    raise ValueError(f'column "{name}" has a value too large for {column.type}')
+            yield batch
+
+
+def duckdb_batches(relation: Any) -> pa.RecordBatchReader:
+    types = [set(_duckdb_types_in(each)) for each in relation.types]
+    # Until it is closed, its connection takes no other query.
+    stream = pa.RecordBatchReader.from_stream(relation)
+    try:
+        _check_types(relation, stream.schema)
+    except BaseException:
+        stream.close()
+        raise
+    return pa.RecordBatchReader.from_batches(stream.schema, _checked(stream, types))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 
 from .._notes import note
+from . import arrays
 
 _BATCH_ROWS = 1024
 # Well below what one Arrow array can hold.
@@ -28,14 +29,32 @@ def _columns(dataset: Any) -> list[str] | None:
     return [name for name in dataset.column_names if name in shown["columns"]]
 
 
+def _tables(dataset: Any) -> Iterator[pa.Table]:
+    import datasets
+
+    examples = getattr(dataset, "_ex_iterable", None)
+    if examples is None or examples.iter_arrow is not None:
+        yield from dataset.with_format("arrow").iter(_BATCH_ROWS)
+        return
+    # From a stream of Python objects, `datasets` would guess the types of each row alone.
+    features, plain = dataset.features, dataset.with_format(None)
+    stream = iter(plain if features is None else plain.decode(False))
+    while rows := list(islice(stream, _BATCH_ROWS)):
+        names = dict.fromkeys(chain(features or (), *rows))
+        columns = {name: [row.get(name) for row in rows] for name in names}
+        if features is None:
+            yield arrays.table(columns)
+        else:
+            yield datasets.Dataset.from_dict(columns, features).data.table
+
+
 def batches(dataset: Any) -> pa.RecordBatchReader:
     import datasets
     from datasets.table import table_cast
 
     if (columns := _columns(dataset)) is not None and columns != dataset.column_names:
         dataset = dataset.with_format(None).select_columns(columns)
-    tables: Iterator[pa.Table] = dataset.with_format("arrow").iter(_BATCH_ROWS)
-    features = dataset.features
+    tables, features = _tables(dataset), dataset.features
     if features is None:
         if (first := next(tables, None)) is None:
             raise ValueError("the dataset has neither rows nor features")

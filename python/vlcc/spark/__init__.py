@@ -21,7 +21,12 @@ class VlccDataSource(DataSource):
 
     def _open(self) -> File:
         # On a shared file system a file can vanish, which with a memory map would end the worker.
-        return open(options.locations(self.options), memory_map=False)
+        return open(
+            options.locations(self.options),
+            memory_map=False,
+            partitions=options.flag(self.options, "partitions"),
+            union_by_name=options.flag(self.options, "union_by_name"),
+        )
 
     def schema(self) -> StructType:
         file, columns = self._open(), options.columns(self.options)

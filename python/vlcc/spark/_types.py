@@ -69,7 +69,17 @@ def spark_schema(schema: pa.Schema) -> StructType:
 
 def arrow_schema(schema: StructType) -> pa.Schema:
     """Exactly what Spark expects of the batches that it is given."""
-    return to_arrow_schema(schema, **_IN_UTC)
+
+    def field(field: StructField) -> pa.Field:
+        try:
+            return to_arrow_schema(StructType([field]), **_IN_UTC).field(0)
+        except PySparkTypeError:
+            raise TypeError(
+                f"column {field.name!r} has type {field.dataType.simpleString()}, "
+                "which Spark cannot hand to Python: cast it"
+            ) from None
+
+    return pa.schema(map(field, schema))
 
 
 def _converted(array: pa.Array, wanted: pa.DataType) -> pa.Array:

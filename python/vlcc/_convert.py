@@ -1,0 +1,98 @@
+"""The importer and exporter behind `vlcc convert`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from . import _native, _progress
+from ._arguments import Location, as_given, by_column, each_location, positive
+from ._notes import note
+from ._writer import Encoding, Profile
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What `convert` wrote."""
+
+    __module__ = "vlcc"
+
+    rows: int
+    columns: int
+    bytes_read: int
+    bytes_written: int
+    files: list[str]
+
+
+def _texts(one_or_more: str | Iterable[str]) -> list[str]:
+    return [one_or_more] if isinstance(one_or_more, str) else list(one_or_more)
+
+
+def convert(
+    source: Location | Iterable[Location],
+    target: Location,
+    *,
+    force: bool = False,
+    from_: str | None = None,
+    to: str | None = None,
+    union_by_name: bool = False,
+    partitions: bool | None = None,
+    split_bytes: int | None = None,
+    append: bool = False,
+    profile: Profile = "balanced",
+    threads: int | None = None,
+    memory_budget: int | None = None,
+    compat: str | None = None,
+    spreadsheet: bool = False,
+    types: Mapping[str, str] | None = None,
+    date_format: str | Iterable[str] = (),
+    null: str | Iterable[str] = (),
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool = True,
+    skip_lines: int | None = None,
+    quotes: bool = True,
+    keep_spaces: bool = False,
+    keep_blank_rows: bool = False,
+    progress: bool | Callable[[str, int, int | None], object] | None = None,
+) -> Summary:
+    """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
+
+    `source` is a file, a folder, a glob, a URL or a list of those. The options are the command's
+    flags, and its notes are warnings. The output appears only when it is complete.
+
+    Long work shows a progress bar on a terminal or in a notebook. `progress` turns that on or off,
+    or is a function that gets each stage's name, how much of it is done, and its total if known.
+    """
+    if skip_lines is not None and skip_lines < 0:
+        raise ValueError(f"skip_lines is {skip_lines}, but must be at least 0")
+    settings = {
+        "encoding_options": Encoding(profile, threads, None, memory_budget, compat),
+        "force": force,
+        "from": from_,
+        "to": to,
+        "union_by_name": union_by_name,
+        "partitions": partitions,
+        "split_bytes": positive("split_bytes", split_bytes),
+        "append": append,
+        "spreadsheet": spreadsheet,
+        "types": list(by_column("types", types, '{"zip": "text"}').items()),
+        "date_formats": _texts(date_format),
+        "nulls": _texts(null),
+        "encoding": encoding,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "header": header,
+        "skip_lines": skip_lines,
+        "quotes": quotes,
+        "keep_spaces": keep_spaces,
+        "keep_blank_rows": keep_blank_rows,
+    }
+    sources, bar = list(map(as_given, each_location(source))), _progress.Bar(progress is True)
+    is_shown = _progress.is_watched() if progress is None else progress
+    report = progress if callable(progress) else bar if is_shown else None
+    try:
+        return Summary(*_native.convert(sources, as_given(target), settings, note, report))
+    finally:
+        bar.close()
