@@ -2,15 +2,19 @@
 //!
 //! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
 
+use std::ops::Range;
+
 use super::flat::Spelling;
 use super::{FlatTable, Layout};
-use crate::bits::cpu::accelerated;
+use crate::bits::cpu::{accelerated, prefetch_all};
 use crate::bits::{PEEK_BITS, Tail, peek};
 use crate::model::bins::Narrow;
 use crate::model::strings::{SHORT_COPY, Strings};
 
 /// How many tokens ahead their bytes are asked for.
 const AHEAD: usize = 24;
+/// A strip this short is likely a lookup's, whose bytes the processor does not see coming.
+const FEW_BITS: usize = 1 << 14;
 /// Larger strips go to the plain decoder, which needs no scratch space.
 const MAX_STRIP_BITS: usize = 1 << 21;
 const MAX_STRIP_BYTES: usize = 16 << 20;
@@ -35,13 +39,32 @@ pub struct Strip<'a> {
     pub layout: &'a Layout,
     pub block_len: usize,
     pub values: usize,
+    /// The values to append, which with front coding must be all.
+    pub wanted: Range<usize>,
+}
+
+/// How many of the first `tokens` spell so many bytes.
+fn count_spelling<'a>(tokens: impl Iterator<Item = &'a Spelling>, mut bytes: usize) -> usize {
+    tokens
+        .take_while(|token| {
+            bytes > 0 && {
+                bytes -= token.len();
+                true
+            }
+        })
+        .count()
 }
 
 impl Strip<'_> {
-    /// Appends all values, or returns `None` and leaves `out` as it was.
+    /// Appends the wanted values, or returns `None` and leaves `out` as it was.
     pub fn decode(&self, scratch: &mut Scratch, out: &mut Strings, limit: usize) -> Option<()> {
         let bits = self.bounds[self.bounds.len() - 1] - self.bounds[0];
+        let is_whole = self.wanted.len() == self.values;
         (bits <= MAX_STRIP_BITS && self.code.base == 0).then_some(())?;
+        (is_whole || self.layout.prefix_bits == 0).then_some(())?;
+        if bits <= FEW_BITS {
+            prefetch_all(&self.bytes[..self.bounds[self.bounds.len() - 1] / 8]);
+        }
         let Scratch { tokens, text, ends, .. } = scratch;
         tokens.clear();
         ends.resize(self.values, 0);
@@ -53,8 +76,12 @@ impl Strip<'_> {
         let start = out.bytes.len();
         (spelled <= MAX_STRIP_BYTES && start + spelled <= limit).then_some(())?;
         if self.layout.prefix_bits == 0 {
-            self.spell(tokens, spelled, &mut out.bytes)?;
-            out.ends.extend(ends.iter().map(|end| start + end));
+            let before = self.wanted.start.checked_sub(1).map_or(0, |last| ends[last]);
+            let after = spelled - ends[self.wanted.end - 1];
+            let wanted = count_spelling(tokens.iter(), before)
+                ..tokens.len() - count_spelling(tokens.iter().rev(), after);
+            self.spell(&tokens[wanted], spelled - before - after, &mut out.bytes)?;
+            out.ends.extend(ends[self.wanted.clone()].iter().map(|end| start + end - before));
             return Some(());
         }
         text.resize(SHORT_COPY, 0);

@@ -14,6 +14,8 @@ use crate::source::Source;
 
 /// Fewer values than this do not pay for setting up the bulk decoder.
 const BULK_VALUES: usize = 32;
+/// Nor do fewer bits, unless they are of that many values.
+pub const BULK_BITS: usize = 384;
 const MAX_GUESSED_BYTES: usize = 4 << 20;
 
 /// The part of a code table that comes before the code.
@@ -220,6 +222,32 @@ impl TokenDecoder {
         )
     }
 
+    /// Appends those of `range` that lie in a strip, whose first block is number `first`, by the
+    /// bulk decoder. Tells whether that could and was worth it.
+    #[inline(always)]
+    pub fn decode_in_bulk(
+        &self,
+        (page, table): (&Page, Table),
+        (first, bytes, bounds): (usize, &[u8], &[usize]),
+        range: &Range<usize>,
+        scratch: &mut Scratch,
+        out: &mut Strings,
+        limit: usize,
+    ) -> bool {
+        let (start, block_len) = (first << page.block_shift, 1 << page.block_shift);
+        let values = ((bounds.len() - 1) * block_len).min(page.values - start);
+        let wanted = range.start.saturating_sub(start)..values.min(range.end - start);
+        let wanted_bits = (bounds[bounds.len() - 1] - bounds[0]).saturating_mul(wanted.len());
+        if let (Table::Flat(table), Some(code)) = (table, self.code.reader(bytes).narrow())
+            && (wanted.len() >= BULK_VALUES || wanted_bits >= BULK_BITS * values)
+        {
+            let layout = &self.layout;
+            let strip = Strip { bytes, bounds, code, table, layout, block_len, values, wanted };
+            return strip.decode(scratch, out, limit).is_some();
+        }
+        false
+    }
+
     pub fn decode(
         &self,
         source: &Source,
@@ -248,27 +276,16 @@ impl TokenDecoder {
                     page.blocks_of(&range),
                     #[inline(always)]
                     |first, bytes, bounds| {
-                        let values =
-                            values_of(first).start..values_of(first + bounds.len() - 2).end;
-                        if let (Table::Flat(table), Some(code)) =
-                            (table, self.code.reader(bytes).narrow())
-                            && range.start <= values.start
-                            && values.end <= range.end
-                            && values.len() >= BULK_VALUES
-                        {
-                            let (layout, block_len) = (&self.layout, 1 << page.block_shift);
-                            let strip = Strip {
-                                bytes,
-                                bounds,
-                                code,
-                                table,
-                                layout,
-                                block_len,
-                                values: values.len(),
-                            };
-                            if strip.decode(&mut scratch, out, limit).is_some() {
-                                return Ok(());
-                            }
+                        let strip = (first, bytes, bounds);
+                        if self.decode_in_bulk(
+                            (page, table),
+                            strip,
+                            &range,
+                            &mut scratch,
+                            out,
+                            limit,
+                        ) {
+                            return Ok(());
                         }
                         for (number, bits) in (first..).zip(bounds.windows(2)) {
                             let values = values_of(number);

@@ -12,10 +12,11 @@ mod table;
 mod train;
 mod trie;
 
-pub use decode::{Layout, TokenDecoder};
+pub use bulk::Scratch;
+pub use decode::{BULK_BITS, Layout, TokenDecoder};
 pub use encode::encode;
 pub use flat::FlatTable;
-pub use table::{PairSource, Table, unknown_token};
+pub use table::{PairSource, Table};
 
 /// Symbols below this are bytes. This one is nothing; the table's pairs come after it.
 const EMPTY: usize = 256;
