@@ -17,7 +17,13 @@ pub const MAX_LETTERS: usize = 4096;
 pub const MAX_CODE_BITS: u32 = 13;
 /// Pairs in one token table.
 pub const MAX_TOKEN_PAIRS: usize = 1 << 20;
-/// Bytes in one token.
-pub const MAX_TOKEN_BYTES: usize = 255;
+/// Bytes or ids in one token.
+pub const MAX_TOKEN_LEN: usize = 255;
+/// Ids in all tokens of one table.
+pub const MAX_SPELLED_IDS: usize = 1 << 23;
+/// The least length of a joined list, and what a length may add to that.
+pub const MAX_LIST_ITEMS: u64 = i32::MAX as u64;
+/// Chunks between a page of lists and its codebook, and so those that its damage can reach.
+pub const MAX_CHUNKS_BACK: usize = 31;
 /// Rows in one row group.
 pub const MAX_GROUP_ROWS: u64 = 1 << 24;

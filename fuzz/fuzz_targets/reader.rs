@@ -28,7 +28,11 @@ fuzz_target!(init: seed("reader", small_files()), |file: &[u8]| {
 
 fn small_files() -> impl Iterator<Item = Vec<u8>> {
     let table = |number| Unstructured::new(&Table::recipe(number)).arbitrary::<Table>().unwrap();
-    (0..400).map(move |number| table(number).write()).filter(|file| file.len() <= 4096)
+    // The golden files bring the models that small random tables seldom get.
+    let golden = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/conformance/v1"));
+    let golden = golden.unwrap().map(|entry| std::fs::read(entry.unwrap().path()).unwrap());
+    let files = (0..400).map(move |number| table(number).write()).chain(golden);
+    files.filter(|file| file.starts_with(b"VLCC") && file.len() <= 4096)
 }
 
 fn exercise(reader: &Reader) {

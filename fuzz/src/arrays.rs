@@ -71,6 +71,11 @@ fn fixed(data_type: DataType, numbers: Vec<i64>) -> ArrayDataBuilder {
     ArrayData::builder(data_type).add_buffer(Buffer::from_slice_ref(bytes))
 }
 
+/// How many times longer than usual the lists are, where there are few.
+fn stretch(input: &mut Unstructured, lists: usize) -> Result<usize> {
+    Ok((*input.choose(&[0, 3000])? / lists.max(1)).max(1))
+}
+
 fn nested(input: &mut Unstructured, len: usize, depth: u32) -> Result<ArrayDataBuilder> {
     let child = |input: &mut Unstructured, name: &str, len| -> Result<(FieldRef, ArrayData)> {
         let data = array(input, len, depth)?.to_data();
@@ -82,7 +87,8 @@ fn nested(input: &mut Unstructured, len: usize, depth: u32) -> Result<ArrayDataB
     Ok(match input.int_in_range(0..=6)? {
         0 => {
             let mut offsets = vec![0];
-            small.iter().for_each(|len| offsets.push(offsets[offsets.len() - 1] + len));
+            let stretch = stretch(input, len)?;
+            small.iter().for_each(|len| offsets.push(offsets[offsets.len() - 1] + len * stretch));
             let (field, items) = child(input, "item", offsets[len])?;
             let list = ArrayData::builder(DataType::List(field));
             list.add_buffer(as_i32(&offsets)).add_child_data(items)
@@ -93,8 +99,9 @@ fn nested(input: &mut Unstructured, len: usize, depth: u32) -> Result<ArrayDataB
             ArrayData::builder(DataType::ListView(field)).buffers(buffers).add_child_data(items)
         }
         2 => {
-            let (field, items) = child(input, "item", 2 * len)?;
-            ArrayData::builder(DataType::FixedSizeList(field, 2)).add_child_data(items)
+            let size = 2 * stretch(input, len)?;
+            let (field, items) = child(input, "item", size * len)?;
+            ArrayData::builder(DataType::FixedSizeList(field, size as i32)).add_child_data(items)
         }
         3 => {
             let (a, b) = (child(input, "a", len)?, child(input, "b", len)?);

@@ -1,5 +1,7 @@
 //! Fields of any bit width.
 
+use std::ops::Range;
+
 use crate::error::{Checked, ensure};
 
 /// How many of the bits that [`peek`] returns are always real.
@@ -70,6 +72,38 @@ impl BitWriter {
         self.pending_bits = total & 63;
     }
 
+    /// Appends a short field and then another, each as its value and its width.
+    #[inline(always)]
+    pub fn put_two(&mut self, first: (u64, u32), second: (u64, u32)) {
+        if first.1 + second.1 <= 64 {
+            self.put(first.0 | second.0 << first.1, first.1 + second.1);
+        } else {
+            self.put(first.0, first.1);
+            self.put(second.0, second.1);
+        }
+    }
+
+    /// Appends these bits of `bytes`.
+    pub fn put_run(&mut self, bytes: &[u8], bits: Range<usize>) {
+        for start in bits.clone().step_by(64) {
+            let width = (bits.end - start).min(64) as u32;
+            let word = low_bits(peek(bytes, start), 32) | peek(bytes, start + 32) << 32;
+            self.put(word & u64::MAX >> (64 - width), width);
+        }
+    }
+
+    /// Pads with zeros to a whole byte, and appends bytes.
+    pub fn put_bytes(&mut self, bytes: impl Iterator<Item = u8>) {
+        let used = self.pending_bits.div_ceil(8) as usize;
+        self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..used]);
+        (self.pending, self.pending_bits) = (0, 0);
+        self.bytes.extend(bytes);
+    }
+
+    pub fn reserve(&mut self, bytes: usize) {
+        self.bytes.reserve(bytes);
+    }
+
     /// Appends a gamma number: its width in unary, then the bits below its leading one.
     pub fn put_gamma(&mut self, value: u64) {
         let width = width_of(value);
@@ -86,8 +120,7 @@ impl BitWriter {
 
     /// The bytes, with the last one padded by zeros.
     pub fn finish(mut self) -> Vec<u8> {
-        let used = self.pending_bits.div_ceil(8) as usize;
-        self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..used]);
+        self.put_bytes([].into_iter());
         self.bytes
     }
 }

@@ -44,6 +44,7 @@ macro_rules! with_native {
         }
     };
 }
+pub(super) use with_native;
 
 pub struct Shredder {
     layout: Layout,

@@ -43,8 +43,9 @@ one_key! {
     u16: U16, i64::from, |key| key as u16;
     u32: U32, i64::from, |key| key as u32;
     u64: U64, |value| value as i64 ^ i64::MIN, |key| (key ^ i64::MIN) as u64;
-    f16: F16, |v: f16| flip((v.to_bits() as i16).into(), 16), |key| f16::from_bits(flip(key, 16) as u16);
-    f32: F32, |v: f32| flip((v.to_bits() as i32).into(), 32), |key| f32::from_bits(flip(key, 32) as u32);
+    // These two flip back in their own width, of which a vector register holds more.
+    f16: F16, |v: f16| flip((v.to_bits() as i16).into(), 16), |key| f16::from_bits(key as u16 ^ (key as i16 >> 15) as u16 >> 1);
+    f32: F32, |v: f32| flip((v.to_bits() as i32).into(), 32), |key| f32::from_bits(key as u32 ^ (key as i32 >> 31) as u32 >> 1);
     f64: F64, |v: f64| flip(v.to_bits() as i64, 64), |key| f64::from_bits(flip(key, 64) as u64);
 }
 

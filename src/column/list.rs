@@ -9,11 +9,13 @@ use arrow_buffer::{ArrowNativeType, OffsetBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field};
 
+use super::joined::{self, Assemble, Joiner, can_join};
 use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
 use super::{build, for_each_stretch, invalid_array, null_buffer, shredder, too_many};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
+use crate::stream::lists::{LocatedLists, Sizing};
 use crate::stream::{Context, NumberChunk, Reach, Selection, Stream};
 
 /// Where the items of each list of an array lie.
@@ -68,11 +70,13 @@ pub struct Shredder {
     /// The number of items before the first of `ends`, and after the last.
     items_written: Range<i64>,
     items: Box<dyn Shred>,
+    joiner: Option<Joiner>,
 }
 
 impl Shredder {
     pub fn new(item: &Field) -> Self {
-        Self { ends: Numbers::default(), items_written: 0..0, items: shredder(Shape::of(item)) }
+        let (items, joiner) = (shredder(Shape::of(item)), can_join(item).then(Joiner::default));
+        Self { ends: Numbers::default(), items_written: 0..0, items, joiner }
     }
 }
 
@@ -99,7 +103,11 @@ impl Shred for Shredder {
 
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
         let start = std::mem::replace(&mut self.items_written.start, self.items_written.end);
-        out.push(Buffered::Numbers(std::mem::take(&mut self.ends), Meaning::Ends { start }));
+        let ends = std::mem::take(&mut self.ends);
+        if let Some(joiner) = &self.joiner {
+            return out.push(joiner.drain(ends, Sizing::Ends { start }, &mut *self.items, memory));
+        }
+        out.push(Buffered::Numbers(ends, Meaning::Ends { start }));
         self.items.drain(memory, out);
     }
 }
@@ -142,7 +150,7 @@ fn ends_to_lengths(start: u64, ends: &mut [i64]) -> Checked<u64> {
 
 impl Assembler {
     pub fn new(data_type: &DataType, item: &Field, streams: &mut Streams) -> Checked<Self> {
-        let ends = streams.take()?;
+        let ends = streams.take()?.allowing_joined(can_join(item));
         let items = Node::new(Shape::of(item), &mut streams.reaching(Reach::RowGroup))?;
         Ok(Self { data_type: data_type.clone(), item_name: item.name().clone(), ends, items })
     }
@@ -193,21 +201,17 @@ impl Assembler {
         Ok(spans)
     }
 
-    pub fn read(
+    fn lists(
         &self,
-        source: &Source,
-        context: &mut Context,
-        selection: Selection,
+        lengths: &Numbers,
+        total: u64,
+        items: impl FnOnce() -> Checked<ArrayRef>,
     ) -> Checked<ArrayRef> {
-        let Spans { lengths, items } = self.spans(source, context, selection)?;
-        let items = Selection::Ranges(&items);
-        let total = items.len();
-        let items = || self.items.read(source, context, items);
         match self.data_type {
             DataType::LargeList(_) | DataType::LargeListView(_) => {
-                self.array::<i64>(&lengths, total, items)
+                self.array::<i64>(lengths, total, items)
             }
-            _ => self.array::<i32>(&lengths, total, items),
+            _ => self.array::<i32>(lengths, total, items),
         }
     }
 
@@ -243,5 +247,26 @@ impl Assembler {
     pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
         visit(format!("{path}ends"), AnyStream::Numbers(&self.ends));
         self.items.visit_streams(&format!("{path}{}.", self.item_name), visit);
+    }
+}
+
+impl Assemble for Assembler {
+    fn first_stream(&self) -> &Stream<NumberChunk> {
+        &self.ends
+    }
+
+    fn read_joined(&self, lists: LocatedLists, _: &mut Context) -> Checked<ArrayRef> {
+        self.lists(&lists.lengths, lists.items as u64, || joined::items(&lists, &self.items, None))
+    }
+
+    fn read_apart(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<ArrayRef> {
+        let Spans { lengths, items } = self.spans(source, context, selection)?;
+        let items = Selection::Ranges(&items);
+        self.lists(&lengths, items.len(), || self.items.read(source, context, items))
     }
 }

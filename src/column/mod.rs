@@ -4,6 +4,7 @@
 
 mod dictionary;
 pub mod fixed;
+mod joined;
 pub mod keys;
 mod list;
 pub mod measure;
@@ -25,14 +26,18 @@ use arrow_schema::{ArrowError, DataType, Field};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
+use crate::stream::lists::PendingLists;
 use crate::stream::{
     Chunk, ChunkPlace, Context, NumberChunk, Reach, Selection, Stream, StringChunk, Text,
 };
+use joined::Assemble;
 
 /// One stream's values for one row group.
 pub enum Buffered {
     Numbers(Numbers, Meaning),
     Strings(Text),
+    /// Both streams of a list of numbers.
+    Lists(PendingLists),
 }
 
 impl Buffered {

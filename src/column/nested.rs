@@ -2,18 +2,21 @@
 //! the same number of values for each of the parent's.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, FixedSizeListArray};
 use arrow_buffer::NullBuffer;
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, FieldRef};
 
+use super::joined::{self, Assemble, Joiner};
 use super::{AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams};
 use super::{build, for_each_stretch, invalid_array, null_buffer, shredder};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
+use crate::stream::lists::{LocatedLists, Sizing};
 use crate::stream::{Context, NumberChunk, Reach, Selection, Stream};
 
 /// The children, and how many values each has for one of the parent's.
@@ -23,6 +26,10 @@ pub fn fields_of(data_type: &DataType) -> (&[FieldRef], usize) {
         DataType::Struct(fields) => (fields, 1),
         _ => (&[], 1),
     }
+}
+
+fn can_join(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::FixedSizeList(item, 2..) if joined::can_join(item))
 }
 
 pub fn children_of(array: &dyn Array) -> &[ArrayRef] {
@@ -36,13 +43,15 @@ pub struct Shredder {
     presence: Numbers,
     children: Vec<Box<dyn Shred>>,
     size: usize,
+    joiner: Option<Joiner>,
 }
 
 impl Shredder {
     pub fn new(data_type: &DataType) -> Self {
         let (fields, size) = fields_of(data_type);
         let children = fields.iter().map(|field| shredder(Shape::of(field))).collect();
-        Self { presence: Numbers::default(), children, size }
+        let joiner = can_join(data_type).then(Joiner::default);
+        Self { presence: Numbers::default(), children, size, joiner }
     }
 }
 
@@ -68,6 +77,10 @@ impl Shred for Shredder {
     }
 
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
+        if let Some(joiner) = &self.joiner {
+            let (presence, items) = (std::mem::take(&mut self.presence), &mut *self.children[0]);
+            return out.push(joiner.drain(presence, Sizing::Fixed(self.size), items, memory));
+        }
         out.push(Buffered::integers(&mut self.presence));
         self.children.iter_mut().for_each(|child| child.drain(memory, out));
     }
@@ -82,7 +95,7 @@ pub struct Assembler {
 impl Assembler {
     pub fn new(data_type: &DataType, streams: &mut Streams) -> Checked<Self> {
         let (fields, size) = fields_of(data_type);
-        let presence = streams.take()?;
+        let presence = streams.take()?.allowing_joined(can_join(data_type));
         let streams = &mut streams.reaching(if size == 1 { Reach::Row } else { Reach::RowGroup });
         let children = fields.iter().map(|field| Node::new(Shape::of(field), streams));
         Ok(Self {
@@ -97,7 +110,34 @@ impl Assembler {
         fields_of(&self.data_type).1 as u64
     }
 
-    pub fn read(
+    pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
+        visit(format!("{path}presence"), AnyStream::Numbers(&self.presence));
+        for (child, field) in self.children.iter().zip(fields_of(&self.data_type).0) {
+            child.visit_streams(&format!("{path}{}.", field.name()), visit);
+        }
+    }
+}
+
+impl Assemble for Assembler {
+    fn first_stream(&self) -> &Stream<NumberChunk> {
+        &self.presence
+    }
+
+    fn read_joined(&self, lists: LocatedLists, context: &mut Context) -> Checked<ArrayRef> {
+        let (lengths, ([item], size)) = (&lists.lengths, fields_of(&self.data_type)) else {
+            unreachable!("only lists are joined")
+        };
+        let fits = |at: usize| lengths.get(at).is_none_or(|len| len == size as i64);
+        ensure!((0..lengths.len()).all(fits), "a fixed-size list does not have {size} items");
+        let nulls = null_buffer(&lengths.nulls);
+        let null_count = nulls.as_ref().map_or(0, NullBuffer::null_count);
+        context.charge_values((null_count as u64).saturating_mul(size as u64))?;
+        let items = joined::items(&lists, &self.children[0], Some(size))?;
+        let array = FixedSizeListArray::try_new(item.clone(), size as i32, items, nulls);
+        Ok(Arc::new(array.map_err(invalid_array)?))
+    }
+
+    fn read_apart(
         &self,
         source: &Source,
         context: &mut Context,
@@ -131,13 +171,6 @@ impl Assembler {
         let children = self.children.iter().zip(fields_of(&self.data_type).0).map(read);
         let array = ArrayData::builder(self.data_type.clone()).len(presence.len());
         build(array.child_data(children.collect::<Checked<_>>()?).nulls(nulls))
-    }
-
-    pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
-        visit(format!("{path}presence"), AnyStream::Numbers(&self.presence));
-        for (child, field) in self.children.iter().zip(fields_of(&self.data_type).0) {
-            child.visit_streams(&format!("{path}{}.", field.name()), visit);
-        }
     }
 }
 

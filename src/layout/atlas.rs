@@ -51,6 +51,7 @@ pub struct Problem {
 }
 
 const DAMAGED: &str = "damaged";
+pub(super) const UNSUPPORTED: &str = "unsupported";
 
 fn as_text<S: Serializer>(name: &Option<Arc<str>>, serializer: S) -> Result<S::Ok, S::Error> {
     name.as_deref().serialize(serializer)
@@ -105,7 +106,7 @@ impl Atlas {
         let (kind, rows, reason) = match result.map_err(Error::from) {
             Ok(value) => return Ok(Some(value)),
             Err(Error::Damaged { rows, reason, .. }) => (DAMAGED, rows, reason),
-            Err(newer @ Error::Unsupported(_)) => ("unsupported", None, newer.to_string()),
+            Err(newer @ Error::Unsupported(_)) => (UNSUPPORTED, None, newer.to_string()),
             Err(other) => return Err(other.into()),
         };
         let (offset, end) = (place.start.min(self.size), place.end.min(self.size));

@@ -11,14 +11,16 @@ use crate::page::Page;
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Coding {
-    /// `bins`, `runs` or `tuples` for numbers; `raw`, `tokens` or `zstd` for strings; `unknown`
+    /// `bins`, `runs` or `tuples` for numbers; `raw`, `tokens` or `zstd` for strings; `list-bins`,
+    /// `list-contexts`, `list-tokens` or `list-floats` for whole lists; `unknown`
     /// for a model of a later release.
     pub model: &'static str,
     /// What was done to the values first, in that order: any of `decimal-floats`, `exceptions`,
-    /// `widened-floats`, `scale`, `delta`, `null` and `front-coding`.
+    /// `widened-floats`, `scale`, `delta`, `null`, `front-coding`, and for lists `pieces`,
+    /// `raw-bytes`, `borrowed-codebook` and `dropped-bits`.
     pub steps: Vec<&'static str>,
     /// `fixed`, `trimmed` or `length-limited`; for runs, the code of their values. `None` if the
-    /// model has no code or the table cannot be read.
+    /// page has no code or the table cannot be read.
     pub code: Option<&'static str>,
     /// The page's kind, as a system of Ryabko's paper. See [`PageSettings`](crate::PageSettings).
     ///
@@ -105,6 +107,10 @@ fn model_name(model: u8) -> &'static str {
         id::RAW => "raw",
         id::TOKENS => "tokens",
         id::ZSTD => "zstd",
+        id::LIST_BINS => "list-bins",
+        id::LIST_CONTEXTS => "list-contexts",
+        id::LIST_TOKENS => "list-tokens",
+        id::LIST_FLOATS => "list-floats",
         _ => "unknown",
     }
 }

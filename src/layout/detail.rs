@@ -17,9 +17,10 @@ use crate::source::Source;
 pub struct PageDetail {
     /// What was done to the values before they were coded, in that order.
     pub steps: Vec<Step>,
-    /// For tuples, the residual that each digit stands for.
+    /// For tuples, the residual that each digit stands for; for contexts, the key, if they are listed.
     pub alphabet: Vec<i64>,
-    /// Runs have two codes, raw and zstd strings none, and other models one.
+    /// Runs have two codes, contexts several, raw and zstd strings and pages that borrow their
+    /// codebook none, and other models one.
     pub codes: Vec<CodeTable>,
     /// The index. A list of lengths is one group without levels; an empty index has no group.
     pub groups: Vec<Group>,

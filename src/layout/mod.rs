@@ -51,6 +51,9 @@ pub use trace::{Lookup, TreeNode};
 pub struct Layout {
     /// The version of the format, unless damage hides it.
     pub format_version: Option<u32>,
+    /// The oldest release that reads every part that was found. `None` if some part needs a newer
+    /// one than this.
+    pub needs_release: Option<crate::Release>,
     /// The file's length.
     pub bytes: u64,
     /// The number of rows, unless damage hides it.
@@ -115,8 +118,9 @@ pub struct Chunk {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Sequence {
-    /// `values`, `ranks`, `presence`, `token-lefts`, `token-rights` or `zstd-dictionary`. In a
-    /// chunk with `ranks`, the `values` are the sorted dictionary that the ranks point into.
+    /// `values`, `ranks`, `presence`, `token-lefts`, `token-rights`, `zstd-dictionary` or `lists`.
+    /// In a chunk with `ranks`, the `values` are the sorted dictionary that the ranks point into. In
+    /// one with `lists`, they only tell which lists are null.
     pub role: &'static str,
     /// How many values it holds.
     pub values: u64,
@@ -189,5 +193,6 @@ fn role_name(role: crate::stream::header::Role) -> &'static str {
         Role::TokenLefts => "token-lefts",
         Role::TokenRights => "token-rights",
         Role::ZstdDictionary => "zstd-dictionary",
+        Role::Lists => "lists",
     }
 }

@@ -14,7 +14,7 @@ use crate::file::envelope::{self, HEAD_BYTES, TAIL_BYTES, VERSION};
 use crate::file::footer::Footer;
 use crate::source::Source;
 use crate::stream::ChunkPlace;
-use crate::stream::header::{ChunkHeader, Role};
+use crate::stream::header::{ChunkHeader, ROLES, Role};
 
 /// A longer chunk header is not found.
 const MAX_HEADER_BYTES: usize = 4 << 20;
@@ -52,7 +52,7 @@ fn salvage(source: &Source) -> Checked<Layout> {
     survey.start_column(None);
     for chunk in &chunks {
         if survey.atlas.require_free(&chunk.header).is_ok() {
-            let setting = Setting { holds_strings: None, place: &Fault::without_rows };
+            let setting = Setting { holds: None, place: &Fault::without_rows };
             let stray = survey.chunk(chunk, &setting)?;
             survey.layout.stray_chunks.push(stray);
         }
@@ -125,7 +125,7 @@ fn find_chunks(file: &Bytes) -> Vec<ChunkPlace> {
 
 /// A quick test: the offset of earlier pages, a few sequences, and the role of the first.
 fn could_start_header(bytes: &[u8], at: u64) -> bool {
-    const LAST_ROLE: u8 = Role::ZstdDictionary as u8;
+    const LAST_ROLE: u8 = ROLES.len() as u8 - 1;
     let Some(last) = bytes.iter().take(9).position(|&byte| byte < 0x80) else { return false };
     matches!(bytes[last + 1..], [count, 0..=LAST_ROLE, ..] if (1..=LAST_ROLE + 1).contains(&count))
         && ByteReader::new(bytes).varint().is_ok_and(|offset| (HEAD_BYTES..at).contains(&offset))

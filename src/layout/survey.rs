@@ -2,21 +2,22 @@
 
 use std::ops::Range;
 
-use super::atlas::{Atlas, Owner};
+use super::atlas::{Atlas, Owner, UNSUPPORTED};
 use super::table::Table;
 use super::{Chunk, Coding, Column, Layout, Page, Sequence, Sizes, Stream, role_name};
-use crate::Reader;
 use crate::bits::strip_checksum;
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
 use crate::file::envelope::{self, HEAD_BYTES, VERSION};
 use crate::file::footer::Footer;
+use crate::model::lists::ListPage;
 use crate::model::numbers::NumberPage;
 use crate::model::strings::StringPage;
 use crate::page::{self, Extent};
 use crate::source::Source;
 use crate::stream::header::{ChunkHeader, Role};
 use crate::stream::{self, ChunkPlace};
+use crate::{Reader, Release};
 
 impl Reader {
     /// Describes every part of the file, whatever this reader's projection.
@@ -41,12 +42,21 @@ pub(super) struct Survey<'a> {
     /// The pages and bytes of the column at work, so far.
     pages: usize,
     sizes: Sizes,
+    /// The oldest that reads all parts so far.
+    release: Release,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Holds {
+    Numbers,
+    Strings,
+    Lists,
 }
 
 /// What a chunk's stream knows about it.
 pub(super) struct Setting<'a> {
     /// `None` for a stray chunk.
-    pub holds_strings: Option<bool>,
+    pub holds: Option<Holds>,
     /// Turns the chunk's numbers for the affected values into rows.
     pub place: &'a dyn Fn(Fault) -> Fault,
 }
@@ -54,12 +64,14 @@ pub(super) struct Setting<'a> {
 impl<'a> Survey<'a> {
     pub fn new(source: &'a Source) -> Self {
         let (atlas, layout) = (Atlas::new(source.size()), Layout::default());
-        Self { source, atlas, layout, pages: 0, sizes: Sizes::default() }
+        Self { source, atlas, layout, pages: 0, sizes: Sizes::default(), release: Release::V0_1_0 }
     }
 
     pub fn finish(self, format_version: Option<u32>) -> Checked<Layout> {
         let (regions, problems) = self.atlas.finish()?;
-        Ok(Layout { format_version, bytes: self.source.size(), regions, problems, ..self.layout })
+        let is_known = problems.iter().all(|problem| problem.kind != UNSUPPORTED);
+        let (bytes, needs_release) = (self.source.size(), is_known.then_some(self.release));
+        Ok(Layout { format_version, needs_release, bytes, regions, problems, ..self.layout })
     }
 
     pub fn head(&mut self) -> Checked<()> {
@@ -118,8 +130,8 @@ impl<'a> Survey<'a> {
         open.node.visit_streams("", &mut |name, stream| streams.push((name, stream)));
         for (name, stream) in streams {
             column.streams.push(match stream {
-                AnyStream::Numbers(stream) => self.stream(name, stream, false, believe)?,
-                AnyStream::Strings(stream) => self.stream(name, stream, true, believe)?,
+                AnyStream::Numbers(stream) => self.stream(name, stream, Holds::Numbers, believe)?,
+                AnyStream::Strings(stream) => self.stream(name, stream, Holds::Strings, believe)?,
             });
         }
         Ok(Column { sizes: self.sizes, ..column })
@@ -129,13 +141,13 @@ impl<'a> Survey<'a> {
         &mut self,
         name: String,
         stream: &stream::Stream<C>,
-        holds_strings: bool,
+        holds: Holds,
         believe: &dyn Fn(&ChunkPlace) -> bool,
     ) -> Checked<Stream> {
         let mut chunks = Vec::new();
         for at in stream.slots().iter().map(|slot| &slot.place).filter(|at| believe(at)) {
             let place = &|fault| stream.place(fault, at);
-            let chunk = self.chunk(at, &Setting { holds_strings: Some(holds_strings), place })?;
+            let chunk = self.chunk(at, &Setting { holds: Some(holds), place })?;
             if !chunk.sequences.is_empty() {
                 let usable = at.read_header(self.source).and_then(C::new);
                 self.atlas.attempt(at.header.clone(), usable.map_err(place))?;
@@ -166,18 +178,23 @@ impl<'a> Survey<'a> {
             let (role, page_len) = (sequence.role, 1 << sequence.page_shift);
             let follows_chunk = matches!(
                 (role, has_ranks),
-                (Role::Ranks | Role::Presence, _) | (Role::Values, false)
+                (Role::Ranks | Role::Presence | Role::Lists, _) | (Role::Values, false)
             );
-            let holds_strings = (setting.holds_strings)
-                .map(|strings| strings && matches!(role, Role::Values | Role::ZstdDictionary));
+            let holds = setting.holds.map(|own| match role {
+                Role::Values | Role::ZstdDictionary => own,
+                Role::Lists => Holds::Lists,
+                _ => Holds::Numbers,
+            });
+            self.release = self.release.max(role.since());
             let mut pages = Vec::new();
             for (extent, number) in sequence.pages.iter().zip(0..) {
                 let values = number * page_len..sequence.len.min((number + 1) * page_len);
-                let place = &|fault: Fault| match follows_chunk {
+                let may_lend = role == Role::Lists && number == 0;
+                let place = &|fault: Fault| match follows_chunk && !may_lend {
                     true => (setting.place)(fault.in_rows(values.clone())),
                     false => (setting.place)(fault),
                 };
-                let setting = Setting { holds_strings, place };
+                let setting = Setting { holds, place };
                 pages.push(self.page(extent, values.end - values.start, &setting)?);
             }
             sequences.push(Sequence {
@@ -233,9 +250,10 @@ impl<'a> Survey<'a> {
         }
         let table = Table::read(source, &page);
         let coding = Coding::new(&page, table.as_ref().unwrap_or(&Table::default()));
-        let usable = match setting.holds_strings {
-            Some(true) => StringPage::new(source, page).map(drop),
-            Some(false) => NumberPage::new(source, page).map(drop),
+        let usable = match setting.holds {
+            Some(Holds::Numbers) => NumberPage::new(source, page).map(drop),
+            Some(Holds::Strings) => StringPage::new(source, page).map(drop),
+            Some(Holds::Lists) => table.and_then(|_| ListPage::new(source, page)).map(drop),
             None => table.map(drop),
         };
         self.atlas.attempt(extent.offset..table_place.end, usable.map_err(setting.place))?;

@@ -8,6 +8,7 @@ use crate::bits::ByteReader;
 use crate::error::{Checked, Fault};
 use crate::model::bins::BinCode;
 use crate::model::id;
+use crate::model::lists::{self, Frame, ListCode};
 use crate::model::numbers::{Recipe, floats::FloatForm, tuples::Alphabet};
 use crate::model::strings::tokens;
 use crate::page::Page;
@@ -27,7 +28,8 @@ pub struct Step {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct CodeTable {
-    /// What the numbers are: `residuals`, `run-values`, `run-lengths`, `tuples` or `tokens`.
+    /// What the numbers are: `residuals`, `run-values`, `run-lengths`, `tuples`, `tokens`, `items`,
+    /// or `digit-runs`: 256 times a count, plus a digit.
     pub of: &'static str,
     /// `fixed`, `trimmed` or `length-limited`.
     pub kind: &'static str,
@@ -77,6 +79,10 @@ impl Table {
                 &["tokens"]
             }
             id::RAW | id::ZSTD => &[],
+            model if id::LISTS.contains(&model) => {
+                table.add_lists(model, bytes)?;
+                &[]
+            }
             other => return Err(Fault::unsupported(format!("model {other}"))),
         };
         for &of in codes {
@@ -87,6 +93,34 @@ impl Table {
 
     fn add_step(&mut self, name: &'static str, parameters: &[(&'static str, i64)]) {
         self.steps.push(Step { name, parameters: parameters.iter().copied().collect() });
+    }
+
+    fn add_lists(&mut self, model: u8, bytes: &mut ByteReader) -> Checked<()> {
+        let frame = Frame::read(model, bytes)?;
+        self.add_step("pieces", &[("items", 1 << frame.piece_shift)]);
+        if frame.raw_bytes > 0 {
+            self.add_step("raw-bytes", &[("count", frame.raw_bytes as i64)]);
+        }
+        if let Some(chunks_back) = frame.lender {
+            self.add_step("borrowed-codebook", &[("chunks_back", chunks_back as i64)]);
+            return Ok(());
+        }
+        match ListCode::read(model, bytes)? {
+            ListCode::Bins { dropped, code } => {
+                if dropped > 0 {
+                    self.add_step("dropped-bits", &[("count", dropped.into())]);
+                }
+                self.codes.push(("items", code));
+            }
+            ListCode::Contexts(contexts) | ListCode::Floats(contexts) => {
+                if let lists::Alphabet::Listed(keys) = contexts.alphabet {
+                    self.alphabet = keys;
+                }
+                self.codes.extend(contexts.codes.into_iter().map(|code| ("digit-runs", code)));
+            }
+            ListCode::Tokens { code, .. } => self.codes.push(("tokens", code)),
+        }
+        Ok(())
     }
 
     fn add_recipe(&mut self, Recipe { null, seeds, scale, floats }: Recipe) {

@@ -45,7 +45,7 @@ pub struct Lookup {
     /// The first 64 or fewer of those bits, in the order in which they are read.
     pub first_bits: String,
     /// What a page of numbers holds there: an integer, a float's bits in an order that sorts, a
-    /// rank or a list's end. `None` for a null, and in a page of strings.
+    /// rank or a list's end. `None` for a null, and in a page of strings or of lists.
     pub number: Option<i64>,
 }
 
@@ -64,8 +64,8 @@ pub struct TreeNode {
 }
 
 impl Reader {
-    /// The pages that reading one cell goes through, in order. Of a list it follows the first
-    /// item, and it leaves out token tables and zstd dictionaries, which many values share.
+    /// The pages that reading one cell goes through, in order. Of a list whose items lie apart it
+    /// follows the first, and it leaves out token tables, codebooks and zstd dictionaries, which many values share.
     pub fn trace(&self, column: impl ColumnKey, row: u64) -> Result<Vec<Lookup>> {
         let (file, column) = (&self.file, self.resolve(&column)?);
         file.check_row(row)?;
@@ -103,13 +103,19 @@ impl Tracer<'_> {
             }
             Node::List(list) => {
                 self.number(&list.ends, at)?;
-                if let Some(first) = list.ends.get_span(self.source, at)?.and_then(Iterator::min) {
+                if !self.is_joined(&list.ends, at)?
+                    && let Some(first) =
+                        list.ends.get_span(self.source, at)?.and_then(Iterator::min)
+                {
                     self.node(&list.items, first)?;
                 }
             }
             Node::Nested(nested) => {
                 let size = nested.items_a_value();
-                if self.number(&nested.presence, at)?.is_some() && size > 0 {
+                if self.number(&nested.presence, at)?.is_some()
+                    && size > 0
+                    && !self.is_joined(&nested.presence, at)?
+                {
                     let first = at.saturating_mul(size);
                     nested.children.iter().try_for_each(|child| self.node(child, first))?;
                 }
@@ -131,6 +137,10 @@ impl Tracer<'_> {
             }
         }
         Ok(())
+    }
+
+    fn is_joined(&self, stream: &Stream<NumberChunk>, at: u64) -> Checked<bool> {
+        stream.with_chunk(self.source, stream.slot_of(at)?, |chunk| Ok(chunk.joined.is_some()))
     }
 
     fn number(&mut self, stream: &Stream<NumberChunk>, at: u64) -> Checked<Option<i64>> {
@@ -157,7 +167,11 @@ impl Tracer<'_> {
                     Some(_) => {}
                 }
             }
-            self.page(&name, &header, Role::Values, at, holds_strings)
+            let number = self.page(&name, &header, Role::Values, at, holds_strings)?;
+            if number.is_some() && header.sequences.iter().any(|found| found.role == Role::Lists) {
+                self.page(&name, &header, Role::Lists, at, false)?;
+            }
+            Ok(number)
         };
         follow().map_err(|fault| stream.place(fault, chunk))
     }
@@ -194,7 +208,7 @@ impl Tracer<'_> {
                 number: None,
             };
             let mut span = lookup.descend(source, &page)?;
-            if holds_strings {
+            if holds_strings || role == Role::Lists {
                 lookup.read_bits(source, &page, span)?;
             } else {
                 let numbers = NumberPage::new(source, page)?;

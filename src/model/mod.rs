@@ -1,7 +1,9 @@
 //! Models turn values into letters, and so decide how small a page is. No block depends on another.
 
 pub mod bins;
+pub mod lists;
 pub mod numbers;
+pub mod pairs;
 pub mod strings;
 mod tuning;
 
@@ -15,6 +17,12 @@ pub mod id {
     pub const RAW: u8 = 16;
     pub const TOKENS: u8 = 17;
     pub const ZSTD: u8 = 18;
+    pub const LIST_BINS: u8 = 32;
+    pub const LIST_CONTEXTS: u8 = 33;
+    pub const LIST_TOKENS: u8 = 34;
+    pub const LIST_FLOATS: u8 = 35;
+
+    pub const LISTS: [u8; 4] = [LIST_BINS, LIST_CONTEXTS, LIST_TOKENS, LIST_FLOATS];
 }
 
 /// About `wanted` positions below `len`, spread evenly but off any period that the data may have.

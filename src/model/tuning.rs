@@ -25,9 +25,9 @@ pub struct Tuning {
     pub bits_per_ns: f32,
     /// How many values an estimate looks at.
     pub sample_values: usize,
-    /// How much text tokens are learned from.
-    pub training_bytes: usize,
-    /// How many times tokens are refined on all of that text.
+    /// How many bytes of text, or ids, tokens are learned from.
+    pub training_symbols: usize,
+    /// How many times tokens are refined on all of those.
     pub full_training_rounds: usize,
     pub zstd_level: i32,
     pub page_shift: u32,

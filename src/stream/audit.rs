@@ -18,6 +18,13 @@ impl Stream<NumberChunk> {
                 check_rising(chunk.values.len, |rank| chunk.entry(source, rank))?;
             }
             let values = &slot.place.values;
+            if chunk.joined.is_some() {
+                ensure!(self.may_be_joined, "a chunk has a sequence that it cannot use");
+                // Some lists, such as unused dictionary entries, are in no row.
+                for_each_portion(values.clone(), context, |context, portion| {
+                    self.locate_lists(source, context, portion)?.decode(&mut |_, _, _| {})
+                })?;
+            }
             let statistics = Statistics::of_numbers(&chunk.statistics, values.end - values.start)?;
             check_zones(values, &statistics, context, |context, portion, bounds| {
                 let numbers = self.read(source, context, portion)?;
@@ -85,6 +92,25 @@ fn check_rising<T: Ord>(entries: u64, entry: impl Fn(i64) -> Checked<T>) -> Chec
     Ok(())
 }
 
+/// Cuts `values` into portions that `read` finds small enough.
+fn for_each_portion(
+    mut values: Range<u64>,
+    context: &mut Context,
+    mut read: impl FnMut(&mut Context, Selection) -> Checked<()>,
+) -> Checked<()> {
+    let mut step = PORTION_VALUES;
+    while !values.is_empty() {
+        let len = step.min(values.end - values.start);
+        context.budget = context.hard_limit.min(if len > 1 { PORTION_BYTES } else { u64::MAX });
+        let portion = values.start..values.start + len;
+        match read(context, Selection::Ranges(std::slice::from_ref(&portion))) {
+            Err(fault) if fault.is_too_large() && len > 1 => step = len.div_ceil(4),
+            done => done.map(|()| values.start = portion.end)?,
+        }
+    }
+    Ok(())
+}
+
 /// `examine` counts the nulls in a portion of a zone, and tells whether the rest fit its bounds.
 fn check_zones<B: Copy>(
     values: &Range<u64>,
@@ -92,25 +118,15 @@ fn check_zones<B: Copy>(
     context: &mut Context,
     examine: impl Fn(&mut Context, Selection, Option<[B; 2]>) -> Checked<(usize, bool)>,
 ) -> Checked<()> {
-    let (mut at, mut step) = (values.start, PORTION_VALUES);
-    for zone in &statistics.zones {
-        let (start, end) = (at, values.end.min(at + (1 << statistics.shift)));
+    for (zone, start) in statistics.zones.iter().zip(values.clone().step_by(1 << statistics.shift))
+    {
+        let end = values.end.min(start + (1 << statistics.shift));
         let (mut nulls, mut fits) = (0, true);
-        while at < end {
-            let len = step.min(end - at);
-            context.budget = context.hard_limit.min(if len > 1 { PORTION_BYTES } else { u64::MAX });
-            match examine(
-                context,
-                Selection::Ranges(std::slice::from_ref(&(at..at + len))),
-                zone.bounds,
-            ) {
-                Err(fault) if fault.is_too_large() && len > 1 => step = len.div_ceil(4),
-                found => {
-                    let found = found?;
-                    (at, nulls, fits) = (at + len, nulls + found.0 as u64, fits && found.1);
-                }
-            }
-        }
+        for_each_portion(start..end, context, |context, portion| {
+            let found = examine(context, portion, zone.bounds)?;
+            (nulls, fits) = (nulls + found.0 as u64, fits && found.1);
+            Ok(())
+        })?;
         let problem = match zone.nulls {
             stated if stated != nulls => {
                 format!("the statistics count {stated} nulls, not {nulls}")

@@ -4,8 +4,9 @@ use bytes::Bytes;
 
 use crate::bits::{ByteReader, PutBytes};
 use crate::error::{Checked, Fault, ensure};
-use crate::limits::{MAX_PAGE_SHIFT, MAX_ROWS};
+use crate::limits::{MAX_PAGE_SHIFT, MAX_ROWS, MAX_TOKEN_PAIRS};
 use crate::page::{EncodedPage, Extent};
+use crate::release::Release;
 
 /// No section of a page is longer.
 const MAX_SECTION_BYTES: u64 = 1 << 48;
@@ -22,15 +23,25 @@ pub enum Role {
     TokenLefts,
     TokenRights,
     ZstdDictionary,
+    /// For each value of a list's first stream, the whole list.
+    Lists,
 }
 
-const ROLES: [Role; 6] = [
+impl Role {
+    /// The first release that knows it, and the models of its pages.
+    pub fn since(self) -> Release {
+        if self == Self::Lists { Release::V0_1_1 } else { Release::V0_1_0 }
+    }
+}
+
+pub const ROLES: [Role; 7] = [
     Role::Values,
     Role::Ranks,
     Role::Presence,
     Role::TokenLefts,
     Role::TokenRights,
     Role::ZstdDictionary,
+    Role::Lists,
 ];
 
 pub struct EncodedSequence {
@@ -134,6 +145,19 @@ impl ChunkHeader {
         let len = ranks.as_ref().unwrap_or(&values).len;
         ensure!(len == self.len && values.len <= len, "a chunk has the wrong number of values");
         Ok((values, ranks))
+    }
+
+    /// Removes the lefts and the rights of the token table, if there is one.
+    pub fn take_tokens(&mut self) -> Checked<Option<[SequenceHeader; 2]>> {
+        match (self.take(Role::TokenLefts), self.take(Role::TokenRights)) {
+            (None, None) => Ok(None),
+            (Some(lefts), Some(rights))
+                if lefts.len == rights.len && lefts.len <= MAX_TOKEN_PAIRS as u64 =>
+            {
+                Ok(Some([lefts, rights]))
+            }
+            _ => Err(Fault::damaged("a token table has the wrong size")),
+        }
     }
 
     /// The statistics, once every sequence has found its use.

@@ -7,6 +7,7 @@ mod audit;
 mod context;
 mod dictionary;
 pub mod header;
+pub mod lists;
 mod numbers;
 mod prefetch;
 mod selection;
@@ -29,6 +30,7 @@ pub use strings::{Ranked, StringChunk, Text, encode_strings};
 
 use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
+use crate::limits::MAX_CHUNKS_BACK;
 use crate::source::Source;
 use header::ChunkHeader;
 
@@ -75,6 +77,8 @@ pub struct Stream<C> {
     /// The chunks that a value adds on average, in units of 2⁻⁶⁴.
     chunks_a_value: u64,
     reach: Reach,
+    /// Whether it is the first stream of a list of numbers.
+    may_be_joined: bool,
 }
 
 pub struct Slot<C> {
@@ -89,7 +93,15 @@ impl<C: Chunk> Stream<C> {
             .saturating_add(1)
             .saturating_mul(places.len().saturating_sub(1) as u64);
         let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
-        Self { slots: slots.collect(), chunks_a_value, reach }
+        Self { slots: slots.collect(), chunks_a_value, reach, may_be_joined: false }
+    }
+
+    pub fn allowing_joined(self, may_be_joined: bool) -> Self {
+        Self { may_be_joined, ..self }
+    }
+
+    pub fn may_be_joined(&self) -> bool {
+        self.may_be_joined
     }
 
     pub fn len(&self) -> u64 {
@@ -119,19 +131,31 @@ impl<C: Chunk> Stream<C> {
         fault.at(place.header.start).map_rows(|local| match (self.reach, local) {
             (Reach::Row, Some(local)) => first + local.start..first + local.end,
             (Reach::Table { rows }, _) => 0..rows,
+            // Later chunks may borrow a codebook from this one.
+            (_, None) if self.may_be_joined => {
+                let later = self.slots.iter().filter(|slot| slot.place.values.start >= first);
+                let last = later.take(1 + MAX_CHUNKS_BACK).last();
+                place.rows.start..last.map_or(place.rows.end, |slot| slot.place.rows.end)
+            }
             _ => place.rows.clone(),
         })
     }
 
     #[inline(always)]
     pub fn slot_of(&self, at: u64) -> Checked<&Slot<C>> {
+        self.slot_number(at).map(|number| &self.slots[number])
+    }
+
+    #[inline(always)]
+    fn slot_number(&self, at: u64) -> Checked<usize> {
         // Row groups are mostly of one size, and the steps of a search wait for one another.
         let guess = ((u128::from(at) * u128::from(self.chunks_a_value)) >> 64) as usize;
-        if let Some(slot) = self.slots.get(guess).filter(|slot| slot.place.values.contains(&at)) {
-            return Ok(slot);
+        if self.slots.get(guess).is_some_and(|slot| slot.place.values.contains(&at)) {
+            return Ok(guess);
         }
-        let slot = self.slots.get(self.slots.partition_point(|slot| slot.place.values.end <= at));
-        slot.ok_or_else(|| Fault::damaged(format!("value {at} is past the end of its stream")))
+        let number = self.slots.partition_point(|slot| slot.place.values.end <= at);
+        ensure!(number < self.slots.len(), "value {at} is past the end of its stream");
+        Ok(number)
     }
 
     /// Runs `work` on the chunk that holds value `at`, with the value's number in that chunk.

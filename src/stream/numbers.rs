@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::context::{ChunkKey, Context};
 use super::dictionary::{bad_rank, may_repeat, rank};
 use super::header::{ChunkHeader, EncodedChunk, EncodedSequence, Role};
+use super::lists::Joined;
 use super::selection::{Part, Picks, Selection};
 use super::{Chunk, Sequence, Stream, statistics};
 use crate::bits::cpu::accelerated;
@@ -81,6 +82,13 @@ pub fn encode_integers(numbers: &Numbers, role: Role, tuning: &Tuning) -> Encode
     Candidate::new(numbers, Meaning::Integers, tuning).encode(role)
 }
 
+pub fn encode_token_table([lefts, rights]: [Numbers; 2], tuning: &Tuning) -> [EncodedSequence; 2] {
+    // Only a reader's first few lookups go through these pages, so their speed counts for little.
+    let tuning = Tuning { page_shift: 16, ..tuning.for_dictionary(0.25) };
+    [(lefts, Role::TokenLefts), (rights, Role::TokenRights)]
+        .map(|(side, role)| encode_integers(&side, role, &tuning))
+}
+
 /// Encodes a chunk of at least one number.
 pub fn encode_numbers(numbers: &Numbers, meaning: Meaning, tuning: &Tuning) -> EncodedChunk {
     let mut direct = Candidate::new(numbers, meaning, tuning);
@@ -128,6 +136,7 @@ fn with_dictionary(
 pub struct NumberChunk {
     pub values: Sequence<NumberPage>,
     pub ranks: Option<Sequence<NumberPage>>,
+    pub joined: Option<Box<Joined>>,
     pub statistics: Bytes,
 }
 
@@ -137,11 +146,13 @@ impl Chunk for NumberChunk {
         Ok(Self {
             values: Sequence::new(values),
             ranks: ranks.map(Sequence::new),
+            joined: Joined::take(&mut header)?,
             statistics: header.finish()?,
         })
     }
 
     fn verify(&self, source: &Source) -> Checked<()> {
+        self.joined.iter().try_for_each(|joined| joined.verify(source))?;
         let Some(ranks) = &self.ranks else { return self.values.verify_checksums(source) };
         ranks.verify_checksums(source)?;
         self.values.verify_checksums(source).map_err(Fault::without_rows)

@@ -12,7 +12,16 @@ pub enum Selection<'a> {
     Rows(&'a Picks<'a>),
 }
 
-impl Selection<'_> {
+impl<'a> Selection<'a> {
+    /// The values in the order asked; each chosen row is a range of its own.
+    pub fn ranges(self) -> impl Iterator<Item = Range<u64>> + 'a {
+        let (ranges, rows) = match self {
+            Self::Ranges(ranges) => (ranges, &[][..]),
+            Self::Rows(picks) => (&[][..], picks.asked),
+        };
+        ranges.iter().cloned().chain(rows.iter().map(|&row| row..row.saturating_add(1)))
+    }
+
     /// Puts numbers that were read in rising order into the order asked.
     pub fn put_back(self, numbers: Numbers) -> Numbers {
         match self {

@@ -8,10 +8,14 @@ use super::header::SequenceHeader;
 use super::selection::Part;
 use crate::bits::low_bits;
 use crate::error::{Checked, Fault};
+use crate::model::lists::ListPage;
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::strings::StringPage;
 use crate::page::{Extent, Page};
 use crate::source::Source;
+
+/// How many ranges ahead a read asks for the first block of one.
+const RANGES_AHEAD: usize = 2;
 
 /// A page together with its model's decode tables.
 pub trait OpenPage: Sized {
@@ -41,6 +45,16 @@ impl OpenPage for NumberPage {
 }
 
 impl OpenPage for StringPage {
+    fn new(source: &Source, page: Page) -> Checked<Self> {
+        Self::new(source, page)
+    }
+
+    fn page(&self) -> &Page {
+        &self.page
+    }
+}
+
+impl OpenPage for ListPage {
     fn new(source: &Source, page: Page) -> Checked<Self> {
         Self::new(source, page)
     }
@@ -149,7 +163,10 @@ impl<P: OpenPage> Sequence<P> {
                 }
             }
             Part::Ranges { ranges, base } => {
-                for range in ranges {
+                for (number, range) in ranges.iter().enumerate() {
+                    if let Some(later) = ranges.get(number + RANGES_AHEAD) {
+                        self.prefetch_value(source, later.start - base);
+                    }
                     let (mut at, end) = (range.start - base, range.end - base);
                     while at < end {
                         let number = (at >> self.page_shift) as usize;
@@ -165,6 +182,16 @@ impl<P: OpenPage> Sequence<P> {
             }
         }
         Ok(())
+    }
+
+    /// Starts loading a value's block from memory, if its page is open.
+    fn prefetch_value(&self, source: &Source, at: u64) {
+        let page = self.pages.get((at >> self.page_shift) as usize).and_then(OnceBox::get);
+        if let (Source::Memory(_), Some(page), true) = (source, page, at < self.len)
+            && let Ok(span) = page.locate(source, low_bits(at, self.page_shift) as usize)
+        {
+            page.page().prefetch(source, &span);
+        }
     }
 
     pub fn verify_checksums(&self, source: &Source) -> Checked<()> {

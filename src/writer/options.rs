@@ -27,7 +27,7 @@ impl Profile {
         [("fast", Self::Fast), ("balanced", Self::Balanced), ("small", Self::Small)];
 
     fn tuning(self, compat: Release) -> Tuning {
-        let (bits_per_ns, sample_values, training_bytes, full_training_rounds, zstd_level) =
+        let (bits_per_ns, sample_values, training_symbols, full_training_rounds, zstd_level) =
             match self {
                 Self::Fast => (0.04, 1024, 1 << 20, 0, 3),
                 Self::Balanced => (0.01, 2048, 4 << 20, 1, 7),
@@ -36,7 +36,7 @@ impl Profile {
         Tuning {
             bits_per_ns,
             sample_values,
-            training_bytes,
+            training_symbols,
             full_training_rounds,
             zstd_level,
             page_shift: 16,

@@ -106,7 +106,7 @@ impl RowGroup {
         let mut chunks = self.pool.install(|| chunks.collect::<io::Result<Vec<_>>>())?;
         chunks.sort_unstable_by_key(|(place, _)| *place);
         let mut columns: Vec<_> = self.shredders.iter().map(|_| Vec::new()).collect();
-        chunks.into_iter().for_each(|((column, _), chunk)| columns[column].push(chunk));
+        chunks.into_iter().for_each(|((column, _), own)| columns[column].extend(own));
         Ok(columns)
     }
 }
@@ -115,16 +115,18 @@ impl RowGroup {
 fn effort(stream: &Buffered) -> usize {
     match stream {
         Buffered::Numbers(numbers, _) => numbers.len(),
+        Buffered::Lists(lists) => lists.first.len() + lists.items.len(),
         Buffered::Strings(text) => text.strings.len() + text.strings.bytes.len(),
     }
 }
 
-fn encode(stream: Buffered, tuning: &Tuning) -> io::Result<EncodedChunk> {
-    match stream {
+fn encode(stream: Buffered, tuning: &Tuning) -> io::Result<Vec<EncodedChunk>> {
+    Ok(vec![match stream {
         Buffered::Numbers(numbers, meaning) if numbers.len() > 0 => {
-            Ok(encode_numbers(&numbers, meaning, tuning))
+            encode_numbers(&numbers, meaning, tuning)
         }
-        Buffered::Strings(text) if text.strings.len() > 0 => encode_strings(&text, tuning),
-        _ => Ok(EncodedChunk::default()),
-    }
+        Buffered::Strings(text) if text.strings.len() > 0 => encode_strings(&text, tuning)?,
+        Buffered::Lists(lists) => return Ok(lists.encode(tuning).into()),
+        _ => EncodedChunk::default(),
+    }])
 }

@@ -12,6 +12,7 @@ mod dataset;
 mod dictionaries;
 mod filter;
 mod folders;
+mod lists;
 mod memory;
 mod paper;
 mod properties;

@@ -165,7 +165,8 @@ impl BinCode {
     }
 }
 
-fn few_bins(numbers: &Histogram, most: usize, mut bits_a_bin: f32) -> (Vec<Bin>, Vec<u64>) {
+/// The best bins and their counts, where each costs `bits_a_bin`, or more if there would be over `most`.
+pub fn few_bins(numbers: &Histogram, most: usize, mut bits_a_bin: f32) -> (Vec<Bin>, Vec<u64>) {
     loop {
         let bins = partition::best_bins(numbers, 2048, bits_a_bin);
         if bins.len() <= most {
@@ -192,11 +193,6 @@ impl BinEncoder {
     #[inline(always)]
     pub fn put(&self, number: i64, out: &mut BitWriter) {
         let (word, code_bits, offset, width) = self.letter(number);
-        if code_bits + width <= 64 {
-            out.put(word | offset << code_bits, code_bits + width);
-        } else {
-            out.put(word, code_bits);
-            out.put(offset, width);
-        }
+        out.put_two((word, code_bits), (offset, width));
     }
 }

@@ -6,8 +6,9 @@ use super::plain::Plain;
 use super::scale::Scale;
 use super::{Blocks, CODERS, Coder, NumberSlice, Recipe};
 use crate::bits::BitWriter;
-use crate::model::bins::{Bin, Histogram, min_max};
-use crate::model::{Code, Tuning};
+use crate::index::IndexKind;
+use crate::model::bins::{Bin, BinCode, Histogram, min_max};
+use crate::model::{Code, Tuning, id};
 use crate::page::{Draft, EncodedPage};
 
 const MAX_BLOCK_SHIFT: u32 = 12;
@@ -174,6 +175,15 @@ impl<'a> Plan<'a> {
         let (payload, ends) = (blocks.bits.finish(), blocks.ends);
         Draft { model, block_shift, unit_shift: 0, index, table, payload, ends }.seal()
     }
+}
+
+/// A page of up to two to the power `shift` values, all null.
+pub fn page_of_nulls(shift: u32) -> EncodedPage {
+    let mut table = Vec::new();
+    Recipe { null: Some(0), ..Recipe::default() }.write(&mut table);
+    BinCode::fixed(Bin { lower: 0, width: 0 }).write(&mut table);
+    let (model, index, ends) = (id::BINS, IndexKind::LengthList, vec![0]);
+    Draft { model, block_shift: shift, unit_shift: 0, index, table, payload: vec![], ends }.seal()
 }
 
 /// A number that is not among `numbers`, next to them if possible so that it widens nothing.

@@ -13,7 +13,7 @@ pub mod runs;
 pub mod scale;
 pub mod tuples;
 
-pub use choose::{Meaning, Plan};
+pub use choose::{Meaning, Plan, page_of_nulls};
 pub use read::NumberPage;
 
 use super::bins::Histogram;

@@ -41,7 +41,7 @@ pub fn sample(strings: &Strings, bytes: usize) -> Strings {
 /// A dictionary for these values, where there are enough of them to pay for one.
 pub fn train(strings: &Strings, tuning: &Tuning) -> Option<Vec<u8>> {
     let size = (strings.bytes.len() / 64).min(DICTIONARY_BYTES);
-    let sample = sample(strings, tuning.training_bytes / 2);
+    let sample = sample(strings, tuning.training_symbols / 2);
     let lens: Vec<usize> = sample.iter().map(<[u8]>::len).collect();
     // Training fails when the sample is too small to learn from, and then there is no dictionary.
     (size >= 1024).then(|| zstd::dict::from_continuous(&sample.bytes, &lens, size).ok())?

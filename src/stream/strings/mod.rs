@@ -15,9 +15,10 @@ use super::selection::{Part, Picks, Selection};
 use super::sequence::Piece;
 use super::{Chunk, OpenPage, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
-use crate::limits::{MAX_TOKEN_PAIRS, MAX_VALUE_BYTES};
+use crate::limits::MAX_VALUE_BYTES;
 use crate::model::numbers::{NumberPage, Numbers};
-use crate::model::strings::tokens::{FlatTable, PairSource, Table, unknown_token};
+use crate::model::pairs::unknown_token;
+use crate::model::strings::tokens::{FlatTable, PairSource, Table};
 use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
 use crate::source::Source;
 pub use write::encode_strings;
@@ -86,16 +87,11 @@ impl Chunk for StringChunk {
             presence.as_ref().is_none_or(|flags| flags.len == header.len),
             "a chunk has the wrong number of nulls"
         );
-        let tokens = match (header.take(Role::TokenLefts), header.take(Role::TokenRights)) {
-            (None, None) => None,
-            (Some(lefts), Some(rights))
-                if lefts.len == rights.len && lefts.len <= MAX_TOKEN_PAIRS as u64 =>
-            {
-                let sides = [lefts, rights].map(Sequence::new);
-                Some(Tokens { sides, walked: AtomicUsize::new(0), flat: OnceBox::new() })
-            }
-            _ => return Err(Fault::damaged("a token table has the wrong size")),
-        };
+        let tokens = header.take_tokens()?.map(|sides| Tokens {
+            sides: sides.map(Sequence::new),
+            walked: AtomicUsize::new(0),
+            flat: OnceBox::new(),
+        });
         let zstd_dictionary = header.take(Role::ZstdDictionary);
         ensure!(
             zstd_dictionary.as_ref().is_none_or(|one| one.len == 1),

@@ -8,7 +8,7 @@ use crate::model::numbers::Numbers;
 use crate::model::strings::{self, EncodedStrings, Strings};
 use crate::stream::dictionary::{may_repeat, rank};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
-use crate::stream::numbers::encode_integers;
+use crate::stream::numbers::{encode_integers, encode_token_table};
 use crate::stream::statistics;
 
 /// Encodes a chunk of at least one string.
@@ -61,14 +61,9 @@ pub fn encode_strings(text: &Text, tuning: &Tuning) -> io::Result<EncodedChunk> 
 fn string_sequences(encoded: EncodedStrings, len: usize, tuning: &Tuning) -> Vec<EncodedSequence> {
     let EncodedStrings { page_shift, pages, pairs, zstd_dictionary } = encoded;
     let mut sequences = vec![EncodedSequence { role: Role::Values, len, page_shift, pages }];
-    // Only a reader's first few lookups go through these pages, so their speed counts for little.
-    let table_tuning = Tuning { page_shift: 16, ..tuning.for_dictionary(0.25) };
-    for (values, role) in pairs.into_iter().flatten().zip([Role::TokenLefts, Role::TokenRights]) {
-        sequences.push(encode_integers(
-            &Numbers { values, nulls: Vec::new() },
-            role,
-            &table_tuning,
-        ));
+    if let Some(sides) = pairs {
+        let sides = sides.map(|values| Numbers { values, nulls: Vec::new() });
+        sequences.extend(encode_token_table(sides, tuning));
     }
     if let Some(bytes) = zstd_dictionary {
         let pages = EncodedStrings::raw(&[&bytes[..]].into_iter().collect(), 0, tuning).pages;

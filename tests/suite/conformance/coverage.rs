@@ -4,15 +4,19 @@ use std::collections::BTreeSet;
 
 use arrow::datatypes::{DataType, Field, UnionMode};
 use vlcc::Reader;
-use vlcc::layout::{Chunk, Coding};
+use vlcc::layout::{Chunk, Coding, Sequence};
 
 use crate::random::types::{KEY_TYPES, flat_types};
 use crate::support::cell::visit_fields;
 
 /// Each heading, and the words that must be seen under it.
-const WANTED: [(&str, &str); 10] = [
+const WANTED: [(&str, &str); 14] = [
     ("model", "bins runs tuples raw tokens zstd"),
     ("step", "decimal-floats exceptions widened-floats scale delta null front-coding"),
+    ("list model", "list-bins list-contexts list-tokens list-floats"),
+    ("list model that borrows", "list-bins list-contexts list-tokens list-floats"),
+    ("list step", "pieces raw-bytes borrowed-codebook dropped-bits"),
+    ("list chunk", "joined joined-with-tokens with-several-lists-a-block"),
     ("model after delta", "bins runs tuples"),
     ("model with nulls", "bins runs tuples"),
     ("code", "fixed trimmed length-limited"),
@@ -74,6 +78,10 @@ impl Coverage {
     fn add_chunk(&mut self, chunk: &Chunk) {
         let is_ranked = chunk.sequences.iter().any(|sequence| sequence.role == "ranks");
         for sequence in &chunk.sequences {
+            if sequence.role == "lists" {
+                self.add_lists(chunk, sequence);
+                continue;
+            }
             self.note("role", sequence.role, true);
             self.note("several", "pages", sequence.pages.len() > 1);
             for page in &sequence.pages {
@@ -85,6 +93,21 @@ impl Coverage {
                 self.note("several", "strings-a-block", holds_strings && coding.block_len > 1);
                 self.add_coding(coding);
             }
+        }
+    }
+
+    fn add_lists(&mut self, chunk: &Chunk, lists: &Sequence) {
+        self.note("list chunk", "joined", true);
+        self.note("list chunk", "joined-with-tokens", chunk.sequences.len() > 2);
+        for coding in lists.pages.iter().map(|page| page.coding.as_ref().unwrap()) {
+            self.note("list model", coding.model, true);
+            self.note(
+                "list model that borrows",
+                coding.model,
+                coding.steps.contains(&"borrowed-codebook"),
+            );
+            coding.steps.iter().for_each(|step| self.note("list step", step, true));
+            self.note("list chunk", "with-several-lists-a-block", coding.block_len > 1);
         }
     }
 

@@ -4,7 +4,7 @@ use arrow::array::*;
 use arrow::datatypes::Int8Type;
 use vlcc::{Code, PageSettings, WriteOptions};
 
-use super::{Rejected, models};
+use super::{Rejected, lists, models};
 use crate::dictionaries::dictionary;
 use crate::support::parts::{Parts, blob, varint};
 use crate::support::{Table, shared};
@@ -26,6 +26,11 @@ pub fn parts_of(column: ArrayRef) -> Parts {
 pub fn model(name: &str) -> Parts {
     let (_, column, options) = models::all().into_iter().find(|case| case.0 == name).unwrap();
     Parts::of(&Table::of([("x", column)]).write(options))
+}
+
+/// The first batch of one of the joined lists.
+pub fn joined(name: &str) -> Parts {
+    parts_of(lists::all().into_iter().find(|case| case.0 == name).unwrap().1.remove(0))
 }
 
 /// A nullable field `x` of the type that has these bytes.
@@ -71,6 +76,11 @@ fn newer() -> Vec<Case> {
             base.edited(|file| (file.page().header[0], file.page().table) = (120, Vec::new())),
         ),
         ("string-model", "model 121", model("raw").edited(|file| file.values().header[0] = 121)),
+        (
+            "list-model",
+            "list model 122",
+            joined("floats").edited(|file| file.lists().header[0] = 122),
+        ),
         ("index", "index kind 120", base.edited(|file| file.page().header[3] = 120)),
         ("step", "number steps 0x80", base.edited(|file| file.page().table[0] = 0x80)),
         ("code", "code kind 120", base.edited(|file| file.page().table[1] = 120)),
@@ -178,6 +188,36 @@ fn wrong_pages() -> Vec<Case> {
     ]
 }
 
+fn wrong_lists() -> Vec<Case> {
+    let (ones, tokens) = (joined("constant"), joined("tokens"));
+    // Lists of `items` each, in pieces of 32, and what follows the frame's sizes.
+    let table = |items: u8, rest: &[u8]| [&[items, 0, 5, 0, 0], rest].concat();
+    // No dropped bits, and the one bin 1..2^width.
+    let fixed = |width: &[u8]| [&[0, 0, 0, 1, 2], width].concat();
+    let with_table = |table: Vec<u8>| ones.edited(|file| file.lists().table = table);
+    vec![
+        ("list-lender", "codebook that is not there", with_table(table(40, &[2]))),
+        ("list-lender-borrows", "itself borrowed", with_table(table(40, &[1]))),
+        (
+            "list-size",
+            "does not have 39 items",
+            ones.edited(|file| file.field = field(&[&[52], &field(&[2])[..], &[39]].concat())),
+        ),
+        ("list-letters", "letters do not fit", with_table(table(40, &fixed(&[0b10])))),
+        ("list-lengths", "lengths of a block", ones.edited(|file| file.lists().table[1] = 3)),
+        (
+            "list-pieces",
+            "pieces of a block",
+            with_table([&[40, 0, 5, 9, 0], &fixed(&[0b1])[..]].concat()),
+        ),
+        (
+            "list-token-table",
+            "lacks its token table",
+            tokens.edited(|file| file.chunks[0].sequences.truncate(2)),
+        ),
+    ]
+}
+
 fn wrong_beside_the_rows() -> Vec<Case> {
     let base = numbers();
     let attached = base.edited(|file| file.attachments.push(("test.sketch", vec![1, 2, 3])));
@@ -191,7 +231,7 @@ fn wrong_beside_the_rows() -> Vec<Case> {
 pub fn rejected() -> Vec<(Rejected, Vec<u8>)> {
     let groups = [
         ("newer", "Unsupported", false, newer()),
-        ("wrong", "Damaged", false, [wrong_frames(), wrong_pages()].concat()),
+        ("wrong", "Damaged", false, [wrong_frames(), wrong_pages(), wrong_lists()].concat()),
         ("wrong", "Damaged", true, wrong_beside_the_rows()),
     ];
     let mut all = Vec::new();

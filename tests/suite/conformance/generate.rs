@@ -1,4 +1,4 @@
-//! Makes a version's folder from today's writer.
+//! Has today's writer make the files that its version's folder lacks.
 
 use std::fs::{self, File};
 use std::path::Path;
@@ -6,7 +6,8 @@ use std::path::Path;
 use arrow::ipc::writer::StreamWriter;
 
 use super::{
-    CHECKSUMS, MANIFEST, Manifest, Readable, Rejected, checksums, forged, models, root, tables,
+    CHECKSUMS, MANIFEST, Manifest, Readable, checksums, forged, lists, manifest, models, root,
+    tables,
 };
 use crate::support::{Table, open};
 
@@ -22,10 +23,13 @@ fn add_readable(folder: &Path, name: &str, bytes: &[u8], table: &Table) -> Reada
 
 #[test]
 #[ignore = "writes into the repository"]
-fn new_folder() {
+fn missing_files() {
     let mut cases = tables::all();
     cases.extend(models::all().into_iter().map(|(name, column, options)| {
         (format!("model-{name}"), Table::of_arrays(vec![column]), options)
+    }));
+    cases.extend(lists::all().into_iter().map(|(name, arrays, options)| {
+        (format!("model-lists-{name}"), Table::of_arrays(arrays), options)
     }));
     let written =
         cases.into_iter().map(|(name, table, options)| (name, table.write(options), table));
@@ -34,16 +38,19 @@ fn new_folder() {
 
     let version = open(&readable[0].1).layout().unwrap().format_version.unwrap();
     let folder = root().join(format!("v{version}"));
-    fs::create_dir_all(root()).unwrap();
-    fs::create_dir(&folder).expect("a version's folder is made only once");
-    let mut manifest = Manifest::default();
+    let mut manifest = if folder.is_dir() { manifest(&folder) } else { Manifest::default() };
+    fs::create_dir_all(&folder).unwrap();
     for (name, bytes, table) in readable {
-        manifest.readable.push(add_readable(&folder, &name, &bytes, &table));
+        if !folder.join(format!("{name}.vlcc")).exists() {
+            manifest.readable.push(add_readable(&folder, &name, &bytes, &table));
+        }
     }
-    for (Rejected { file, .. }, bytes) in &rejected {
-        fs::write(folder.join(file), bytes).unwrap();
+    for (entry, bytes) in rejected {
+        if !folder.join(&entry.file).exists() {
+            fs::write(folder.join(&entry.file), bytes).unwrap();
+            manifest.rejected.push(entry);
+        }
     }
-    manifest.rejected = rejected.into_iter().map(|pair| pair.0).collect();
     fs::write(folder.join(MANIFEST), serde_json::to_string_pretty(&manifest).unwrap() + "\n")
         .unwrap();
     fs::write(folder.join(CHECKSUMS), checksums(&folder)).unwrap();

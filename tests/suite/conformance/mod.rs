@@ -4,6 +4,7 @@
 pub mod coverage;
 pub mod forged;
 mod generate;
+pub mod lists;
 pub mod models;
 mod tables;
 

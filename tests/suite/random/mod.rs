@@ -1,6 +1,7 @@
 //! Random types, values, arrays and options.
 
 pub mod arrays;
+pub mod lists;
 pub mod options;
 pub mod types;
 pub mod values;

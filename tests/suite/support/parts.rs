@@ -92,8 +92,15 @@ impl Page {
 
 impl Chunk {
     fn of(file: &[u8], chunk: &layout::Chunk) -> Self {
-        const ROLES: [&str; 6] =
-            ["values", "ranks", "presence", "token-lefts", "token-rights", "zstd-dictionary"];
+        const ROLES: [&str; 7] = [
+            "values",
+            "ranks",
+            "presence",
+            "token-lefts",
+            "token-rights",
+            "zstd-dictionary",
+            "lists",
+        ];
         let sequence = |sequence: &layout::Sequence| Sequence {
             role: ROLES.iter().position(|&role| role == sequence.role).unwrap() as u8,
             values: sequence.values,
@@ -174,6 +181,11 @@ impl Parts {
     /// The first page of the first stream's values, or of its dictionary.
     pub fn values(&mut self) -> &mut Page {
         &mut self.chunks[0].sequences.iter_mut().find(|found| found.role == 0).unwrap().pages[0]
+    }
+
+    /// The first page of the lists of a joined chunk.
+    pub fn lists(&mut self) -> &mut Page {
+        &mut self.chunks[0].sequences.iter_mut().find(|found| found.role == 6).unwrap().pages[0]
     }
 
     pub fn edited(&self, edit: impl FnOnce(&mut Self)) -> Vec<u8> {

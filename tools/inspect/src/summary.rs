@@ -49,7 +49,8 @@ pub fn pages_of_chunks<'a>(
 
 /// Such as `scale+delta+bins`.
 pub fn model_of(coding: &Coding) -> String {
-    let steps = coding.steps.iter().copied().filter(|step| !matches!(*step, "null" | "exceptions"));
+    const MINOR: [&str; 5] = ["null", "exceptions", "pieces", "raw-bytes", "borrowed-codebook"];
+    let steps = coding.steps.iter().copied().filter(|step| !MINOR.contains(step));
     steps.chain([coding.model]).collect::<Vec<_>>().join("+")
 }
 

@@ -5,11 +5,12 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::pairs::Pairs;
-use super::train::{MIN_USES, train};
+use super::train::train;
 use super::trie::Trie;
 use super::{FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Token, Vocabulary};
 use crate::bits::{BitWriter, width_of};
 use crate::model::bins::{Bin, BinCode, Histogram};
+use crate::model::pairs::{MIN_USES, uses};
 use crate::model::strings::{EncodedStrings, Strings};
 use crate::model::tuning::Estimate;
 use crate::model::{Tuning, id, sample_positions};
@@ -91,7 +92,7 @@ pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStr
     let vocabulary = train(|at| suffixes.get(at), strings.len(), suffixes.bytes(), tuning);
     let part_shift = PART_SHIFT.min(page_shift);
     let parts = parse(&suffixes, &vocabulary, 1 << part_shift);
-    let letters = Letters::new(&vocabulary, &vocabulary.uses(&parts));
+    let letters = Letters::new(&vocabulary, &uses(vocabulary.len(), &parts));
 
     let page = |(number, parts): (usize, &[Vec<u16>])| {
         let values = number << page_shift..strings.len().min((number + 1) << page_shift);
@@ -114,7 +115,7 @@ fn parse(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<V
     };
     let parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
 
-    let uses = vocabulary.uses(&parts);
+    let uses = uses(vocabulary.len(), &parts);
     let stays: Vec<bool> =
         (0..uses.len()).map(|at| at < FIRST_PAIR || uses[at] >= MIN_USES).collect();
     let trie = Trie::new(vocabulary, |token| stays[token]);

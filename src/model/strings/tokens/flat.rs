@@ -1,13 +1,10 @@
 //! A token table with every token spelled out, so that a token is one copy.
 
-use std::hint::select_unpredictable;
-
-use super::table::{MAX_LEAVES, too_long, unknown_token};
 use super::{EMPTY, FIRST_PAIR};
 use crate::bits::Tail;
 use crate::bits::cpu::{accelerated, prefetch};
 use crate::error::Checked;
-use crate::limits::MAX_TOKEN_BYTES;
+use crate::model::pairs::{Size, order, unknown_token};
 use crate::model::strings::SHORT_COPY;
 
 /// Where a token's bytes lie: their start (24 bits), and their length (8).
@@ -40,55 +37,15 @@ pub struct FlatTable {
     bytes: Vec<u8>,
 }
 
-/// How much a symbol spells. It has no leaves until that is known.
-#[derive(Clone, Copy, Default)]
-struct Size {
-    leaves: u16,
-    bytes: u16,
-}
-
-/// The pairs in an order that has each after its halves, and the bytes that they all spell.
-///
-/// It goes in rounds over those that still wait, as the branches of a descent into each pair are
-/// unpredictable. A round settles a level of every tree, so [`MAX_LEAVES`] bounds their number.
-fn order(lefts: &[i64], rights: &[i64]) -> Checked<(Vec<u32>, usize)> {
-    let mut sizes = vec![Size::default(); FIRST_PAIR + lefts.len()];
-    sizes[..EMPTY].fill(Size { leaves: 1, bytes: 1 });
-    sizes[EMPTY].leaves = 1;
-    let mut waiting: Vec<u32> = (0..lefts.len() as u32).collect();
-    let (mut order, mut settled) = (vec![0; lefts.len()], 0);
-    while !waiting.is_empty() {
-        let mut kept = 0;
-        for at in 0..waiting.len() {
-            let pair = waiting[at];
-            let half = |side: &[i64]| {
-                let symbol = usize::try_from(side[pair as usize]).ok();
-                symbol.and_then(|symbol| sizes.get(symbol).copied()).ok_or_else(unknown_token)
-            };
-            let (left, right) = (half(lefts)?, half(rights)?);
-            let (leaves, bytes) = (left.leaves + right.leaves, left.bytes + right.bytes);
-            if usize::from(leaves) > MAX_LEAVES || usize::from(bytes) > MAX_TOKEN_BYTES {
-                return Err(too_long());
-            }
-            let is_known = left.leaves.min(right.leaves) > 0;
-            sizes[FIRST_PAIR + pair as usize] =
-                Size { leaves: select_unpredictable(is_known, leaves, 0), bytes };
-            (order[settled], waiting[kept]) = (pair, pair);
-            settled += usize::from(is_known);
-            kept += usize::from(!is_known);
-        }
-        if kept == waiting.len() {
-            return Err(too_long());
-        }
-        waiting.truncate(kept);
-    }
-    Ok((order, sizes.iter().map(|size| usize::from(size.bytes)).sum()))
-}
-
 impl FlatTable {
     /// `None` for a table that spells more than 16 MiB, eight times what the writer learns.
     pub fn new(lefts: &[i64], rights: &[i64]) -> Checked<Option<Self>> {
-        let (order, total) = order(lefts, rights)?;
+        let mut sizes = vec![Size::default(); FIRST_PAIR + lefts.len()];
+        sizes[..EMPTY].fill(Size { leaves: 1, len: 1 });
+        sizes[EMPTY].leaves = 1;
+        let halves = |symbol: usize| [lefts, rights].map(|side| side[symbol - FIRST_PAIR]);
+        let order = order((FIRST_PAIR as u32..sizes.len() as u32).collect(), &mut sizes, halves)?;
+        let total: usize = sizes.iter().map(|size| usize::from(size.len)).sum();
         if total > Spelling::MAX_START {
             return Ok(None);
         }
@@ -101,7 +58,7 @@ impl FlatTable {
             #[inline(always)]
             || {
                 let (bytes, spellings, mut end) = (&mut bytes[..], &mut spellings[..], EMPTY);
-                for pair in order.iter().map(|&pair| pair as usize) {
+                for pair in order.iter().map(|&symbol| symbol as usize - FIRST_PAIR) {
                     let start = end;
                     for half in [spellings[lefts[pair] as usize], spellings[rights[pair] as usize]]
                     {

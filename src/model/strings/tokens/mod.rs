@@ -65,11 +65,4 @@ impl Vocabulary {
         (FIRST_PAIR..self.len()).filter(|&at| keep(at)).for_each(|at| kept.push(self.get(at)));
         kept
     }
-
-    /// How often each token occurs.
-    fn uses<'a>(&self, parsed: impl IntoIterator<Item = &'a Vec<u16>>) -> Vec<u64> {
-        let mut uses = vec![0; self.len()];
-        parsed.into_iter().flatten().for_each(|&token| uses[usize::from(token)] += 1);
-        uses
-    }
 }

@@ -1,11 +1,9 @@
 //! From a token's number to its bytes.
 
 use super::{EMPTY, FIRST_PAIR, FlatTable};
-use crate::error::{Checked, Fault};
-use crate::limits::MAX_TOKEN_BYTES;
-
-/// The symbols at the leaves of one token's tree; bounds the work of expanding it.
-pub const MAX_LEAVES: usize = MAX_TOKEN_BYTES + 1;
+use crate::error::Checked;
+use crate::limits::MAX_TOKEN_LEN;
+use crate::model::pairs::{MAX_LEAVES, too_long};
 
 /// The pairs as they lie in the file.
 pub trait PairSource {
@@ -29,14 +27,6 @@ impl Table<'_> {
     }
 }
 
-pub fn too_long() -> Fault {
-    Fault::damaged("a token is too long or contains itself")
-}
-
-pub fn unknown_token() -> Fault {
-    Fault::damaged("a token is not in the table")
-}
-
 #[inline(never)]
 fn walk(pairs: &dyn PairSource, token: usize, out: &mut Vec<u8>) -> Checked<()> {
     let mut stack = [0; MAX_LEAVES];
@@ -55,5 +45,5 @@ fn walk(pairs: &dyn PairSource, token: usize, out: &mut Vec<u8>) -> Checked<()> 
             }
         }
     }
-    if out.len() - start > MAX_TOKEN_BYTES { Err(too_long()) } else { Ok(()) }
+    if out.len() - start > MAX_TOKEN_LEN { Err(too_long()) } else { Ok(()) }
 }

@@ -252,3 +252,22 @@ fn wrong_calls_say_what_is_wrong() {
     let piped = folder.pipe(&folder.bytes("in.vlcc"), "inspect -").text();
     assert!(piped.starts_with("standard input: format version 1, 3 rows"), "{piped}");
 }
+
+#[test]
+fn it_says_which_release_a_file_needs() {
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/conformance/v1");
+    for (name, words, release) in [
+        ("type-lists-of-nested", "needs vlcc 0.1.0 or later", Some("0.1.0")),
+        ("model-lists-tokens", "needs vlcc 0.1.1 or later", Some("0.1.1")),
+        ("newer-list-model", "needs a newer vlcc", None),
+    ] {
+        let folder =
+            Folder::with("in.vlcc", std::fs::read(format!("{golden}/{name}.vlcc")).unwrap());
+        let stdout = |flags| {
+            String::from_utf8(folder.run(&format!("inspect in.vlcc {flags}")).stdout).unwrap()
+        };
+        assert!(stdout("").contains(words), "{}", stdout(""));
+        let report: Value = serde_json::from_str(&stdout("--json")).unwrap();
+        assert_eq!(report["needs_release"].as_str(), release);
+    }
+}

@@ -16,7 +16,8 @@ function showFile() {
     ? ["rows and columns unknown"]
     : [counted(data.rows, "row"), counted(data.columns.length, "column"), counted(data.row_groups, "row group")];
   const version = `format version ${data.format_version ?? "unknown"}`;
-  byId("facts").textContent = [...shape, counted(data.bytes, "byte"), version].join(" · ");
+  const needs = data.needs_release ? `needs vlcc ${data.needs_release} or later` : "needs a newer vlcc";
+  byId("facts").textContent = [...shape, counted(data.bytes, "byte"), version, needs].join(" · ");
   const keys = [...SECTIONS, { label: "footer and other", colour: OTHER }];
   if (data.problems.length) {
     keys.push({ label: "damaged", colour: BAD });

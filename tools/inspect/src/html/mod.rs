@@ -36,6 +36,7 @@ const MAX_BLOCKS: usize = 64;
 struct Data<'a> {
     file: &'a str,
     format_version: Option<u32>,
+    needs_release: Option<vlcc::Release>,
     bytes: u64,
     rows: Option<u64>,
     row_groups: usize,
@@ -94,6 +95,7 @@ impl Report {
         let data = Data {
             file: &self.file,
             format_version: layout.format_version,
+            needs_release: layout.needs_release,
             bytes: layout.bytes,
             rows: layout.rows,
             row_groups: layout.row_groups.len(),

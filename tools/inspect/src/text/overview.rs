@@ -21,7 +21,11 @@ pub fn write_file(out: &mut dyn Write, name: &str, layout: &Layout) -> io::Resul
         format!("{}, {columns}, {groups}", counted(rows, "row"))
     });
     let bytes = counted(layout.bytes, "byte");
-    writeln!(out, "{}: format version {version}, {table}, {bytes}", printable(name))
+    writeln!(out, "{}: format version {version}, {table}, {bytes}", printable(name))?;
+    match layout.needs_release {
+        Some(release) => writeln!(out, "needs vlcc {release} or later"),
+        None => writeln!(out, "needs a newer vlcc than this one"),
+    }
 }
 
 pub fn write_columns(out: &mut dyn Write, layout: &Layout, shown: Range<usize>) -> io::Result<()> {

@@ -1,0 +1,73 @@
+//! Joined chunks. In the first stream of a list of numbers, a chunk may hold the lists themselves,
+//! and its values then only tell the nulls.
+
+mod read;
+mod write;
+
+pub use read::LocatedLists;
+pub use write::{ListWriter, PendingLists, Sizing};
+
+use super::header::{ChunkHeader, Role};
+use super::{NumberChunk, Sequence, Stream};
+use crate::error::{Checked, Fault, ensure};
+use crate::model::lists::{Codebook, ListPage};
+use crate::model::numbers::NumberPage;
+use crate::source::Source;
+
+/// What a joined chunk has beside its values.
+pub struct Joined {
+    pub lists: Sequence<ListPage>,
+    tokens: Option<[Sequence<NumberPage>; 2]>,
+}
+
+impl Joined {
+    /// Takes its sequences from a header, if that has any.
+    pub(super) fn take(header: &mut ChunkHeader) -> Checked<Option<Box<Self>>> {
+        let Some(lists) = header.take(Role::Lists) else { return Ok(None) };
+        ensure!(lists.len == header.len, "a chunk has the wrong number of lists");
+        let tokens = header.take_tokens()?.map(|sides| sides.map(Sequence::new));
+        Ok(Some(Box::new(Self { lists: Sequence::new(lists), tokens })))
+    }
+
+    pub(super) fn verify(&self, source: &Source) -> Checked<()> {
+        let mut sides = self.tokens.iter().flatten();
+        sides.try_for_each(|side| side.verify_checksums(source)).map_err(Fault::without_rows)?;
+        self.lists.with_page(source, 0, |_| Ok(())).map_err(Fault::without_rows)?;
+        self.lists.verify_checksums(source)
+    }
+
+    /// The codebook in page `number`, which other pages may depend on.
+    fn codebook(&self, source: &Source, number: usize, model: u8) -> Checked<&Codebook> {
+        let tokens = || {
+            let lacking = || Fault::damaged("a chunk lacks its token table");
+            let [lefts, rights] = self.tokens.as_ref().ok_or_else(lacking)?;
+            source.want([lefts.bytes(), rights.bytes()])?;
+            Ok([lefts.read_all(source)?, rights.read_all(source)?])
+        };
+        let codebook = self.lists.with_page(source, number, |page| {
+            ensure!(page.page.model == model, "a page borrows the codebook of another model");
+            page.codebook(source, tokens)
+        });
+        codebook.map_err(Fault::without_rows)
+    }
+}
+
+impl Stream<NumberChunk> {
+    /// The codebook that a page of lists uses, which is page `number` of chunk `slot`.
+    pub fn codebook(
+        &self,
+        source: &Source,
+        (slot, number): (usize, usize),
+        page: &ListPage,
+    ) -> Checked<&Codebook> {
+        let (lender, number) = match page.frame.lender {
+            Some(chunks_back) => (slot.checked_sub(chunks_back), 0),
+            None => (Some(slot), number),
+        };
+        let lacking = || Fault::damaged("a page borrows a codebook that is not there");
+        let lender = lender.ok_or_else(|| self.place(lacking(), &self.slots[slot].place))?;
+        self.with_chunk(source, &self.slots[lender], |chunk| {
+            chunk.joined.as_ref().ok_or_else(lacking)?.codebook(source, number, page.page.model)
+        })
+    }
+}
