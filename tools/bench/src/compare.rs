@@ -87,14 +87,18 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// The entries' measures in order, then those of Arrow arrays.
-pub fn compare(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<Measures>> {
-    let mut all = Vec::new();
-    let writes = effort.race(entries, |entry| {
+pub fn race_writes(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<f64>> {
+    effort.race(entries, |entry| {
         let mut watch = Stopwatch::default();
         entry.keep(watch.time(|| entry.format.write(table))?)?;
         Ok(watch.0)
-    })?;
+    })
+}
+
+/// The entries' measures in order, then those of Arrow arrays.
+pub fn compare(table: &Table, entries: &[&Entry], effort: Effort) -> Result<Vec<Measures>> {
+    let mut all = Vec::new();
+    let writes = race_writes(table, entries, effort)?;
     let mut stores = Vec::new();
     for (entry, write) in entries.iter().zip(writes) {
         let (format, bytes) = (entry.format.to_string(), entry.file()?.len() as f64);

@@ -16,7 +16,7 @@ use crate::sections::core::{Comparison, by_column};
 use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
-use crate::sections::{extremes, paper, peers, python, scale, shapes};
+use crate::sections::{extremes, paper, peers, python, scale, shapes, training};
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
 
@@ -38,6 +38,8 @@ enum Section {
     Threads,
     /// The tables in CORPUS_DIR/shapes
     Shapes,
+    /// The tables in CORPUS_DIR/training, or if named alone and there are none, the corpus (batches need --python)
+    Training,
     /// The size of constant, counting and random columns
     Extremes,
     /// The paper's systems beside DACs, the entropy and the bounds
@@ -115,23 +117,37 @@ impl Suite {
     pub fn measure(&self) -> Result<Report> {
         let effort = if self.quick { Effort::QUICK } else { Effort::FULL };
         let corpus = table::list(&self.corpus_dir, &self.tables)?;
-        let shape_folder = self.corpus_dir.join("shapes");
-        let shapes = match shape_folder.is_dir() {
-            true => table::list(&shape_folder, &self.tables)?,
-            false => Vec::new(),
+        let apart = |name: &str| match self.corpus_dir.join(name) {
+            folder if folder.is_dir() => table::list(&folder, &self.tables),
+            _ => Ok(Vec::new()),
         };
+        let (shapes, mut training) = (apart("shapes")?, apart("training")?);
+        if training.is_empty() && self.only == [Section::Training] {
+            training = corpus.clone();
+        }
         let folder = self.corpus_dir.display();
         for name in &self.tables {
-            let found = corpus.iter().chain(&shapes).any(|path| is_named(path, name));
+            let found =
+                corpus.iter().chain(&shapes).chain(&training).any(|path| is_named(path, name));
             ensure!(found, "{folder} has no table called {name}");
         }
-        ensure!(corpus.len() + shapes.len() > 0, "{folder} holds no Parquet files");
+        ensure!(
+            corpus.len() + shapes.len() + training.len() > 0,
+            "{folder} holds no Parquet files"
+        );
         let programs =
             self.needs(Section::Scale, || scale::Programs::find(self.python.as_deref()))?;
         let peer_python =
             self.needs(Section::Peers, || self.python_with(&["vortex-data", "pylance"]))?;
         let own_python =
             self.needs(Section::Python, || self.python_with(&["vlcc", "vortex-data", "pylance"]))?;
+
+        let training_python = match (&self.python, training.is_empty()) {
+            (Some(_), false) => {
+                self.needs(Section::Training, || self.python_with(&training::PACKAGES))?
+            }
+            _ => None,
+        };
 
         let mut report = Report::default();
         let mut versions = None;
@@ -141,6 +157,11 @@ impl Suite {
         }
         if self.wants(Section::Shapes) && !shapes.is_empty() {
             shapes::run(&shapes, effort, &mut report)?;
+        }
+        if self.wants(Section::Training) && !training.is_empty() {
+            let more = training::run(&training, training_python, effort, &mut report)?;
+            versions =
+                versions.into_iter().chain(more).reduce(|some, more| format!("{some}, {more}"));
         }
         if self.wants(Section::Extremes) {
             extremes::run(effort, &mut report)?;

@@ -86,14 +86,17 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
     let (folder, table) = orders();
     fs::create_dir(folder.path().join("shapes")).unwrap();
     fs::copy(&table.path, folder.path().join("shapes/wide.parquet")).unwrap();
-    let report = measure(&folder, &["--only=core,profiles,lookups,filters,threads,shapes,paper"]);
+    fs::create_dir(folder.path().join("training")).unwrap();
+    fs::copy(&table.path, folder.path().join("training/orders.parquet")).unwrap();
+    let sections = "--only=core,profiles,lookups,filters,threads,shapes,training,paper";
+    let report = measure(&folder, &[sections]);
     let (report, page) = (report.unwrap(), folder.path().join("benchmarks.md"));
     let before = fs::read_to_string(checkout().join("docs/benchmarks.md")).unwrap();
     fs::write(&page, &before).unwrap();
     docs::write(&report, &page).unwrap();
     let after = fs::read_to_string(&page).unwrap();
 
-    assert_eq!(after.matches("| orders ").count(), 6, "{after}");
+    assert_eq!(after.matches("| orders ").count(), 8, "{after}");
     let frame = |text: &str| -> Vec<String> {
         text.lines()
             .filter(|line| !line.is_empty() && !line.starts_with('|'))

@@ -46,6 +46,11 @@ impl Effort {
         Self { budget: self.budget / 3, least_rounds: 1, ..self }
     }
 
+    /// For tasks so slow that the usual budget would allow few rounds.
+    pub fn patient(self) -> Self {
+        Self { budget: 3 * self.budget, ..self }
+    }
+
     /// For lookups of one row. What they cost depends on the row, so the best of several short
     /// turns would be the luckiest draw.
     pub fn for_single_rows(self) -> Self {

@@ -10,3 +10,4 @@ pub mod python;
 pub mod scale;
 pub mod shapes;
 pub mod threads;
+pub mod training;
