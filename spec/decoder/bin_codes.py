@@ -18,7 +18,7 @@ class Bin:
 
 class BinCode:
     def __init__(self, table: Fields) -> None:
-        kind = table.u8()
+        self.kind = kind = table.u8()
         if kind not in (CANONICAL, TRIMMED):
             raise Unsupported(f"code kind {kind}")
         self.bins = read_bins(table)

@@ -1,20 +1,32 @@
 """A chunk's header, and how its sequences make its values ("Chunks")."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
+from .codebooks import spell_ids
 from .errors import Budget, Damaged, Unsupported, at_most, require
+from .list_pages import ListPage
 from .notation import Fields, cut, piece_count, piece_size
 from .number_pages import DIFFERENCES, FLOATS, SCALE, NumberPage
-from .pages import NUMBER_MODELS, RAW, STRING_MODELS, TOKENS, ZSTD, Page, PageEntry
+from .pages import LIST_MODELS, NUMBER_MODELS, RAW, STRING_MODELS, TOKENS, ZSTD, Page, PageEntry
 from .string_pages import BytePage, TokenPage, spell_tokens
 from .zones import Zone, read_zones
 
-VALUES, RANKS, PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY = ROLES = range(6)
+VALUES, RANKS, PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY, LISTS = ROLES = range(7)
 
 Item = int | bytes | None
 Decoder = NumberPage | BytePage | TokenPage
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a stream's type says of its chunks."""
+
+    strings: bool
+    joinable: bool
+    list_size: int | None  # of a fixed-size list
 
 
 @dataclass(frozen=True)
@@ -44,10 +56,20 @@ def read_sequence(header: Fields, offset: int) -> Sequence:
 
 
 class Chunk:
-    def __init__(self, data: bytes, entry: ChunkEntry, strings: bool, budget: Budget) -> None:
+    """`earlier(n)` is the chunk that comes `n` before this one in its stream."""
+
+    def __init__(
+        self,
+        data: bytes,
+        entry: ChunkEntry,
+        kind: Kind,
+        earlier: Callable[[int], "Chunk"],
+        budget: Budget,
+    ) -> None:
         self.data = data
         self.entry = entry
-        self.strings = strings
+        self.kind = kind
+        self.earlier = earlier
         self.budget = budget
         self.what = f"the chunk header at {entry.offset}"
         header = Fields.checked(cut(data, entry.offset, entry.length, self.what), self.what)
@@ -62,18 +84,25 @@ class Chunk:
             offset += sum(page.length for page in self.sequences[role].pages)
         self._statistics = header.blob()
         self._decoders: dict[tuple[int, int], Decoder] = {}
+        self._list_pages: dict[int, ListPage] = {}
+        self.joined = LISTS in self.sequences
         self._check_sequences()
 
     def _check_sequences(self) -> None:
         lengths = {role: sequence.length for role, sequence in self.sequences.items()}
         count = self.entry.values
         require(VALUES in lengths, f"{self.what} lists no values")
-        allowed = self.strings or set(lengths) <= {VALUES, RANKS}
-        require(allowed and not {RANKS, PRESENCE} <= set(lengths), f"wrong roles in {self.what}")
+        roles, allowed = set(lengths), {VALUES, RANKS}
+        if self.kind.strings:
+            allowed |= {PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY}
+        if self.kind.joinable and self.joined:
+            allowed |= {LISTS, TOKEN_LEFTS, TOKEN_RIGHTS}
+        require(roles <= allowed and not {RANKS, PRESENCE} <= roles, f"wrong roles in {self.what}")
         right_lengths = (
             lengths[VALUES] <= count
             and lengths.get(RANKS, lengths[VALUES]) == count
             and lengths.get(PRESENCE, count) == count
+            and lengths.get(LISTS, count) == count
             and lengths.get(TOKEN_LEFTS) == lengths.get(TOKEN_RIGHTS)
             and lengths.get(ZSTD_DICTIONARY, 1) == 1
         )
@@ -81,7 +110,7 @@ class Chunk:
         at_most(lengths.get(TOKEN_LEFTS, 0), 2**20, "the number of tokens")
 
     def zones(self) -> list[Zone]:
-        return read_zones(self._statistics, self.entry.values, self.strings)
+        return read_zones(self._statistics, self.entry.values, self.kind.strings)
 
     def _decoder(self, role: int, page: int) -> Decoder:
         if (role, page) not in self._decoders:
@@ -89,19 +118,26 @@ class Chunk:
         return self._decoders[role, page]
 
     def _open(self, role: int, entry: PageEntry) -> Decoder:
-        if role != ZSTD_DICTIONARY and not (role == VALUES and self.strings):
+        if role != ZSTD_DICTIONARY and not (role == VALUES and self.kind.strings):
             return NumberPage(Page(self.data, entry, NUMBER_MODELS))
         page = Page(self.data, entry, STRING_MODELS)
         require(role == VALUES or page.model == RAW, "a zstd dictionary is not raw")
         if page.model == TOKENS:
-            require(TOKEN_LEFTS in self.sequences, f"{self.what} lists no token table")
             return TokenPage(page, self._tokens, self.budget)
         return BytePage(page, self._zstd_dictionary if page.model == ZSTD else None, self.budget)
 
+    def _token_table(self) -> tuple[list[int | None], list[int | None]]:
+        require(TOKEN_LEFTS in self.sequences, f"{self.what} lists no token table")
+        lefts, rights = self._read_sequence(TOKEN_LEFTS), self._read_sequence(TOKEN_RIGHTS)
+        return cast(list[int | None], lefts), cast(list[int | None], rights)
+
     @cached_property
     def _tokens(self) -> list[bytes]:
-        lefts, rights = self._read_sequence(TOKEN_LEFTS), self._read_sequence(TOKEN_RIGHTS)
-        return spell_tokens(cast(list[int | None], lefts), cast(list[int | None], rights))
+        return spell_tokens(*self._token_table())
+
+    @cached_property
+    def _list_tokens(self) -> list[list[int]]:
+        return spell_ids(*self._token_table())
 
     @cached_property
     def _zstd_dictionary(self) -> bytes | None:
@@ -137,7 +173,7 @@ class Chunk:
         return self._look_up(VALUES, i)
 
     def read_all(self) -> list[Item]:
-        read = {role: self._read_sequence(role) for role in self.sequences}
+        read = {role: self._read_sequence(role) for role in self.sequences if role != LISTS}
         values = read[VALUES]
         if RANKS in read:
             require(None not in values, "a chunk's dictionary has a null")
@@ -157,3 +193,37 @@ class Chunk:
     def list_start(self, i: int) -> int:
         page, place = divmod(i, 1 << self.sequences[VALUES].page_shift)
         return self.page_of_ends(page).sum_before(place)
+
+    def list_page(self, number: int) -> ListPage:
+        if number not in self._list_pages:
+            page = Page(self.data, self.sequences[LISTS].pages[number], LIST_MODELS)
+            decoder = ListPage(page, lambda: self._list_tokens, self._lender, self.budget)
+            self._list_pages[number] = decoder
+        return self._list_pages[number]
+
+    def _lender(self, lender: int) -> ListPage:
+        chunk = self.earlier(lender - 1)
+        require(chunk.joined, f"a codebook is borrowed from {chunk.what}, which has no lists")
+        return chunk.list_page(0)
+
+    def _check_list(self, value: Item, items: int) -> None:
+        size = self.kind.list_size
+        if value is None:
+            require(items == 0, "a null list has items")
+        else:
+            require(size in (None, items), f"a fixed-size list does not have {size} items")
+
+    def joined_list(self, i: int, part: slice) -> list[int]:
+        """In a joined chunk: the keys in a part of list `i`."""
+        page, place = divmod(i, 1 << self.sequences[LISTS].page_shift)
+        block, items = self.list_page(page).find(place)
+        self._check_list(self.get(i), len(items))
+        return block.read(items[part])
+
+    def read_lists(self, values: list[Item]) -> list[list[int]]:
+        """In a joined chunk: the keys of the list that goes with each of its values."""
+        pages = (self.list_page(page) for page in range(len(self.sequences[LISTS].pages)))
+        lists = [keys for page in pages for keys in page.read_all()]
+        for value, keys in zip(values, lists, strict=True):
+            self._check_list(value, len(keys))
+        return lists

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from .chunks import ChunkEntry
+from .chunks import ChunkEntry, Kind
 from .errors import Budget, Damaged, require
 from .keys import Float, from_keys, key_count
 from .notation import Fields, utf8
@@ -12,6 +12,7 @@ from .schema import BINARIES, LISTS, MAPS, NESTED, TEXTS, UNIONS, Field, Type, r
 from .streams import DecodedStream, Stream
 
 STRINGS = (*TEXTS, *BINARIES, "fixed-size binary")
+ALL_LISTS = (*LISTS, *MAPS, "fixed-size list")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ def own_stream_count(type_name: str) -> int:
     return 2 if type_name in ("dense union", "dictionary") else key_count(type_name)
 
 
+def stream_kind(type_: Type) -> Kind:
+    size = type_.size if type_.name == "fixed-size list" else None
+    joinable = False
+    if type_.name in LISTS or (size is not None and size >= 2):
+        item = type_.children[0].type.name
+        joinable = item not in (*STRINGS, *NESTED) and own_stream_count(item) == 1
+    return Kind(type_.name in STRINGS, joinable, size)
+
+
 class Column:
     def __init__(self, data: bytes, record: Fields, group_rows: list[int], budget: Budget) -> None:
         self.data = data
@@ -61,7 +71,7 @@ class Column:
         for number in range(own_stream_count(type_.name)):
             generations = type_.name == "dictionary" and number == 1
             entries = self._read_chunk_list(record, follows_rows and not generations)
-            self.streams.append(Stream(self.data, entries, type_.name in STRINGS, self.budget))
+            self.streams.append(Stream(self.data, entries, stream_kind(type_), self.budget))
         own = range(first, len(self.streams))
         children = type_.children
         if type_.name in ("dictionary", "run-end encoded"):
@@ -84,11 +94,21 @@ class Column:
                 entries.append(ChunkEntry(values, offset, length))
         return entries
 
-    def get(self, row: int) -> Value:
-        """One row, through the indexes."""
+    def _check_row(self, row: int) -> None:
         if not 0 <= row < sum(self.group_rows):
             raise IndexError(f"there is no row {row} among {sum(self.group_rows)}")
+
+    def get(self, row: int) -> Value:
+        """One row, through the indexes."""
+        self._check_row(row)
         return Assembler(self.streams, self.budget).values(self.root, row, row + 1)[0]
+
+    def items(self, row: int, start: int, end: int) -> list[Value] | None:
+        """In a column of lists: `get(row)[start:end]`, without decoding the rest of the list."""
+        if self.field.type.name not in ALL_LISTS:
+            raise TypeError(f"the column {self.field.name!r} does not hold lists")
+        self._check_row(row)
+        return Assembler(self.streams, self.budget).items(self.root, row, slice(start, end))
 
     def read_all(self) -> list[Value]:
         """All rows, with the blocks decoded in sequence."""
@@ -125,6 +145,12 @@ class Assembler:
         require(number is not None, "a stream that is never null has a null")
         return cast(int, number)
 
+    def _first(self, node: Node, i: int) -> int | bytes | None:
+        first = self.streams[node.streams[0]].get(i)
+        if first is None:
+            require(node.nullable, f"the field {node.field.name!r} may not hold a null")
+        return first
+
     def _value(self, node: Node, i: int) -> Value:
         type_ = node.field.type
         if type_.name == "null":
@@ -133,28 +159,37 @@ class Assembler:
             return self._variant(node, i)
         if type_.name == "run-end encoded":
             return self._one(node.children[0], self._number(node.streams[0], i))
-        first = self.streams[node.streams[0]].get(i)
+        if type_.name in ALL_LISTS:
+            return self.items(node, i, slice(None))
+        first = self._first(node, i)
         if first is None:
-            require(node.nullable, f"the field {node.field.name!r} may not hold a null")
             return None
         if isinstance(first, bytes):
             self.budget.spend(size=len(first))
             return string_value(type_, first)
-        if type_.name in NESTED:
-            return self._nested(node, i, first)
-        return from_keys(type_.name, [first, *(self._number(s, i) for s in node.streams[1:])])
-
-    def _nested(self, node: Node, i: int, first: int) -> Value:
-        type_ = node.field.type
         if type_.name == "struct":
             return tuple(self._one(child, i) for child in node.children)
         if type_.name == "dictionary":
             return self._one(node.children[0], first)
-        if type_.name in (*LISTS, *MAPS):
-            start = self.streams[node.streams[0]].list_start(i)
-            require(0 <= start <= first, "a list ends before it starts")
-            return self.values(node.children[0], start, first)
-        return self.values(node.children[0], i * type_.size, (i + 1) * type_.size)
+        return from_keys(type_.name, [first, *(self._number(s, i) for s in node.streams[1:])])
+
+    def items(self, node: Node, i: int, part: slice) -> list[Value] | None:
+        """A part of list `i`."""
+        type_, stream, (item,) = node.field.type, self.streams[node.streams[0]], node.children
+        # A null is looked up among the joined lists too, to see that it has no items.
+        first, keys = self._first(node, i), stream.joined_list(i, part)
+        if first is None:
+            return None
+        if keys is not None:
+            self.budget.spend(values=len(keys))
+            return [from_keys(item.field.type.name, [key]) for key in keys]
+        if type_.name == "fixed-size list":
+            start, end = i * type_.size, (i + 1) * type_.size
+        else:
+            start, end = stream.list_start(i), cast(int, first)
+            require(0 <= start <= end, "a list ends before it starts")
+        wanted = range(start, end)[part]
+        return self.values(item, wanted.start, max(wanted.start, wanted.stop))
 
     def _variant(self, node: Node, i: int) -> Variant:
         type_, type_id = node.field.type, self._number(node.streams[0], i)

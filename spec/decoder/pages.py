@@ -10,6 +10,7 @@ from .notation import Bits, Fields, cut, piece_count, piece_size
 
 BINS, RUNS, TUPLES = NUMBER_MODELS = (0, 1, 2)
 RAW, TOKENS, ZSTD = STRING_MODELS = (16, 17, 18)
+LIST_BINS, LIST_CONTEXTS, LIST_TOKENS, LIST_FLOATS = LIST_MODELS = (32, 33, 34, 35)
 FENWICK, LENGTH_LIST = 0, 1
 SEGMENT_SHIFT = 12
 

@@ -30,7 +30,11 @@ def checksums(data):
 def changed(data, generator, resealed=()):
     data = bytearray(data)
     data[generator.randrange(len(data))] ^= 1 << generator.randrange(8)
-    for offset, start, end in resealed:
+    return sealed(data, resealed)
+
+
+def sealed(data, crcs):
+    for offset, start, end in crcs:
         data[offset : offset + 4] = zlib.crc32(data[start:end]).to_bytes(4, "little")
     return bytes(data)
 

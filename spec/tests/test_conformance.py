@@ -69,7 +69,7 @@ def check_statistics(file):
         values = chunk.read_all()
         for zone in chunk.zones():
             present = [value for value in values[zone.start : zone.end] if value is not None]
-            if chunk.strings:
+            if chunk.kind.strings:
                 present = [value[:32] for value in present]
             assert zone.nulls == zone.end - zone.start - len(present)
             assert zone.least == min(present, default=None)
@@ -95,3 +95,9 @@ def test_rejected(path, case):
     else:
         with pytest.raises(error):
             File(data).read_all()
+
+
+@pytest.mark.parametrize(("path", "case"), [c for c in cases("rejected") if "-list-" in c.id])
+def test_wrong_lists_are_rejected_through_the_index(path, case):
+    with pytest.raises(ERRORS[case["error"]]):
+        row_by_row(File(path.read_bytes()))
