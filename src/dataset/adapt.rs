@@ -13,59 +13,50 @@ use super::widen::{item, names, positions};
 
 type Adapted = Result<ArrayRef, ArrowError>;
 
-/// A conversion that goes before the usual ones, at any depth.
-pub type Special<'a> = &'a dyn Fn(&ArrayRef, &DataType) -> Option<Adapted>;
-
 /// The same values in a type that merging has chosen. It fails on a value that does not fit.
 pub fn adapt(array: &ArrayRef, to: &DataType) -> Adapted {
-    adapt_with(array, to, &|_, _| None)
-}
-
-/// [`adapt`] with conversions of the caller's.
-pub fn adapt_with(array: &ArrayRef, to: &DataType, special: Special) -> Adapted {
     if array.data_type() == to {
         return Ok(array.clone());
     }
-    special(array, to).unwrap_or_else(|| convert(array, to, special)).or_else(|error| {
+    convert(array, to).or_else(|error| {
         let is_all_null = array.logical_null_count() == array.len();
         if is_all_null { Ok(new_null_array(to, array.len())) } else { Err(error) }
     })
 }
 
-fn convert(array: &ArrayRef, to: &DataType, special: Special) -> Adapted {
+fn convert(array: &ArrayRef, to: &DataType) -> Adapted {
     use DataType::*;
     let from = array.data_type();
-    let inner = |array: &ArrayRef, to: &DataType| adapt_with(array, to, special);
     match (from, to) {
         (Null, _) | (_, Null) => Err(unfit(to)),
         (Dictionary(..), Dictionary(keys, values)) => {
             let dictionary = array.as_any_dictionary();
-            let values = inner(dictionary.values(), values)?.to_data();
+            let values = adapt(dictionary.values(), values)?.to_data();
             let keys = cast(dictionary.keys(), keys)?.to_data().into_builder();
             Ok(make_array(keys.data_type(to.clone()).child_data(vec![values]).build()?))
         }
         (Dictionary(..), _) => {
             let dictionary = array.as_any_dictionary();
-            inner(&take(dictionary.values(), dictionary.keys(), None)?, to)
+            adapt(&take(dictionary.values(), dictionary.keys(), None)?, to)
         }
-        (RunEndEncoded(_, values), _) => inner(&cast(array, values.data_type())?, to),
-        (_, Dictionary(_, values)) => cast(&inner(array, values)?, to),
+        (RunEndEncoded(_, values), _) => adapt(&cast(array, values.data_type())?, to),
+        (_, Dictionary(_, values)) => cast(&adapt(array, values)?, to),
         (Struct(found), Struct(wanted)) => {
             let places = positions(names(wanted), names(found));
-            Ok(Arc::new(members(array.as_struct(), wanted, places, special)?))
+            Ok(Arc::new(members(array.as_struct(), wanted, places)?))
         }
         (Map(..), Map(field, sorted)) => {
             let (map, Struct(wanted)) = (array.as_map(), field.data_type()) else {
                 return Err(unfit(to));
             };
-            let entries = members(map.entries(), wanted, vec![Some(0), Some(1)], special)?;
+            let entries = members(map.entries(), wanted, vec![Some(0), Some(1)])?;
             let (offsets, nulls) = (map.offsets().clone(), map.nulls().cloned());
             Ok(Arc::new(MapArray::try_new(field.clone(), offsets, entries, nulls, *sorted)?))
         }
         _ => match (item(from), item(to), ticks_a_day(from).zip(ticks_a_day(to))) {
             (Some(_), Some(wanted), _) => {
                 let (data, wanted) = (array.to_data(), wanted.clone());
-                let items = inner(&make_array(data.child_data()[0].clone()), wanted.data_type())?;
+                let items = adapt(&make_array(data.child_data()[0].clone()), wanted.data_type())?;
                 let same_kind = match from {
                     List(_) => List(wanted),
                     LargeList(_) => LargeList(wanted),
@@ -88,10 +79,9 @@ fn members(
     array: &StructArray,
     wanted: &Fields,
     places: Vec<Option<usize>>,
-    special: Special,
 ) -> Result<StructArray, ArrowError> {
     let members = wanted.iter().zip(places).map(|(field, place)| match place {
-        Some(place) => adapt_with(array.column(place), field.data_type(), special),
+        Some(place) => adapt(array.column(place), field.data_type()),
         None => Ok(new_null_array(field.data_type(), array.len())),
     });
     let members = members.collect::<Result<_, _>>()?;

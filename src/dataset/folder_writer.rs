@@ -121,15 +121,13 @@ impl FolderWriter {
         Self::of_shards(shards, schema, write, options)
     }
 
-    /// For the converter, which looks at the folder before it knows the schema.
-    #[doc(hidden)]
-    pub fn of_shards(
+    fn of_shards(
         shards: Shards,
         schema: SchemaRef,
         write: WriteOptions,
         options: FolderOptions,
     ) -> Result<Self> {
-        let read = write.read_options().with_union_by_name(options.union_by_name);
+        let read = shards.read_options().with_union_by_name(options.union_by_name);
         let checked = if options.append { shards.present()? } else { Vec::new() };
         let (append, warnings) = (options.append, Vec::new());
         let mut writer =
@@ -163,6 +161,15 @@ impl FolderWriter {
                 "the files in {folder} lack the column {:?}, so it will open only with \
                  --union-by-name (in Python, union_by_name=True)",
                 added.name()
+            ));
+        }
+        let last = &self.checked[self.checked.len() - 1];
+        if last
+            .get(folder.len()..)
+            .is_some_and(|name| name.rsplit('/').skip(1).any(|it| it.contains('=')))
+        {
+            self.warnings.push(format!(
+                "the new shards of {folder} will be in none of its key=value folders"
             ));
         }
         self.merged = Some(merged);
@@ -223,6 +230,16 @@ impl FolderWriter {
         })?;
         Ok(FolderSummary { rows, bytes, files })
     }
+}
+
+/// A writer for the converter, which looks at the folder before it knows the schema.
+pub fn folder_writer(
+    shards: Shards,
+    schema: SchemaRef,
+    write: WriteOptions,
+    options: FolderOptions,
+) -> Result<FolderWriter> {
+    FolderWriter::of_shards(shards, schema, write, options)
 }
 
 fn broken() -> io::Error {

@@ -40,14 +40,15 @@ use stack::Stack;
 /// What this project's converter shares with datasets. It is not a supported API.
 #[doc(hidden)]
 pub mod internal {
-    pub use super::adapt::{adapt, adapt_with};
+    pub use super::adapt::adapt;
+    pub use super::folder_writer::folder_writer;
     pub use super::interleave::children;
     pub use super::listing::{Listing, Named, Wanted};
     pub use super::merge::Merged;
     pub use super::partitions::Partition;
     pub use super::shards::{Existing, Shards};
     pub use super::stack::all_fit;
-    pub use super::widen::{item, positions};
+    pub use super::widen::positions;
     pub use crate::source::{local_path, output_path};
     pub use crate::writer::{PendingFile, sync_folder};
 }

@@ -17,6 +17,7 @@ use super::stack::Stack;
 use super::widen::extension;
 use super::{Dataset, numbers_of};
 use crate::error::Result;
+use crate::filter::path::heads;
 use crate::filter::{Filter, Split};
 use crate::reader::{Reader, ScanOptions};
 use crate::writer::{Profile, WriteOptions, Writer};
@@ -120,8 +121,10 @@ impl Search {
 /// The column of this name, or else the struct that a path starts with.
 fn column_of(schema: &Schema, name: &str) -> Result<usize> {
     let find = |name: &str| numbers_of(schema, [name]).map(|found| found[0]);
+    let is_struct =
+        |&column: &usize| matches!(schema.field(column).data_type(), DataType::Struct(_));
     find(name).or_else(|unknown| {
-        name.rmatch_indices('.').find_map(|(end, _)| find(&name[..end]).ok()).ok_or(unknown)
+        heads(name).filter_map(|head| find(head).ok()).find(is_struct).ok_or(unknown)
     })
 }
 

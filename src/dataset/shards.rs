@@ -8,6 +8,7 @@ use tempfile::{TempDir, TempPath};
 
 use super::listing::{Listing, Wanted, as_text};
 use crate::error::{Error, Result, with_path};
+use crate::reader::ReadOptions;
 use crate::source::{is_url, output_path, shown};
 #[cfg(feature = "object-store")]
 use crate::store::Prefix;
@@ -36,6 +37,7 @@ pub struct Shards {
     /// With its dot.
     extension: String,
     existing: Existing,
+    read: ReadOptions,
 }
 
 enum Place {
@@ -71,12 +73,25 @@ impl Shards {
         };
         let root = format!("{}/", text.trim_end_matches('/'));
         let extension = format!(".{extension}");
-        let shards = Self { finished: Vec::new(), staging, place, root, extension, existing };
+        let shards = Self {
+            finished: Vec::new(),
+            staging,
+            place,
+            root,
+            extension,
+            existing,
+            read: options.read_options(),
+        };
         shards.present().map(|_| shards)
     }
 
     pub(super) fn root(&self) -> &str {
         &self.root
+    }
+
+    /// For the files that are there.
+    pub fn read_options(&self) -> ReadOptions {
+        self.read.clone()
     }
 
     /// The most bytes that one file may have here.

@@ -133,8 +133,7 @@ impl WriteOptions {
     }
 
     /// For reading where these options write.
-    #[doc(hidden)]
-    pub fn read_options(&self) -> ReadOptions {
+    pub(crate) fn read_options(&self) -> ReadOptions {
         let options = ReadOptions::default().with_memory_map(false);
         #[cfg(feature = "object-store")]
         let options = (self.store.pairs().iter())

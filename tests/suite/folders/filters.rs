@@ -1,6 +1,8 @@
 //! A filter finds the same rows as in one file that holds the whole table.
 
-use arrow::array::{Float64Array, NullArray, RecordBatch, RecordBatchReader, StringArray};
+use arrow::array::{
+    Float64Array, NullArray, RecordBatch, RecordBatchReader, StringArray, StructArray,
+};
 use arrow::compute::concat_batches;
 use rand::prelude::*;
 use vlcc::{Dataset, ReadOptions, ScanOptions};
@@ -8,7 +10,9 @@ use vlcc::{Dataset, ReadOptions, ScanOptions};
 use super::{Folder, batch, numbers, text_of, typed};
 use crate::support::{Doing, assert_fails, seeded, shared};
 
-const TESTS: [&str; 14] = [
+const TESTS: [&str; 16] = [
+    "s.a > 3",
+    "s.b is null",
     "year = 2020",
     "year > 2020",
     "year is null",
@@ -40,18 +44,25 @@ fn patchwork() -> Dataset {
     let tenths =
         || shared(Float64Array::from_iter_values((0..15).map(|n| f64::from(n % 3) / 10.0)));
     let words = || shared(StringArray::from_iter_values((0..15).map(|n| format!("w{}", n % 4))));
+    let member = |name| shared(StructArray::from(batch([(name, numbers(0..15))])));
     let folder = Folder::new();
     let narrow = [
         ("n", typed(numbers(0..15), "Int8")),
         ("x", typed(tenths(), "Float32")),
         ("word", words()),
+        ("s", member("a")),
     ];
     folder.put_batch("year=2020/a.vlcc", &batch(narrow));
     let turned = [("word", shared(NullArray::new(15))), ("x", tenths()), ("n", numbers(15..30))];
     folder.put_batch("year=2021/a.vlcc", &batch(turned));
     let coded = typed(words(), "Dictionary(Int8, Utf8)");
-    let more =
-        [("n", numbers(30..45)), ("x", tenths()), ("word", coded), ("extra", numbers(0..15))];
+    let more = [
+        ("n", numbers(30..45)),
+        ("x", tenths()),
+        ("word", coded),
+        ("s", member("b")),
+        ("extra", numbers(0..15)),
+    ];
     folder.put_batch("z.vlcc", &batch(more));
     folder.open_with(ReadOptions::default().with_partitions(true).with_union_by_name(true)).unwrap()
 }

@@ -10,6 +10,7 @@ use std::ffi::OsString;
 use std::io::{Write, stdout};
 
 use clap::{CommandFactory, Parser};
+use vlcc_convert::internal::{is_unheard, public_error};
 use vlcc_convert::{Error, ErrorKind};
 
 use terminal::Terminal;
@@ -23,7 +24,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
             let terminal = Terminal::new();
             let outcome = cli.run(&terminal);
             terminal.end_progress();
-            outcome.map_or_else(|error| report(&Error::of(error), &terminal), |()| 0)
+            outcome.map_or_else(|error| report(&public_error(error), &terminal), |()| 0)
         }
         Err(help_or_mistake) => {
             help_or_mistake.print().ok();
@@ -35,7 +36,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
 }
 
 fn report(error: &Error, terminal: &Terminal) -> u8 {
-    if error.is_closed_pipe() {
+    if is_unheard(error) {
         return 0;
     }
     terminal.say(format_args!("error: {error}"));

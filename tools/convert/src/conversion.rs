@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use crate::console::{Console, Observer};
+use crate::error::public_error;
 use crate::failure::wrong_call;
 use crate::input::{self, Source, Table, is_standard_stream};
 use crate::output::{self, Folder, Target, Written};
@@ -41,7 +42,7 @@ pub fn convert(
     let sources: Vec<&Path> = sources.iter().map(AsRef::as_ref).collect();
     let console = Console::new(observer);
     run(&sources, target.as_ref(), options, &console).map_err(|error| {
-        if console.was_cancelled() { Error::cancelled() } else { Error::of(error) }
+        if console.was_cancelled() { Error::cancelled() } else { public_error(error) }
     })
 }
 

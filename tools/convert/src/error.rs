@@ -49,26 +49,26 @@ impl Error {
     pub(crate) fn cancelled() -> Self {
         Self::new(ErrorKind::Cancelled, "the conversion was cancelled".into())
     }
+}
 
-    #[doc(hidden)]
-    pub fn of(error: anyhow::Error) -> Self {
-        error.downcast().unwrap_or_else(|error: anyhow::Error| {
-            let mut message = error.to_string();
-            for cause in error.chain().skip(1).map(ToString::to_string) {
-                // Many errors repeat their source in their own text.
-                if !message.contains(&cause) {
-                    message = format!("{message}: {cause}");
-                }
+/// The error that callers see for one from within.
+pub fn public_error(error: anyhow::Error) -> Error {
+    error.downcast().unwrap_or_else(|error: anyhow::Error| {
+        let mut message = error.to_string();
+        for cause in error.chain().skip(1).map(ToString::to_string) {
+            // Many errors repeat their source in their own text.
+            if !message.contains(&cause) {
+                message = format!("{message}: {cause}");
             }
-            let kind = error.chain().find_map(kind_of).unwrap_or(ErrorKind::Refused);
-            Self { kind, message, is_closed_pipe: error.chain().any(is_closed_pipe) }
-        })
-    }
+        }
+        let kind = error.chain().find_map(kind_of).unwrap_or(ErrorKind::Refused);
+        Error { kind, message, is_closed_pipe: error.chain().any(is_closed_pipe) }
+    })
+}
 
-    #[doc(hidden)]
-    pub fn is_closed_pipe(&self) -> bool {
-        self.is_closed_pipe
-    }
+/// Whether all that went wrong is that nobody reads the output any more.
+pub fn is_unheard(error: &Error) -> bool {
+    error.is_closed_pipe
 }
 
 fn kind_of(cause: &(dyn std::error::Error + 'static)) -> Option<ErrorKind> {

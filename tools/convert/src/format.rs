@@ -53,8 +53,7 @@ pub const EXTENSIONS: &str = ".vlcc, .parquet, .arrow, .feather, .arrows, .csv, 
 
 impl Format {
     /// The format that the path's extension names, beneath any `.gz` or `.zst`.
-    #[doc(hidden)]
-    pub fn of_path(path: &Path) -> Option<Self> {
+    pub(crate) fn of_path(path: &Path) -> Option<Self> {
         let shown = location::shown(path);
         let path = Path::new(&shown);
         let name = match Compression::of_path(path) {
@@ -91,6 +90,11 @@ impl Format {
     pub(crate) fn is_text(self) -> bool {
         matches!(self, Self::Csv | Self::Tsv | Self::Jsonl)
     }
+}
+
+/// Whether a path has the extension of one of the formats.
+pub fn names_a_table(path: &Path) -> bool {
+    Format::of_path(path).is_some()
 }
 
 /// Compression around a whole text file.

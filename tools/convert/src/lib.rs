@@ -29,6 +29,7 @@ mod failure;
 mod format;
 mod import;
 mod input;
+mod leaves;
 mod location;
 #[warn(missing_docs)]
 mod options;
@@ -47,8 +48,9 @@ pub use options::Options;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::console::{Console, counted, excerpt, printable};
+    pub use crate::error::{is_unheard, public_error};
     pub use crate::failure::{unwrap_arrow, wrong_call};
-    pub use crate::format::NAMES as FORMAT_NAMES;
+    pub use crate::format::{NAMES as FORMAT_NAMES, names_a_table};
     pub use crate::import::import_bytes;
     pub use crate::input::{BATCH_BYTES, Source, is_standard_stream};
     pub use crate::location::shown;

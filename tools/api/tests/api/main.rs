@@ -33,7 +33,8 @@ fn check(name: &str, found: BTreeSet<String>) {
 
 #[test]
 fn the_rust_api_is_as_listed() {
-    check("rust.txt", rust::list(&here("../../src/lib.rs")));
+    check("rust.txt", rust::list("vlcc", &here("../../src/lib.rs")));
+    check("convert.txt", rust::list("vlcc_convert", &here("../convert/src/lib.rs")));
 }
 
 #[test]

@@ -10,10 +10,10 @@ use syn::{Attribute, ImplItem, Item, ItemImpl, ItemMacro, TraitItem, Type, Visib
 
 use crate::modules::{Modules, Route, imports, name_of};
 
-pub fn list(root: &Path) -> BTreeSet<String> {
+pub fn list(name: &str, root: &Path) -> BTreeSet<String> {
     let modules = Modules::read(root);
     let mut listing = Listing { modules: &modules, names: BTreeMap::new(), lines: BTreeSet::new() };
-    listing.export(&Vec::new(), "vlcc");
+    listing.export(&Vec::new(), name);
     for (module, items) in &modules.0 {
         for item in items {
             match item {
@@ -37,7 +37,10 @@ impl Listing<'_> {
     fn export(&mut self, module: &Route, prefix: &str) {
         for item in self.modules.0[module].iter().filter(|item| is_exported(item)) {
             let own = name_of(item).map(|name| (name.to_string(), vec![name.to_string()]));
-            for (name, path) in imports(item).into_iter().chain(own) {
+            // A module of this name serves only the project's own tools.
+            for (name, path) in
+                imports(item).into_iter().chain(own).filter(|(name, _)| name != "internal")
+            {
                 let route = self.modules.resolve(module, &path);
                 let route = route.unwrap_or_else(|| panic!("cannot follow {}", path.join("::")));
                 let name = format!("{prefix}::{name}");

@@ -5,9 +5,8 @@ use anyhow::{Context, Result, bail};
 use arrow::array::ArrayRef;
 use clap::{ArgGroup, Args, ValueHint};
 use vlcc::layout::Layout;
-use vlcc_convert::Format;
 use vlcc_convert::internal::{
-    Access, Destination, Source, Target, Values, standard_output, wrong_call,
+    Access, Destination, Source, Target, Values, names_a_table, standard_output, wrong_call,
 };
 use vlcc_inspect::Report;
 
@@ -94,7 +93,7 @@ impl Inspect {
 
     /// An earlier report is replaced without asking. Anything else may be the user's data.
     fn target(&self, path: &Path) -> Result<Target> {
-        if Format::of_path(path).is_some() {
+        if names_a_table(path) {
             return Err(wrong_call("--html takes the name of the page to write, such as out.html"));
         }
         let is_html = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("html"));

@@ -146,3 +146,18 @@ fn formulas_bring_a_warning_or_stay_text() {
         "text,n\n'=1+1,-1\n'@x,2\n-5,3\n'+A1,4\n"
     );
 }
+
+#[test]
+fn what_text_cannot_say_is_noted() {
+    let folder = Folder::new();
+    let bytes = Arc::new(BinaryArray::from_vec(vec![b"a"]));
+    let lists = ListArray::from_iter_primitive::<Int32Type, _, _>([Some([Some(1)])]);
+    folder.write_stream("a.arrows", &[batch([("v", bytes), ("v", Arc::new(lists))])]);
+    folder
+        .run("convert a.arrows a.csv")
+        .says("Binary is written as hexadecimal")
+        .says("as JSON text");
+    let as_json =
+        folder.run("convert a.arrows a.jsonl").says("warning: several columns are called");
+    assert!(!as_json.succeeds().stderr.contains("as JSON text"));
+}

@@ -40,8 +40,13 @@ fn values_are_not_misread() {
         (r#"1 "n/a""#, "1 null", "read as missing"),
         (r#""12" "007""#, r#""12" "007""#, "is in quotes"),
         (r#"1.50 2 "x""#, r#""1.50" "2" "x""#, "\"x\" on line 3 is not a number"),
-        (r#"[1] "" {"k":2}"#, r#""[1]" "" "{\"k\":2}""#, "kept as JSON text"),
-        (r#"[1] """#, r#""[1]" """#, "kept as JSON text"),
+        (r#"[1] "" {"k":2}"#, r#""[1]" "\"\"" "{\"k\":2}""#, "kept as JSON text"),
+        (r#""[1]" [1] "NA""#, r#""\"[1]\"" "[1]" "\"NA\"""#, "kept as JSON text"),
+        (r#""1" 1"#, r#""\"1\"" "1""#, "\"1\" on line 1 is in quotes"),
+        (r#"["true",true]"#, r#"["\"true\"","true"]"#, "kept as JSON text"),
+        (r#""a" "b" 1"#, r#""a" "b" "1""#, "1 value read as text"),
+        (r#""Nan" "inf""#, r#""Nan" "inf""#, ""),
+        (r#"1 """#, "1 null", "1 value read as missing"),
         ("{} null", r#""{}" null"#, "all empty"),
     ] {
         let lines = |values: &str| {
@@ -76,7 +81,8 @@ fn broken_lines_are_refused_with_their_number() {
         ("{\"a\":1}\n{\"a\":\"x", "line 2 is not valid JSON: EOF"),
         ("{\"a\":1}\r5\r", "line 2 has \"5\""),
         ("{\"a\":{\"b\":1,\"b\":2}}", "line 1: key \"a\": the key \"b\" comes twice"),
-        ("{\"a\":\"\\ud83d\"}", "line 1: key \"a\": not valid JSON"),
+        ("{\"a\":\"\\ud83d\"}", "line 1: key \"a\": not valid JSON: \\ud83d is a lone surrogate"),
+        ("{\"\\ud83d\\ude00\\udc00\":1}", "\\udc00 is a lone surrogate"),
         ("[{\"a\":1},", "inside an array"),
         (" ", "it is empty"),
     ] {

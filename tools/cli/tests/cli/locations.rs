@@ -103,3 +103,19 @@ fn messages_name_a_url_without_its_query() {
         assert!(!outcome.stderr.contains("hush"), "{}", outcome.stderr);
     }
 }
+
+#[test]
+fn a_prefix_converts_as_a_folder_does() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "lake", b"");
+    moto.call("PUT", "lake/raw/_SUCCESS", b"");
+    let script = "for y in 1 2; do vlcc convert in.csv s3://lake/raw/y=$y/a.parquet; done
+        vlcc convert s3://lake/raw s3://lake/t --split 1MiB
+        vlcc convert s3://lake/raw/ s3://lake/t --split 1MiB --force
+        vlcc convert 's3://lake/raw/*=1/*.parquet' s3://lake/t --append
+        vlcc cat s3://lake/t --format csv";
+    assert_eq!(
+        shell(&Folder::with("in.csv", "a\nx\n"), moto, script).text(),
+        "a,y\nx,1\nx,2\nx,1\n"
+    );
+}

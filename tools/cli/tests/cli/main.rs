@@ -13,6 +13,7 @@ mod inspect_html;
 mod json_import;
 mod locations;
 mod mangled;
+mod observer;
 mod public_files;
 mod query;
 mod support;

@@ -110,6 +110,12 @@ impl Typing<'_> {
         Ok(reading)
     }
 
+    /// Whether a column would be text. It brings no note.
+    pub fn is_text(&self, name: &str, evidence: &Evidence) -> Result<bool> {
+        let quiet = Typing { console: &Console::silent(), ..*self };
+        Ok(quiet.choose(name, evidence, None)?.data_type == DataType::Utf8)
+    }
+
     fn infer(
         &self,
         evidence: &Evidence,

@@ -1,6 +1,7 @@
 //! The inputs of `convert`, as streams of batches with one schema.
 
 mod ipc;
+mod joined;
 mod listing;
 mod merge;
 mod parquet;
@@ -62,7 +63,7 @@ pub fn open(
         let table = match source.format() {
             Format::Vlcc => return open_vlcc(source, console),
             Format::Parquet => parquet::open(source, console),
-            Format::Arrow | Format::Arrows => ipc::open(source, console),
+            Format::Arrow | Format::Arrows => ipc::open(source, options.union_by_name, console),
             Format::Csv | Format::Tsv | Format::Jsonl => {
                 imported.next().context("it was not surveyed")
             }

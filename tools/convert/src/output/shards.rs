@@ -6,7 +6,7 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use tempfile::TempPath;
-use vlcc::internal::{Existing, Shards};
+use vlcc::internal::{Existing, Shards, folder_writer};
 use vlcc::{Dataset, FolderOptions, FolderWriter};
 
 use super::{Sink, Target, Written};
@@ -66,8 +66,7 @@ impl Folder {
     /// The table that the new rows go after.
     pub fn appended_to(&self, options: &Options) -> Result<Option<Dataset>> {
         let files = if options.append { self.shards.present()? } else { Vec::new() };
-        let read =
-            options.for_vlcc().read_options().with_union_by_name(options.import.union_by_name);
+        let read = self.shards.read_options().with_union_by_name(options.import.union_by_name);
         Ok((!files.is_empty()).then(|| Dataset::open_files_with(files, read)).transpose()?)
     }
 
@@ -97,8 +96,7 @@ impl Folder {
             .with_append(options.append)
             .with_force(options.force)
             .with_union_by_name(options.import.union_by_name);
-        let writer =
-            FolderWriter::of_shards(self.shards, schema.clone(), options.for_vlcc(), settings)?;
+        let writer = folder_writer(self.shards, schema.clone(), options.for_vlcc(), settings)?;
         writer.warnings().iter().for_each(|warning| console.warning(warning));
         Ok(Box::new(writer))
     }

@@ -11,6 +11,7 @@ use arrow::array::{
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Int64Type, TimeUnit};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
+use chrono::{DateTime, Offset, TimeZone};
 
 use super::json::{Objects, write_list, write_string};
 
@@ -157,18 +158,8 @@ fn shape_of<'a>(array: &'a dyn Array) -> Result<Shape<'a>> {
             other => anyhow::bail!("{other} is not a valid type"),
         },
         DataType::Duration(unit) => Shape::Quoted(duration(integers(array)?, *unit)),
-        DataType::Timestamp(unit, Some(zone)) if zone.parse::<Tz>().is_err() => {
-            // The instants are known even where the zone is not.
-            let in_utc = array
-                .to_data()
-                .into_builder()
-                .data_type(DataType::Timestamp(*unit, Some("UTC".into())));
-            let in_utc = make_array(in_utc.build()?);
-            Shape::Quoted(Box::new(move |index, out| {
-                if let Ok(write) = scalar(&in_utc) {
-                    write(index, out);
-                }
-            }))
+        DataType::Timestamp(unit, Some(zone)) => {
+            Shape::Quoted(zoned(array, *unit, zone.parse().ok())?)
         }
         other if other.is_numeric() || *other == DataType::Boolean => Shape::Bare(scalar(array)?),
         _ => Shape::Quoted(scalar(array)?),
@@ -209,18 +200,43 @@ fn scalar(array: &dyn Array) -> Result<WriteScalar<'_>> {
     }))
 }
 
+/// In UTC where the zone is unknown, or its offset has seconds, which ISO 8601 cannot write.
+fn zoned(array: &dyn Array, unit: TimeUnit, zone: Option<Tz>) -> Result<WriteScalar<'_>> {
+    let in_utc =
+        array.to_data().into_builder().data_type(DataType::Timestamp(unit, Some("UTC".into())));
+    let (in_utc, ticks) = (make_array(in_utc.build()?), integers(array)?);
+    let local = zone.map(|zone| anyhow::Ok((zone, scalar(array)?))).transpose()?;
+    let per_second = 10i64.pow(fraction_digits(unit) as u32);
+    Ok(Box::new(move |index, out| {
+        let instant = DateTime::from_timestamp(ticks.value(index).div_euclid(per_second), 0);
+        let has_seconds = |zone: &Tz| {
+            instant.is_some_and(|it| {
+                zone.offset_from_utc_datetime(&it.naive_utc()).fix().local_minus_utc() % 60 != 0
+            })
+        };
+        match &local {
+            Some((zone, write)) if !has_seconds(zone) => write(index, out),
+            _ => scalar(&in_utc).iter().for_each(|write| write(index, out)),
+        }
+    }))
+}
+
+fn fraction_digits(unit: TimeUnit) -> usize {
+    match unit {
+        TimeUnit::Second => 0,
+        TimeUnit::Millisecond => 3,
+        TimeUnit::Microsecond => 6,
+        TimeUnit::Nanosecond => 9,
+    }
+}
+
 fn integers(array: &dyn Array) -> Result<Int64Array> {
     Ok(cast(array, &DataType::Int64)?.as_primitive::<Int64Type>().clone())
 }
 
 /// ISO 8601 in seconds. Arrow's own text fails on the longest durations.
 fn duration(ticks: Int64Array, unit: TimeUnit) -> WriteScalar<'static> {
-    let digits = match unit {
-        TimeUnit::Second => 0,
-        TimeUnit::Millisecond => 3,
-        TimeUnit::Microsecond => 6,
-        TimeUnit::Nanosecond => 9,
-    };
+    let digits = fraction_digits(unit);
     let per_second = 10u64.pow(digits as u32);
     Box::new(move |index, out| {
         let ticks = ticks.value(index);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow::array::{ArrayRef, ListArray, NullBufferBuilder, StructArray};
+use arrow::array::{ArrayRef, ListArray, NullBufferBuilder, StringBuilder, StructArray};
 use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use indexmap::IndexMap;
@@ -19,12 +19,15 @@ use crate::import::typing::Reading;
 pub enum Plan {
     /// As text, it takes any JSON value.
     Scalar(Reading),
+    /// Each value as JSON text, so that a string keeps its quotes.
+    Json,
     List(Box<Plan>),
     Struct(Vec<(String, Plan)>),
 }
 
 pub enum Column {
     Scalar(Builder),
+    Json(StringBuilder),
     List { item: Box<Column>, lengths: Vec<usize>, nulls: NullBufferBuilder },
     Struct { members: IndexMap<String, Column>, nulls: NullBufferBuilder },
 }
@@ -34,6 +37,7 @@ impl Column {
         let nulls = NullBufferBuilder::new(0);
         match plan {
             Plan::Scalar(reading) => Self::Scalar(Builder::new(reading.clone())),
+            Plan::Json => Self::Json(StringBuilder::with_capacity(0, 0)),
             Plan::List(item) => {
                 Self::List { item: Box::new(Self::new(item)), lengths: Vec::new(), nulls }
             }
@@ -53,6 +57,7 @@ impl Column {
     fn field(&self, name: &str) -> FieldRef {
         let data_type = match self {
             Self::Scalar(builder) => builder.data_type().clone(),
+            Self::Json(_) => DataType::Utf8,
             Self::List { item, .. } => DataType::List(item.field(Field::LIST_FIELD_DEFAULT_NAME)),
             Self::Struct { .. } => DataType::Struct(self.fields()),
         };
@@ -81,6 +86,7 @@ impl Column {
                 builder.append(&parse::<Unescaped>(json)?.0, options)?
             }
             Self::Scalar(builder) => builder.append(json, options)?,
+            Self::Json(texts) => texts.append_value(json),
             Self::List { item, lengths, nulls } => {
                 let values: Vec<&RawValue> = parse(json)?;
                 lengths.push(values.len());
@@ -95,6 +101,7 @@ impl Column {
     fn append_null(&mut self) -> usize {
         match self {
             Self::Scalar(builder) => builder.append_null(),
+            Self::Json(texts) => texts.append_null(),
             Self::List { lengths, nulls, .. } => {
                 lengths.push(0);
                 nulls.append_null();
@@ -112,6 +119,7 @@ impl Column {
         let fields = self.fields();
         Ok(match self {
             Self::Scalar(builder) => builder.finish()?,
+            Self::Json(texts) => Arc::new(texts.finish()),
             Self::List { item, lengths, nulls } => {
                 let (field, offsets) = (
                     item.field(Field::LIST_FIELD_DEFAULT_NAME),

@@ -40,12 +40,30 @@ impl<'de> Visitor<'de> for Members<'de> {
 
 /// Parses a part of a record, whose own line and column would only mislead.
 pub fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T> {
-    serde_json::from_str(json).map_err(|error| anyhow!(reason(&error)))
+    serde_json::from_str(json).map_err(|error| anyhow!(reason(&error, json)))
 }
 
-fn reason(error: &serde_json::Error) -> String {
+fn reason(error: &serde_json::Error, json: &str) -> String {
     let message = error.to_string();
+    if let Some(half) = lone_surrogate(json).filter(|_| message.contains("escape")) {
+        return format!(
+            "not valid JSON: {half} is a lone surrogate, half of a character, which UTF-8 cannot hold"
+        );
+    }
     format!("not valid JSON: {}", message.split(" at line ").next().unwrap_or(&message))
+}
+
+/// The first `\u` escape that lacks the other half of its pair.
+fn lone_surrogate(mut json: &str) -> Option<&str> {
+    let unit = |text: &str| u16::from_str_radix(text.strip_prefix("\\u")?.get(..4)?, 16).ok();
+    loop {
+        json = &json[json.find('\\')?..];
+        json = json.get(match (unit(json), json.get(6..).and_then(unit)) {
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => 12..,
+            (Some(0xd800..0xe000), _) => return Some(&json[..6]),
+            _ => 2..,
+        })?;
+    }
 }
 
 pub struct Record<'a> {
@@ -89,11 +107,13 @@ impl Records {
             Err(error) if error.line() > 1 => {
                 bail!(
                     "the object on line {line} is {} on line {}",
-                    reason(&error),
+                    reason(&error, &self.object),
                     line + error.line() as u64 - 1
                 )
             }
-            Err(error) => bail!("line {line} is {} at byte {}", reason(&error), error.column()),
+            Err(error) => {
+                bail!("line {line} is {} at byte {}", reason(&error, &self.object), error.column())
+            }
         }
     }
 

@@ -1,14 +1,16 @@
 //! The shape that JSON values have shown so far, and the column that holds them.
 
 use anyhow::{Context, Result, bail};
+use arrow::datatypes::DataType;
 use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
 use super::column::Plan;
 use super::records::{Members, Unescaped, parse};
-use crate::console::excerpt;
+use crate::console::{counted, excerpt};
 use crate::import::Options;
 use crate::import::evidence::{Evidence, Kind, Place, Tally};
+use crate::import::number::non_finite;
 use crate::import::typing::{Reading, Typing};
 
 /// Values nested deeper than this are kept as JSON text.
@@ -30,6 +32,12 @@ pub struct Observer<'a> {
 pub struct Shape {
     scalars: Evidence,
     quoted_numbers: u64,
+    /// Numbers and booleans, and the strings that look like those.
+    bare: Tally,
+    lookalikes: Tally,
+    empty_strings: Tally,
+    /// Whether a string such as "nan" or "Inf" was seen, which only numbers beside it make one.
+    has_number_words: bool,
     lists: Tally,
     item: Option<Box<Shape>>,
     objects: Tally,
@@ -86,12 +94,25 @@ impl Shape {
 
     fn observe(&mut self, json: &str, depth: usize, observer: &mut Observer) -> Result<()> {
         let (place, options) = (observer.place, observer.options);
+        if json.starts_with(|first: char| matches!(first, 't' | 'f' | '-' | '0'..='9')) {
+            self.bare.add(json, place);
+        }
         match json.as_bytes().first() {
             Some(b'n') | None => {}
             Some(b't' | b'f') => self.scalars.add(Kind::Boolean, json, place),
             Some(b'"') => {
                 let Unescaped(string) = parse(json)?;
-                self.quoted_numbers += u64::from(string.parse::<f64>().is_ok());
+                let is_number = string.parse::<f64>().is_ok();
+                self.quoted_numbers += u64::from(is_number);
+                if matches!(&*string, "true" | "false")
+                    || (is_number && string.ends_with(|last: char| last.is_ascii_digit()))
+                {
+                    self.lookalikes.add(&string, place);
+                } else if non_finite(string.trim()).is_some() {
+                    self.has_number_words |= !matches!(&*string, "NaN" | "Infinity" | "-Infinity");
+                } else if string.trim().is_empty() {
+                    self.empty_strings.add(&string, place);
+                }
                 self.scalars.observe_string(&string, place, options);
             }
             Some(b'[' | b'{') if self.unstructured.is_some() => {}
@@ -131,7 +152,7 @@ impl Shape {
             typing
                 .console
                 .note(format_args!("column {} is kept as JSON text: {reason}", excerpt(path)));
-            Ok(Plan::Scalar(Reading::text()))
+            Ok(Plan::Json)
         };
         let nested = [&self.lists, &self.objects].into_iter().find(|tally| tally.count > 0);
         let mixed = self.scalars.has_seen_any() || (self.lists.count > 0 && self.objects.count > 0);
@@ -150,6 +171,19 @@ impl Shape {
                 };
                 Ok(Plan::Struct(self.members.iter().map(plan).collect::<Result<_>>()?))
             }
+            (_, None, _)
+                if self.bare.count > 0
+                    && self.lookalikes.count > 0
+                    && typing.is_text(path, &self.scalars)? =>
+            {
+                as_json(&format!(
+                    "{} is in quotes, and {} is not",
+                    self.lookalikes.example, self.bare.example
+                ))
+            }
+            (_, None, _) if self.has_number_words && self.bare.count == 0 => {
+                Ok(Plan::Scalar(Reading::text()))
+            }
             (_, None, _) => {
                 let text = self.scalars.tally(Kind::Text);
                 if text.count * 2 > self.scalars.values() && self.quoted_numbers >= text.count {
@@ -158,7 +192,19 @@ impl Shape {
                         "column {path} stays text: {first} is in quotes (--type overrides)"
                     ));
                 }
-                typing.choose(path, &self.scalars, None).map(Plan::Scalar)
+                let reading = typing.choose(path, &self.scalars, None)?;
+                let (change, tally) = match reading.data_type {
+                    DataType::Utf8 => ("read as text", &self.bare),
+                    _ => ("read as missing", &self.empty_strings),
+                };
+                if tally.count > 0 {
+                    let (path, values, first) =
+                        (excerpt(path), counted(tally.count, "value"), &tally.example);
+                    typing
+                        .console
+                        .note(format_args!("column {path}: {values} {change}, such as {first}"));
+                }
+                Ok(Plan::Scalar(reading))
             }
         }
     }

@@ -1,11 +1,11 @@
-//! Parquet files as input, in batches sized by bytes.
+//! The row groups of a Parquet file, in batches sized by bytes.
 
 use std::fs::File;
-use std::iter;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use arrow::array::RecordBatch;
+use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
@@ -14,9 +14,9 @@ use parquet::column::page::{Page, PageReader};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::{BATCH_BYTES, Batches, Source, Table, with_row_progress};
-use crate::console::Console;
+use crate::console::excerpt;
 use crate::failure::contain_panic;
+use crate::input::BATCH_BYTES;
 
 const MAX_BATCH_ROWS: u64 = 8192;
 
@@ -25,51 +25,66 @@ const MAX_BATCH_ROWS: u64 = 8192;
 const LARGE_CHUNK_BYTES: u64 = 128 << 20;
 const CAUTIOUS_BATCH_ROWS: u64 = 64;
 
-pub fn open(source: &Source, console: &Console) -> Result<Table> {
-    let schema = RowGroups::open(source)?.metadata.schema().clone();
-    let (name, source, console) = (source.name().to_owned(), source.clone(), console.clone());
-    let read = move || -> Result<Batches> {
-        let mut groups = RowGroups::open(&source)?;
-        let rows = unsigned(groups.metadata.metadata().file_metadata().num_rows());
-        let batches = iter::from_fn(move || contain_panic(|| groups.next_batch()).transpose());
-        Ok(with_row_progress(batches, rows, &source, console.clone()))
-    };
-    Ok(Table { name, schema, read: Box::new(read) })
-}
-
-struct RowGroups {
+pub struct RowGroups {
     file: Arc<File>,
     metadata: ArrowReaderMetadata,
-    current: Option<ParquetRecordBatchReader>,
+    /// The numbers of the top-level columns that are read.
+    columns: Vec<usize>,
+    /// A reader of the group before `next_group`, and the rows that it has yet to give.
+    current: Option<(ParquetRecordBatchReader, i64)>,
     next_group: usize,
 }
 
+impl Iterator for RowGroups {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        contain_panic(|| self.next_batch()).with_context(|| self.place_of_failure()).transpose()
+    }
+}
+
 impl RowGroups {
-    fn open(source: &Source) -> Result<Self> {
-        let file = File::open(source.path())?;
-        let metadata = contain_panic(|| Ok(ArrowReaderMetadata::load(&file, Default::default())?))
-            .context("not a valid Parquet file")?;
-        Ok(Self { file: Arc::new(file), metadata, current: None, next_group: 0 })
+    pub fn new(file: File, metadata: ArrowReaderMetadata, columns: Vec<usize>) -> Self {
+        Self { file: Arc::new(file), metadata, columns, current: None, next_group: 0 }
     }
 
     fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         loop {
-            if let Some(batch) = self.current.as_mut().and_then(Iterator::next) {
-                return Ok(Some(
-                    batch.with_context(|| format!("row group {}", self.next_group - 1))?,
-                ));
+            if let Some((reader, left)) = &mut self.current {
+                if let Some(batch) = reader.next().transpose()? {
+                    *left = left.saturating_sub(batch.num_rows() as i64);
+                    return Ok(Some(batch));
+                }
+                ensure!(*left == 0, "its pages hold another number of rows than its footer says");
             }
             self.current = None;
             let Some(group) = self.metadata.metadata().row_groups().get(self.next_group) else {
                 return Ok(None);
             };
-            let (file, metadata) = (self.file.try_clone()?, self.metadata.clone());
-            let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
-                .with_row_groups(vec![self.next_group])
-                .with_batch_size(self.batch_rows(group)?);
-            self.current = Some(reader.build()?);
             self.next_group += 1;
+            self.current = Some((self.reader(self.columns.clone())?, group.num_rows()));
         }
+    }
+
+    fn reader(&self, columns: Vec<usize>) -> Result<ParquetRecordBatchReader> {
+        let (file, metadata, group) =
+            (self.file.try_clone()?, self.metadata.clone(), self.next_group - 1);
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
+            .with_row_groups(vec![group])
+            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), columns))
+            .with_batch_size(self.batch_rows(self.metadata.metadata().row_group(group))?);
+        Ok(reader.build()?)
+    }
+
+    /// The reader's errors name no column, so each is read alone until one fails.
+    fn place_of_failure(&self) -> String {
+        let fails = |&&column: &&usize| {
+            let read = || Ok(self.reader(vec![column])?.try_for_each(|batch| batch.map(drop))?);
+            contain_panic(read).is_err()
+        };
+        let column = self.columns.iter().find(fails).map(|&at| self.metadata.schema().field(at));
+        let column = column.map(|field| format!("column {}, ", excerpt(field.name())));
+        format!("{}row group {}", column.unwrap_or_default(), self.next_group - 1)
     }
 
     fn batch_rows(&self, group: &RowGroupMetaData) -> Result<usize> {
@@ -123,6 +138,6 @@ impl RowGroups {
     }
 }
 
-fn unsigned(count: i64) -> u64 {
+pub fn unsigned(count: i64) -> u64 {
     count.try_into().unwrap_or(0)
 }
