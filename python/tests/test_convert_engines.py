@@ -4,7 +4,6 @@ from datetime import date, datetime
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from command import imported, refused, run
 
@@ -41,7 +40,8 @@ def test_duckdb_reads_from_our_parquet_what_it_wrote(tmp_path, version):
 def test_a_meaning_that_arrow_lacks_is_noted(tmp_path):
     duckdb.sql(f"copy (select timetz '10:00:00+02' as t) to '{tmp_path}/a.parquet'")
     table, notes = imported(tmp_path / "a.parquet")
-    assert str(table["t"][0]) == "08:00:00" and "in UTC" in notes
+    assert str(table["t"][0]) == "08:00:00"
+    assert "in UTC" in notes
 
 
 @pytest.mark.parametrize("format", ["parquet", "csv", "json"])
@@ -93,10 +93,18 @@ def test_spark_reads_from_our_parquet_what_it_wrote(
     assert table["at"].cast("timestamp[us]")[2].as_py() == datetime(1, 1, 1, 12, 30, 0, 1)
 
     run(f"{theirs}.vlcc", ours)
-    assert pq.read_table(ours).num_rows == 4
+    assert imported(ours)[0].sort_by("n").equals(table)
     frames = (spark.read.parquet(str(path)).orderBy("n") for path in (ours, theirs))
     found, wanted = (it.select([it[name].cast("string") for name in it.columns]) for it in frames)
     assert found.collect() == wanted.collect()
+
+
+def test_spark_reads_its_timestamps_of_our_days(spark, tmp_path):
+    frame = spark.sql("select array(timestamp '2020-01-01 10:00:00.000001') as times")
+    frame.write.parquet(str(tmp_path / "t"))
+    assert imported(tmp_path / "t")[0]["times"].type.value_type == pa.timestamp("ns")
+    assert "written in microseconds" in run(tmp_path / "t.vlcc", tmp_path / "ours.parquet")
+    assert spark.read.parquet(str(tmp_path / "ours.parquet")).collect() == frame.collect()
 
 
 def test_old_times_in_a_local_julian_calendar_are_refused(spark, configure, tmp_path):

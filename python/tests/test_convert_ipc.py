@@ -58,7 +58,8 @@ def test_polars_gets_its_frame_back(file, kind, level):
     getattr(frame, f"write_{kind}")(file, compat_level=level, compression="zstd")
     imported(file)
     run(f"{file}.vlcc", file)
-    assert pl.read_ipc(file).equals(frame) and pl.read_ipc(file).schema == frame.schema
+    assert pl.read_ipc(file).equals(frame)
+    assert pl.read_ipc(file).schema == frame.schema
 
 
 @pytest.mark.parametrize("seam", [END, b"", END + bytes(64)])
@@ -93,7 +94,9 @@ def test_what_is_not_kept_is_noted(file):
         writer.write_batch(NUMBERS.to_batches()[0], custom_metadata={"k": "v"})
     file.write_bytes(file.read_bytes().removesuffix(END))
     table, notes = imported(file)
-    assert table == NUMBERS and "metadata of single batches" in notes and "no end marker" in notes
+    assert table == NUMBERS
+    assert "metadata of single batches" in notes
+    assert "no end marker" in notes
 
 
 def big_endian_schema():

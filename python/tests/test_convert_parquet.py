@@ -97,7 +97,8 @@ def test_pyarrow_reads_every_type_that_we_write(file, nesting):
     table = every_type(NESTINGS[nesting])
     stream(table, file.with_suffix(".arrows"))
     notes = run(file.with_suffix(".arrows"), file).splitlines()
-    assert len(notes) == 4 and all("see integers, which count" in note for note in notes)
+    assert len(notes) == 4
+    assert all("see integers, which count" in note for note in notes)
     assert_same(pq.read_table(file), table)
     assert_same(imported(file)[0], table)
 
@@ -180,7 +181,8 @@ def test_batches_with_other_categories_lose_their_order_and_no_value(file, row_g
     pq.write_table(pa.table({"c": column}), file, row_group_size=row_group_size)
     table, notes = imported(file)
     assert table["c"].to_pylist() == column.to_pylist()
-    assert not table["c"].type.ordered and "not ordered" in notes
+    assert not table["c"].type.ordered
+    assert "not ordered" in notes
 
 
 def test_an_export_claims_no_order_that_it_lacks(file):
@@ -189,7 +191,8 @@ def test_an_export_claims_no_order_that_it_lacks(file):
     stream(table, file.with_suffix(".arrows"))
     assert run(file.with_suffix(".arrows"), file).count("written as not ordered") == 2
     back = pq.read_table(file)
-    assert back.to_pylist() == table.to_pylist() and "ordered=1" not in str(back.schema)
+    assert back.to_pylist() == table.to_pylist()
+    assert "ordered=1" not in str(back.schema)
 
 
 @pytest.mark.parametrize(
@@ -222,7 +225,8 @@ def test_a_type_that_parquet_lacks_changes_with_a_note(file, column):
 def test_a_value_that_parquet_cannot_hold_is_refused(file, column, words):
     stream(pa.table({"v": column}), file.with_suffix(".arrows"))
     message = refused(file.with_suffix(".arrows"), file)
-    assert 'column "v"' in message and words in message
+    assert 'column "v"' in message
+    assert words in message
 
 
 @pytest.mark.parametrize("use_dictionary", [True, False])
@@ -233,7 +237,8 @@ def test_a_flipped_bit_fails_its_page_checksum(file, use_dictionary, version):
     pq.write_table(table, file, use_dictionary=use_dictionary, data_page_version=version, **options)
     file.write_bytes(file.read_bytes().replace(b"precious", b"qrecious"))
     message = refused(file)
-    assert 'column "word", row group 0' in message and "checksum" in message
+    assert 'column "word", row group 0' in message
+    assert "checksum" in message
 
 
 def test_text_that_is_not_utf8_is_named(file):
@@ -250,7 +255,8 @@ def test_text_that_is_not_utf8_is_named(file):
     texts = pa.table({"j": extended(pa.json_(), ['"precious"'])})
     pq.write_table(texts, file, compression="none", store_schema=False)
     file.write_bytes(file.read_bytes().replace(b"precious", b"pr\xe9cious"))
-    assert 'column "j"' in refused(file) and "UTF-8" in refused(file)
+    assert 'column "j"' in refused(file)
+    assert "UTF-8" in refused(file)
 
 
 @pytest.mark.parametrize("last", [[3, 4], []])
@@ -270,7 +276,8 @@ def test_a_stale_arrow_schema_is_ignored(file):
         writer.write(table)
         writer.add_key_value_metadata(stale)
     found, notes = imported(file)
-    assert found.to_pylist() == table.to_pylist() and "is ignored" in notes
+    assert found.to_pylist() == table.to_pylist()
+    assert "is ignored" in notes
 
 
 def test_pandas_gets_its_frame_back(file):
@@ -312,7 +319,8 @@ def test_polars_gets_its_frame_back(file):
         assert table["grade"].type.ordered
         assert table["grade"].chunk(0).dictionary.to_pylist() == ["low", "mid;", "high"]
     run(f"{file}.vlcc", file)
-    assert pl.read_parquet(file).equals(frame) and pl.read_parquet(file).schema == frame.schema
+    assert pl.read_parquet(file).equals(frame)
+    assert pl.read_parquet(file).schema == frame.schema
 
 
 @pytest.mark.parametrize("writer", ["pyarrow", "polars"])

@@ -124,7 +124,7 @@ fn column_of(schema: &Schema, name: &str) -> Result<usize> {
     let is_struct =
         |&column: &usize| matches!(schema.field(column).data_type(), DataType::Struct(_));
     find(name).or_else(|unknown| {
-        heads(name).filter_map(|head| find(head).ok()).find(is_struct).ok_or(unknown)
+        heads(name).filter_map(|(head, _)| find(head).ok()).find(is_struct).ok_or(unknown)
     })
 }
 

@@ -2,6 +2,7 @@
 
 use std::iter;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use arrow::datatypes::DataType;
@@ -9,6 +10,10 @@ use vlcc::internal::{Merged, Partition};
 
 use super::{Batches, Table};
 use crate::console::{Console, excerpt};
+use crate::format::SPARK_SCHEMA;
+
+/// Metadata that repeats the schema, and that its readers believe over the columns themselves.
+const SCHEMA_COPIES: [&str; 2] = [SPARK_SCHEMA, "parquet.avro.schema"];
 
 /// The rows of all the tables, with a note on each change of type.
 pub fn merge(
@@ -54,10 +59,16 @@ fn merge_schemas(
 ) -> Result<Merged> {
     let schemas: Vec<_> = tables.iter().map(|table| table.schema.clone()).collect();
     let fits = |table: usize, column, data_type: &DataType| tables[table].fits(column, data_type);
-    Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
-        let [table, other] = mismatch.files.map(|table| &tables[table].name);
-        anyhow!("{table} does not match {other}: {}", mismatch.difference)
-    })
+    let mut merged =
+        Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
+            let [table, other] = mismatch.files.map(|table| &tables[table].name);
+            anyhow!("{table} does not match {other}: {}", mismatch.difference)
+        })?;
+    if merged.schema.fields() != schemas[0].fields() {
+        let metadata = &mut Arc::make_mut(&mut merged.schema).metadata;
+        SCHEMA_COPIES.iter().for_each(|key| drop(metadata.remove(key)));
+    }
+    Ok(merged)
 }
 
 fn note_changes(merged: &Merged, table: usize, tables: &[Table], console: &Console) {

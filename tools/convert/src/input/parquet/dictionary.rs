@@ -147,7 +147,7 @@ fn recode(
 /// Each category is its length in bytes, a semicolon, and its text.
 fn polars_categories(field: &Field) -> Option<ArrayRef> {
     let keys = ["_PL_ENUM_VALUES2", "_PL_ENUM_VALUES"];
-    let mut rest = keys.iter().find_map(|key| field.metadata().get(*key))?.as_str();
+    let mut rest = keys.iter().find_map(|key| field.metadata().get(key))?.as_str();
     let mut categories = Vec::new();
     while !rest.is_empty() {
         let (length, text) = rest.split_once(';')?;

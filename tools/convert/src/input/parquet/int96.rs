@@ -14,7 +14,7 @@ pub struct Int96 {
     units: Vec<TimeUnit>,
     preferred: TimeUnit,
     zone: Option<Arc<str>>,
-    julian: Option<Julian>,
+    pub julian: Option<Julian>,
 }
 
 impl Int96 {

@@ -18,6 +18,13 @@ pub const NANOS_A_DAY: i128 = 86_400_000_000_000;
 const FIRST_GREGORIAN_DAY: i64 = -141_427;
 const FIRST_DAY_OF_ZONES: i128 = -25_567;
 
+const RELEASE: &str = "org.apache.spark.version";
+const LEGACY: &str = "org.apache.spark.legacyDateTime";
+const LEGACY_INT96: &str = "org.apache.spark.legacyINT96";
+const ZONE: &str = "org.apache.spark.timeZone";
+/// The metadata that tells the calendar. In an export it would have the days moved once more.
+pub const KEYS: [&str; 4] = [RELEASE, LEGACY, LEGACY_INT96, ZONE];
+
 pub fn nanos_in(unit: TimeUnit) -> i128 {
     match unit {
         TimeUnit::Second => 1_000_000_000,
@@ -34,13 +41,11 @@ pub struct Julian {
 impl Julian {
     /// `None` unless the file has that calendar.
     pub fn of(footer: &Footer, for_int96: bool) -> Option<Self> {
-        let (key, first_release) = match for_int96 {
-            true => ("org.apache.spark.legacyINT96", [3, 1]),
-            false => ("org.apache.spark.legacyDateTime", [3, 0]),
-        };
-        let release = footer.value_of("org.apache.spark.version")?.split('.').take(2);
+        let (key, first_release) =
+            if for_int96 { (LEGACY_INT96, [3, 1]) } else { (LEGACY, [3, 0]) };
+        let release = footer.value_of(RELEASE)?.split('.').take(2);
         let is_old = release.map(|number| number.parse().unwrap_or(u32::MAX)).lt(first_release);
-        let zone = footer.value_of("org.apache.spark.timeZone");
+        let zone = footer.value_of(ZONE);
         let is_utc = matches!(zone, Some("UTC" | "Etc/UTC" | "GMT" | "Etc/GMT" | "Z" | "+00:00"));
         (is_old || footer.value_of(key).is_some()).then_some(Self { is_utc })
     }

@@ -61,6 +61,10 @@ impl Leaf {
             && !self.dictionary.as_ref().is_some_and(Dictionary::is_ordered)
     }
 
+    pub fn is_julian(&self) -> bool {
+        matches!(self.values, Values::Julian(_) | Values::Int96(Int96 { julian: Some(_), .. }))
+    }
+
     /// Whether the type depends on the values.
     pub fn is_open(&self) -> bool {
         matches!(self.values, Values::Int96(_) | Values::Interval(_))

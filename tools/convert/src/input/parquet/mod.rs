@@ -41,7 +41,11 @@ pub fn open(source: &Source, console: &Console) -> Result<Table> {
     }
     plan.survey(&footer, source, console)?;
     let fields = map_fields(stored.fields(), |at, field| plan.leaves[at].settle(field, console));
-    plan.schema = Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()));
+    let mut metadata = stored.metadata().clone();
+    if plan.leaves.iter().any(Leaf::is_julian) {
+        julian::KEYS.iter().for_each(|key| drop(metadata.remove(key)));
+    }
+    plan.schema = Arc::new(Schema::new_with_metadata(fields, metadata));
 
     let (name, schema, plan) = (source.name().to_owned(), plan.schema.clone(), Rc::new(plan));
     let (source, console) = (source.clone(), console.clone());

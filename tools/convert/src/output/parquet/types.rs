@@ -11,10 +11,12 @@ use arrow::datatypes::{
 };
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::schema::types::SchemaDescriptor;
+use serde_json::Value;
 use vlcc::internal::adapt;
 
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
+use crate::format::SPARK_SCHEMA;
 use crate::leaves::{
     Annotation, JSON, UUID, annotate, leaves, leaves_of, map_array, map_field, map_fields,
 };
@@ -38,7 +40,12 @@ impl Types {
             !schema.fields().is_empty(),
             "Parquet cannot hold a table with no columns; {OTHERS_CAN}"
         );
-        let fields = schema.fields().iter().map(|field| portable_column(field, console));
+        let spark =
+            schema.metadata().get(SPARK_SCHEMA).and_then(|json| serde_json::from_str(json).ok());
+        let fields = schema
+            .fields()
+            .iter()
+            .map(|field| portable_column(&for_spark(field, spark.as_ref(), console), console));
         let declared = Schema::new_with_metadata(
             fields.collect::<Result<Vec<_>>>()?,
             schema.metadata().clone(),
@@ -121,6 +128,25 @@ impl Types {
         }
         Ok(array.clone())
     }
+}
+
+/// Spark's own timestamps come in as nanoseconds, which it cannot read back. `spark` is its schema.
+fn for_spark(column: &FieldRef, spark: Option<&Value>, console: &Console) -> FieldRef {
+    let mut fields = spark.and_then(|spark| spark["fields"].as_array()).into_iter().flatten();
+    let is_timestamp = |field: &Value| field["type"].to_string().contains("\"timestamp\"");
+    if !fields.any(|field| field["name"] == **column.name() && is_timestamp(field)) {
+        return column.clone();
+    }
+    map_field(column, &mut |leaf| match leaf.data_type() {
+        DataType::Timestamp(TimeUnit::Nanosecond, zone) => {
+            let name = excerpt(column.name());
+            console.note(format_args!(
+                "column {name}: its timestamps come from Spark, so they are written in microseconds"
+            ));
+            leaf.clone().with_data_type(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()))
+        }
+        _ => leaf.clone(),
+    })
 }
 
 fn portable_column(column: &FieldRef, console: &Console) -> Result<FieldRef> {
