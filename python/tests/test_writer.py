@@ -36,6 +36,11 @@ def test_polars(saved, table):
     assert back.equals(frame)
 
 
+def test_a_dict_of_series(saved):
+    columns = {"a": pd.Series([1, 2], [7, 3], name="other"), "b": pl.Series(["x", None])}
+    assert list(saved(columns)) == [{"a": 1, "b": "x"}, {"a": 2, "b": None}]
+
+
 def test_streams_and_batches(saved, file, table):
     for data in (file, table.to_reader(300), table.to_batches()[0]):
         assert saved(data).read() == table
@@ -100,6 +105,7 @@ NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)
     ("data", "name", "options", "error", "message"),
     [
         ([{"n": 1}], "a", {}, TypeError, "cannot write a list"),
+        (pd.Series([1]), "a", {}, TypeError, "cannot write a single column"),
         (NUMBERS, "absent/a", {}, FileNotFoundError, "absent"),
         (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
         (NUMBERS, "a", {"compat": "0.0.9"}, ValueError, 'no release is known as "0.0.9"'),

@@ -32,6 +32,15 @@ def note_lost_types(schema: pa.Schema) -> None:
                 )
 
 
+def _of_stream(data: Any) -> pa.RecordBatchReader:
+    try:
+        return pa.RecordBatchReader.from_stream(data)
+    except pa.ArrowInvalid as error:
+        if "non-struct" not in str(error):
+            raise
+        raise TypeError('cannot write a single column: name it, as in {"x": column}') from error
+
+
 def batches(data: Any, schema: pa.Schema | None) -> pa.RecordBatchReader:
     """`schema` is that of the file, if it has one yet."""
     # Read as it is, so that an exception in the code behind it keeps its class.
@@ -56,7 +65,7 @@ def batches(data: Any, schema: pa.Schema | None) -> pa.RecordBatchReader:
     if isinstance(data, pa.RecordBatch):
         return pa.RecordBatchReader.from_batches(data.schema, [data])
     if hasattr(data, "__arrow_c_stream__"):
-        return pa.RecordBatchReader.from_stream(data)
+        return _of_stream(data)
     if hasattr(data, "__arrow_c_array__"):
         return pa.RecordBatchReader.from_stream(pa.record_batch(data))
     raise TypeError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
+from types import NoneType
 from typing import Any, NoReturn
 
 import pyarrow as pa
@@ -22,7 +23,8 @@ def check_kept(name: str, values: Iterable[Any], arrow_type: pa.DataType) -> Non
         # The items of a NumPy array have one type already, unless they are objects.
         lists = (v for v in values if hasattr(v, "__len__") and getattr(v, "dtype", "O") == "O")
         check_kept(name, (item for items in lists for item in items), arrow_type.value_type)
-    else:
+    # Most columns hold one harmless class, which is quick to see. A float is pandas' null.
+    elif set(map(type, values := list(values))) - {NoneType, float} not in ({bytes}, {date}):
         _check_single_values(name, values, arrow_type)
 
 
