@@ -1,6 +1,8 @@
 //! Small columns of lists that the writer joins, in each of its ways. A batch is a row group.
 
 use arrow::array::*;
+use arrow::buffer::OffsetBuffer;
+use arrow::compute::cast;
 use arrow::datatypes::*;
 use half::f16;
 use vlcc::{PageSettings, WriteOptions};
@@ -28,8 +30,15 @@ fn with_a_null_item(array: ArrayRef) -> ArrayRef {
     make_array(data.into_builder().child_data(vec![items.to_data()]).build().unwrap())
 }
 
+/// One row, which has these lists.
+fn inside_a_list(lists: ArrayRef) -> ArrayRef {
+    let item = Field::new_list_field(lists.data_type().clone(), true).into();
+    shared(ListArray::new(item, OffsetBuffer::from_lengths([lists.len()]), lists, None))
+}
+
 pub fn all() -> Vec<(&'static str, Vec<ArrayRef>, WriteOptions)> {
-    let floats = |seed, lengths| variable::<Float32Type>(rows(seed, Kind::Floats, lengths, float));
+    let floats =
+        |seed, lengths: &[i32]| variable::<Float32Type>(rows(seed, Kind::Floats, lengths, float));
     let halves = |bits| f16::from_f32(float(bits));
     let doubles = |bits| f64::from(float(bits)) / 3.0;
     let image = |seed, lengths| rows(seed, Kind::Sparse, lengths, |pixel| pixel / 16);
@@ -45,6 +54,9 @@ pub fn all() -> Vec<(&'static str, Vec<ArrayRef>, WriteOptions)> {
     };
     let ones = |lengths| rows(0, Kind::Constant, lengths, |_| 1);
     let mixed = |array: ArrayRef| vec![array.clone(), with_a_null_item(array.clone()), array];
+    let views = DataType::LargeListView(Field::new_list_field(DataType::Float32, true).into());
+    // These need the escape of the codebook that they borrow.
+    let far_out = variable::<Float32Type>(vec![Some(vec![0.01, f32::NAN, -3e30, 0.02, 0.0])]);
     let cases = [
         ("constant", vec![variable::<Int8Type>(ones(&[40; 5]))]),
         ("floats", vec![floats(1, &[150, 0, -1, 40]), floats(2, &[3, -1, 9, 1])]),
@@ -95,6 +107,19 @@ pub fn all() -> Vec<(&'static str, Vec<ArrayRef>, WriteOptions)> {
                 sentences(10, &[1100, -1, 200, 90, 0, 300], 0),
                 sentences(11, &[60, 39, 0, 1, -1, 20], 1),
             ],
+        ),
+        (
+            "views",
+            vec![
+                cast(&floats(14, &[200, -1, 30]), &views).unwrap(),
+                cast(&far_out, &views).unwrap(),
+            ],
+        ),
+        (
+            "nested",
+            [&[150, 60][..], &[], &[9, 30]]
+                .map(|lengths| inside_a_list(floats(15, lengths)))
+                .into(),
         ),
         ("and-apart", mixed(variable::<Int16Type>(rows(0, Kind::Constant, &[70, -1, 90], |_| -3)))),
         ("and-apart-fixed", mixed(fixed_size::<Int64Type>(image(13, &[1000, -1, 1000]), 1000))),
