@@ -150,7 +150,7 @@ impl Shred for Shredder {
 pub struct Assembler {
     data_type: DataType,
     key_type: DataType,
-    ordered: bool,
+    pub ordered: bool,
     pub keys: Stream<NumberChunk>,
     generations: Stream<NumberChunk>,
     pub entries: Node,
@@ -174,6 +174,11 @@ impl Assembler {
             entries: Node::new(Shape::bare(value), &mut streams.shared())?,
             categories: OnceBox::new(),
         })
+    }
+
+    /// Whether it has read the entries that every read returns.
+    pub fn keeps_entries(&self) -> bool {
+        self.categories.get().is_some()
     }
 
     /// The entries of the generation that holds `entry`.

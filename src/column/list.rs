@@ -121,9 +121,9 @@ pub struct Assembler {
 
 /// The lists of a selection.
 #[derive(Default)]
-struct Spans {
+pub struct Spans {
     lengths: Numbers,
-    items: Vec<Range<u64>>,
+    pub items: Vec<Range<u64>>,
 }
 
 impl Spans {
@@ -155,7 +155,7 @@ impl Assembler {
         Ok(Self { data_type: data_type.clone(), item_name: item.name().clone(), ends, items })
     }
 
-    fn spans(
+    pub fn spans(
         &self,
         source: &Source,
         context: &mut Context,

@@ -12,6 +12,7 @@ mod nested;
 mod pool;
 pub mod row;
 mod run_end;
+pub mod stages;
 mod text;
 mod text_arrays;
 mod union;

@@ -55,12 +55,14 @@ impl Body {
     #[inline(always)]
     pub fn read<'a>(&self, source: &'a Source, range: Range<usize>) -> Checked<Window<'a>> {
         let Source::Memory(file) = source else { return self.fetch(source, range) };
-        if range.start < range.end {
-            let (first, last) = (range.start / SEGMENT_BYTES, (range.end - 1) / SEGMENT_BYTES);
-            let verified = |number: usize| self.segments[number].verified.load(Relaxed);
-            if !(verified(first) && verified(last) && last - first < 2) {
-                self.check_once(file, first..last + 1)?;
-            }
+        if range.is_empty() {
+            // Decoders look at the next bytes even so, which in the file may mean a read from disk.
+            return Ok(Window::borrowed(&[0; 16]));
+        }
+        let (first, last) = (range.start / SEGMENT_BYTES, (range.end - 1) / SEGMENT_BYTES);
+        let verified = |number: usize| self.segments[number].verified.load(Relaxed);
+        if !(verified(first) && verified(last) && last - first < 2) {
+            self.check_once(file, first..last + 1)?;
         }
         Ok(Window::borrowed(&file[self.offset as usize + range.start..]))
     }

@@ -4,11 +4,13 @@ mod body;
 
 use std::ops::Range;
 
+use once_cell::race::OnceBox;
+
 use crate::bits::{ByteReader, PutBytes, cpu, strip_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::index::{Index, IndexKind};
 use crate::limits::MAX_PAGE_SHIFT;
-use crate::source::{Source, Window};
+use crate::source::{Counted, Source, Window};
 use body::Body;
 pub use body::SEGMENT_BYTES;
 
@@ -80,6 +82,8 @@ pub struct Page {
     /// The payload bytes of a value, in 65,536ths.
     mean_bytes: u64,
     body: Body,
+    /// A checked copy of the index, where reading it again may go to the disk.
+    kept: OnceBox<(Vec<u8>, Counted)>,
 }
 
 /// Checked payload bytes, and the bits in them that were asked for.
@@ -116,7 +120,26 @@ impl Page {
             payload_start,
             mean_bytes,
             body,
+            kept: OnceBox::new(),
         })
+    }
+
+    /// Whether a block can be located without a read.
+    pub fn keeps_index(&self) -> bool {
+        self.index_start == self.payload_start || self.kept.get().is_some()
+    }
+
+    /// Copies the index of a local file, if there is room for it.
+    pub fn keep_index(&self, source: &Source) -> Checked<()> {
+        let len = self.payload_start - self.index_start;
+        if let Some(room) =
+            source.disk().filter(|_| !self.keeps_index()).and_then(|disk| disk.keep(len as u64))
+        {
+            let index = self.body.read(source, self.index_start..self.payload_start)?;
+            // Padded, which keeps a read of its last bits on the quick path.
+            self.kept.get_or_init(|| Box::new(([&index[..len], &[0; 8]].concat(), room)));
+        }
+        Ok(())
     }
 
     pub fn table<'a>(&self, source: &'a Source) -> Checked<Span<'a>> {
@@ -126,8 +149,15 @@ impl Page {
 
     /// The index bytes that locate these blocks.
     #[inline(always)]
-    pub fn index_bytes<'a>(&self, source: &'a Source, blocks: Range<usize>) -> Checked<Window<'a>> {
+    pub fn index_bytes<'a>(
+        &'a self,
+        source: &'a Source,
+        blocks: Range<usize>,
+    ) -> Checked<Window<'a>> {
         let wanted = self.index.bytes_for(blocks);
+        if let Some((index, _)) = self.kept.get() {
+            return Ok(Window::borrowed(&index[wanted.start..]));
+        }
         let end = (self.index_start + wanted.end).min(self.payload_start);
         self.body.read(source, self.index_start + wanted.start..end)
     }

@@ -5,8 +5,8 @@ mod column_key;
 mod occurrences;
 mod open_file;
 mod options;
-mod rounds;
 mod scan;
+mod staging;
 mod upcoming;
 mod verify;
 
@@ -75,7 +75,7 @@ impl Reader {
         bytes: impl AsRef<[u8]> + Send + 'static,
         options: ReadOptions,
     ) -> Result<Self> {
-        Self::new(Source::Memory(Bytes::from_owner(bytes)), options)
+        Self::new(Source::in_memory(Bytes::from_owner(bytes)), options)
     }
 
     /// Reads a file from storage of your own.
@@ -212,8 +212,8 @@ impl Reader {
     fn read(&self, context: &mut Context, selection: Selection) -> Checked<RecordBatch> {
         let schema = self.parsed_schema()?.clone();
         let (file, columns) = (&*self.file, &self.view.columns);
-        let arrays = if let Source::Remote(remote) = &file.source {
-            rounds::read(file, remote, columns, context, selection)?
+        let arrays = if staging::pays(&file.source, columns.len(), selection) {
+            staging::read(file, columns, context, selection)?
         } else if let Some(arrays) = file.read_row(columns, context, selection) {
             arrays
         } else {

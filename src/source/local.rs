@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytes::Bytes;
+use memmap2::Mmap;
 
-use super::{ByteSource, Source};
+use super::{ByteSource, Disk, Memory, Source};
 use crate::error::with_path;
 
 impl Source {
@@ -17,19 +19,31 @@ impl Source {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
             if !memory_map {
-                return Self::ranged(Positioned { file, path: path.to_owned() });
+                let (size, file) = (file.metadata()?.len(), Arc::new(file));
+                let disk = Disk::positioned(file.clone(), size);
+                let source = Box::new(Positioned { file, path: path.to_owned() });
+                return Ok(Self::Ranged { source, size, disk });
             }
             // SAFETY: sound as long as no one changes the file in place, which `Reader::open`
             // documents. Our own writer replaces files by renaming.
-            let map = unsafe { memmap2::Mmap::map(&file)? };
-            Ok(Self::Memory(Bytes::from_owner(map)))
+            let map = Arc::new(unsafe { Mmap::map(&file)? });
+            let disk = Disk::mapped(map.clone());
+            Ok(Self::Memory(Memory { bytes: Bytes::from_owner(Shared(map)), disk }))
         };
         open().map_err(|error| with_path(error, path))
     }
 }
 
+struct Shared(Arc<Mmap>);
+
+impl AsRef<[u8]> for Shared {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 struct Positioned {
-    file: File,
+    file: Arc<File>,
     path: PathBuf,
 }
 
@@ -51,7 +65,7 @@ impl ByteSource for Positioned {
 impl Positioned {
     #[cfg(unix)]
     fn fill(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        std::os::unix::fs::FileExt::read_exact_at(&self.file, buffer, offset)
+        std::os::unix::fs::FileExt::read_exact_at(&*self.file, buffer, offset)
     }
 
     #[cfg(windows)]
@@ -59,7 +73,7 @@ impl Positioned {
         let mut done = 0;
         while done < buffer.len() {
             let at = offset + done as u64;
-            match std::os::windows::fs::FileExt::seek_read(&self.file, &mut buffer[done..], at)? {
+            match std::os::windows::fs::FileExt::seek_read(&*self.file, &mut buffer[done..], at)? {
                 0 => return Err(io::ErrorKind::UnexpectedEof.into()),
                 read => done += read,
             }

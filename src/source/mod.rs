@@ -1,21 +1,27 @@
 //! A file's bytes by range: from memory, a memory map, or anything that can read at an offset.
 
+mod disk;
+mod kernel;
 mod local;
 mod location;
 #[cfg_attr(not(feature = "object-store"), allow(dead_code))]
 mod remote;
+pub mod stages;
 mod window;
 
 use std::io;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
+pub use disk::{Counted, Disk};
 pub use location::{is_url, local_path, output_path, shown};
 #[cfg(feature = "object-store")]
 pub use remote::CachedFile;
-pub use remote::{GAP_BYTES, ReadAhead, Remote};
+#[cfg(feature = "object-store")]
+pub use remote::GAP_BYTES;
+pub use remote::{ReadAhead, Remote};
 pub use window::Window;
 
 /// Storage that can be read at any offset, for [`Reader::from_source`](crate::Reader::from_source).
@@ -31,17 +37,37 @@ pub trait ByteSource: Send + Sync + 'static {
 
 pub enum Source {
     /// Bytes that cannot change, so one check of each segment is enough.
-    Memory(Bytes),
+    Memory(Memory),
     Ranged {
         source: Box<dyn ByteSource>,
         size: u64,
+        disk: Option<Box<Disk>>,
     },
     Remote(Remote),
 }
 
+pub struct Memory {
+    bytes: Bytes,
+    /// What lies behind a memory map.
+    disk: Option<Box<Disk>>,
+}
+
+impl Deref for Memory {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
 impl Source {
+    pub fn in_memory(bytes: Bytes) -> Self {
+        Self::Memory(Memory { bytes, disk: None })
+    }
+
     pub fn ranged(source: impl ByteSource) -> io::Result<Self> {
-        Ok(Self::Ranged { size: source.size()?, source: Box::new(source) })
+        Ok(Self::Ranged { size: source.size()?, source: Box::new(source), disk: None })
     }
 
     pub fn size(&self) -> u64 {
@@ -52,19 +78,60 @@ impl Source {
         }
     }
 
-    /// Lets remote storage fetch in one go the ranges that are about to be read.
-    pub fn want(&self, ranges: impl IntoIterator<Item = Range<u64>>) -> io::Result<()> {
+    #[inline]
+    pub fn disk(&self) -> Option<&Disk> {
         match self {
-            Self::Remote(remote) => remote.want(ranges, None),
-            _ => Ok(()),
+            Self::Memory(Memory { disk, .. }) | Self::Ranged { disk, .. } => disk.as_deref(),
+            Self::Remote(_) => None,
         }
     }
 
-    /// For remote storage, a view that fetches up to `times` as much again as it is asked for.
-    pub fn reading_ahead(&self, times: u64) -> Option<Self> {
+    /// Reading this many bytes that nobody needs is cheaper than another request.
+    pub fn gap_bytes(&self) -> u64 {
+        if let Self::Remote(_) = self { remote::GAP_BYTES } else { disk::GAP_BYTES }
+    }
+
+    /// How many bytes one read may have served and still expect to find.
+    pub fn room(&self) -> u64 {
+        if let Self::Remote(remote) = self { remote.file.allowance() } else { u64::MAX }
+    }
+
+    /// The part of `range` that lies in the file, unless it is known to be within reach.
+    fn lacked(&self, range: Range<u64>) -> Option<Range<u64>> {
+        Some(range.start..range.end.min(self.size())).filter(|range| match self {
+            _ if range.is_empty() => false,
+            Self::Remote(remote) => !remote.file.is_cached(range),
+            _ => true,
+        })
+    }
+
+    /// Brings ranges within reach, unless that would take more than `room`. Gives the room taken.
+    fn serve(&self, ranges: Vec<Range<u64>>, room: u64) -> io::Result<Option<u64>> {
+        if let Self::Remote(remote) = self {
+            return remote.file.load(&ranges, room);
+        }
+        if let Some(disk) = self.disk() {
+            disk.serve(ranges);
+        }
+        Ok(Some(0))
+    }
+
+    /// Lets remote storage fetch in one go the ranges that a read without stages is about to need.
+    pub fn want(&self, ranges: impl IntoIterator<Item = Range<u64>>) -> io::Result<()> {
+        let Self::Remote(_) = self else { return Ok(()) };
+        let lacked = ranges.into_iter().filter_map(|range| self.lacked(range));
+        self.serve(lacked.collect(), self.room()).map(drop)
+    }
+
+    /// For remote storage, a view that fetches more than it is asked for.
+    pub fn with_ahead(&self, ahead: ReadAhead) -> Option<Self> {
         let Self::Remote(Remote { file, .. }) = self else { return None };
-        let most_bytes = (file.allowance() / 16).min(2 << 20);
-        Some(Remote::source(file.clone(), ReadAhead { times, most_bytes }))
+        Some(Remote::source(file.clone(), ahead))
+    }
+
+    /// [`Self::with_ahead`], for up to `times` as much again.
+    pub fn reading_ahead(&self, times: u64) -> Option<Self> {
+        self.with_ahead(ReadAhead { times, most_bytes: (self.room() / 16).min(2 << 20) })
     }
 
     /// The bytes of `range`, unchecked.
@@ -83,7 +150,7 @@ impl Source {
                 Window::filled(len()?, |buffer| source.read_exact_at(range.start, buffer))
             }
             Self::Remote(remote) => {
-                Window::filled(len()?, |buffer| remote.read(range.start, buffer))
+                Window::filled(len()?, |buffer| remote.file.read(range.start, buffer))
             }
         }
     }
@@ -92,7 +159,7 @@ impl Source {
     pub fn read_owned(&self, range: Range<u64>) -> Checked<Bytes> {
         let window = self.read(range)?;
         Ok(match self {
-            Self::Memory(bytes) => bytes.slice_ref(&window),
+            Self::Memory(memory) => memory.bytes.slice_ref(&window),
             Self::Ranged { .. } | Self::Remote(_) => Bytes::copy_from_slice(&window),
         })
     }

@@ -193,10 +193,6 @@ impl CachedFile for Object {
         blocks_of(range).all(|block| cached.get(&(number, block)).is_some())
     }
 
-    fn read_cached(&self, offset: u64, buffer: &mut [u8]) -> bool {
-        self.copy_cached(offset, buffer).is_none()
-    }
-
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let Some(lacking) = self.copy_cached(offset, buffer) else { return Ok(()) };
         let requests: Vec<_> = cut(lacking).collect();

@@ -9,10 +9,10 @@ mod dictionary;
 pub mod header;
 pub mod lists;
 mod numbers;
-mod prefetch;
 mod selection;
 mod sequence;
 pub mod staged;
+pub mod stages;
 pub mod statistics;
 mod strings;
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::model::numbers::Numbers;
+use crate::source::stages::merged;
 
 #[derive(Clone, Copy)]
 pub enum Selection<'a> {
@@ -90,6 +91,19 @@ pub enum Part<'a> {
 }
 
 impl<'a> Part<'a> {
+    /// Its values in rising order, counted from the start of the chunk.
+    pub fn values(self) -> Vec<Range<u64>> {
+        let ranges = match self {
+            Self::Ranges { ranges, base } => {
+                ranges.iter().map(|r| r.start - base..r.end - base).collect()
+            }
+            Self::Rows { rows, base } => {
+                rows.iter().map(|row| row - base..row - base + 1).collect()
+            }
+        };
+        merged(ranges, 0)
+    }
+
     /// All of a selection that lies in one chunk.
     pub fn of(selection: Selection<'a>, base: u64) -> Self {
         match selection {

@@ -12,7 +12,8 @@ use crate::model::lists::ListPage;
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::strings::StringPage;
 use crate::page::{Extent, Page};
-use crate::source::Source;
+use crate::source::stages::Stages;
+use crate::source::{ReadAhead, Source};
 
 /// How many ranges ahead a read asks for the first block of one.
 const RANGES_AHEAD: usize = 2;
@@ -111,7 +112,7 @@ impl<P: OpenPage> Sequence<P> {
     fn open(&self, source: &Source, number: usize) -> Checked<&P> {
         self.pages[number].get_or_try_init(|| {
             let values = self.values_of(number);
-            source.want([super::prefetch::front(&self.extents[number])])?;
+            source.want([super::stages::front(&self.extents[number], source.gap_bytes())])?;
             let page =
                 Page::open(source, &self.extents[number], (values.end - values.start) as usize)?;
             P::new(source, page).map(Box::new)
@@ -148,7 +149,7 @@ impl<P: OpenPage> Sequence<P> {
         mut read: impl FnMut(&P, Piece) -> Checked<()>,
     ) -> Checked<()> {
         if let Source::Remote(remote) = source {
-            self.prefetch(source, remote, part)?;
+            self.fetch(source, remote.ahead, part)?;
         }
         match part {
             Part::Rows { mut rows, base } => {
@@ -184,9 +185,21 @@ impl<P: OpenPage> Sequence<P> {
         Ok(())
     }
 
+    /// Stages this sequence by itself, for reads whose columns were not staged or did not fit.
+    #[cold]
+    pub(super) fn fetch(&self, source: &Source, ahead: ReadAhead, part: Part) -> Checked<()> {
+        let stages = Stages::new(source, ahead);
+        stages.run(self.stage(&stages, &part.values()))?;
+        Ok(())
+    }
+
+    pub(super) fn opened(&self, number: usize) -> Option<&P> {
+        self.pages.get(number).and_then(OnceBox::get)
+    }
+
     /// Starts loading a value's block from memory, if its page is open.
     fn prefetch_value(&self, source: &Source, at: u64) {
-        let page = self.pages.get((at >> self.page_shift) as usize).and_then(OnceBox::get);
+        let page = self.opened((at >> self.page_shift) as usize);
         if let (Source::Memory(_), Some(page), true) = (source, page, at < self.len)
             && let Ok(span) = page.locate(source, low_bits(at, self.page_shift) as usize)
         {

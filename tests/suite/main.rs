@@ -6,6 +6,8 @@ mod support;
 mod access;
 mod bulk;
 mod cases;
+#[cfg(target_os = "linux")]
+mod cold;
 mod conformance;
 mod damage;
 mod dataset;

@@ -49,6 +49,11 @@ impl ListPage {
         Ok(Self { page, frame, codebook: OnceBox::new() })
     }
 
+    /// Whether its codebook has been read.
+    pub fn has_codebook(&self) -> bool {
+        self.codebook.get().is_some()
+    }
+
     /// The codebook that this page holds. `tokens` gives its chunk's lefts and rights.
     pub fn codebook(
         &self,

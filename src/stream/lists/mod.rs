@@ -4,15 +4,19 @@
 mod read;
 mod write;
 
+use std::ops::Range;
+
 pub use read::LocatedLists;
 pub use write::{ListWriter, PendingLists, Sizing};
 
 use super::header::{ChunkHeader, Role};
+use super::stages::front;
 use super::{NumberChunk, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::lists::{Codebook, ListPage};
 use crate::model::numbers::NumberPage;
 use crate::source::Source;
+use crate::source::stages::{Stages, boxed, together};
 
 /// What a joined chunk has beside its values.
 pub struct Joined {
@@ -34,6 +38,33 @@ impl Joined {
         sides.try_for_each(|side| side.verify_checksums(source)).map_err(Fault::without_rows)?;
         self.lists.with_page(source, 0, |_| Ok(())).map_err(Fault::without_rows)?;
         self.lists.verify_checksums(source)
+    }
+
+    /// The stages of the lists, and beside their codewords those of a codebook that is not yet read.
+    pub(super) async fn stage(
+        &self,
+        stages: &Stages<'_>,
+        stream: &Stream<NumberChunk>,
+        slot: usize,
+        values: &[Range<u64>],
+    ) -> Option<()> {
+        let stretches = self.lists.stage_fronts(stages, values).await;
+        let codebook = async {
+            let number = (values.first()?.start >> self.lists.page_shift) as usize;
+            let page = self.lists.with_page(stages.source, number, Ok).ok()?;
+            let chunk =
+                stream.open(stages, slot.checked_sub(page.frame.lender.unwrap_or(0))?).await?;
+            let Self { lists, tokens } = &**chunk.joined.as_ref()?;
+            if lists.opened(0).is_none_or(|first| !first.has_codebook()) {
+                let front = front(lists.extents.first()?, stages.source.gap_bytes());
+                stages
+                    .need(tokens.iter().flatten().map(Sequence::bytes).chain([front]), None)
+                    .await;
+            }
+            Some(())
+        };
+        together([boxed(codebook), boxed(self.lists.stage_codewords(stages, values, &stretches))])
+            .await
     }
 
     /// The codebook in page `number`, which other pages may depend on.

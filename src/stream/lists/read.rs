@@ -81,7 +81,7 @@ impl Stream<NumberChunk> {
     ) -> Checked<LocatedLists<'a>> {
         if let Source::Remote(remote) = source {
             self.for_each_part(source, selection, |chunk, part| {
-                chunk.joined.iter().try_for_each(|own| own.lists.prefetch(source, remote, part))
+                chunk.joined.iter().try_for_each(|own| own.lists.fetch(source, remote.ahead, part))
             })?;
         }
         let mut lengths = self.read(source, context, selection)?;
@@ -178,6 +178,7 @@ impl<'a> LocatedLists<'a> {
             #[inline(always)]
             |first, bytes, bounds| {
                 let origin = match self.source {
+                    _ if bounds[bounds.len() - 1] == 0 => 0,
                     Source::Memory(file) => bytes.as_ptr().addr() - file.as_ptr().addr(),
                     _ => {
                         let used = &bytes[..bounds[bounds.len() - 1].div_ceil(8)];

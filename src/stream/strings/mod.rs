@@ -2,6 +2,7 @@
 
 mod write;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -13,6 +14,7 @@ use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
 use super::selection::{Part, Picks, Selection};
 use super::sequence::Piece;
+use super::stages::Staging;
 use super::{Chunk, OpenPage, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_VALUE_BYTES;
@@ -21,6 +23,7 @@ use crate::model::pairs::unknown_token;
 use crate::model::strings::tokens::{FlatTable, PairSource, Table};
 use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
 use crate::source::Source;
+use crate::source::stages::{Stages, boxed, together};
 pub use write::encode_strings;
 
 /// Strings, some of which may be null.
@@ -119,6 +122,28 @@ impl Chunk for StringChunk {
         }
         let values = self.values.verify_checksums(source);
         values.map_err(|fault| if self.ranks.is_some() { fault.without_rows() } else { fault })
+    }
+}
+
+impl Staging for StringChunk {
+    async fn stage(
+        &self,
+        stages: &Stages<'_>,
+        _: &Stream<Self>,
+        _: usize,
+        values: &[Range<u64>],
+    ) -> Option<()> {
+        let tables = async {
+            let tokens =
+                self.tokens.iter().filter(|tokens| !matches!(tokens.flat.get(), Some(Some(_))));
+            let zstd = self.zstd_dictionary.iter().filter(|(_, loaded)| loaded.get().is_none());
+            let sides = tokens.flat_map(|tokens| &tokens.sides).map(Sequence::bytes);
+            stages.need(sides.chain(zstd.map(|(pages, _)| pages.bytes())), None).await;
+            Some(())
+        };
+        let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
+        let presence = self.presence.as_ref().map(|flags| boxed(flags.stage(stages, values)));
+        together([own, boxed(tables)].into_iter().chain(presence)).await
     }
 }
 

@@ -16,7 +16,7 @@ use crate::sections::core::{Comparison, by_column};
 use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
-use crate::sections::{extremes, paper, peers, python, scale, shapes, training};
+use crate::sections::{cold, extremes, paper, peers, python, scale, shapes, training};
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
 
@@ -46,6 +46,8 @@ enum Section {
     Paper,
     /// Ten times the rows, and the memory of vlcc convert (needs tpchgen-cli)
     Scale,
+    /// Rows from files that are not in the kernel's cache (needs Linux, --python and tpchgen-cli)
+    Cold,
 }
 
 #[derive(Args)]
@@ -142,6 +144,11 @@ impl Suite {
         let own_python =
             self.needs(Section::Python, || self.python_with(&["vlcc", "vortex-data", "pylance"]))?;
 
+        let cold = self.needs(Section::Cold, || {
+            ensure!(cfg!(target_os = "linux"), "this section needs Linux");
+            let python = self.python_with(&["vlcc", "vortex-data", "pylance"])?;
+            Ok((python, scale::Programs::find(Some(python))?))
+        })?;
         let training_python = match (&self.python, training.is_empty()) {
             (Some(_), false) => {
                 self.needs(Section::Training, || self.python_with(&training::PACKAGES))?
@@ -171,6 +178,9 @@ impl Suite {
         }
         if let Some(programs) = programs {
             scale::run(&programs, effort, &mut report)?;
+        }
+        if let Some((python, programs)) = cold {
+            cold::run(python, &programs, effort, &mut report)?;
         }
         report.show("machine", "Machine", &machine::describe(versions.as_deref()));
         report.show("targets", "Targets", &report.judge_targets());

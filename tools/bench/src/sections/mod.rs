@@ -1,5 +1,6 @@
 //! The parts of a full run.
 
+pub mod cold;
 pub mod core;
 pub mod extremes;
 pub mod filters;

@@ -41,7 +41,7 @@ impl Programs {
         Ok(Self { vlcc, tpchgen })
     }
 
-    fn lineitem(&self, scale: f64, folder: &Path) -> Result<PathBuf> {
+    pub fn lineitem(&self, scale: f64, folder: &Path) -> Result<PathBuf> {
         let folder = folder.join(format!("scale-{scale}"));
         let mut command = Command::new(&self.tpchgen);
         command.args(["parquet", "--tables=lineitem", "-s", &scale.to_string(), "--output-dir"]);

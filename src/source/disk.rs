@@ -1,0 +1,169 @@
+//! A local file that may not be in the kernel's cache.
+//!
+//! Left to itself, the kernel reads a wide stretch around each page fault, one fault after another.
+//! That suits a file that will all be read and stay in memory. For any other, lookups go in stages,
+//! and the kernel is asked for just their ranges. Asking would slow down a warm read, so each thread
+//! does it only while its reads are seen to miss.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use memmap2::Mmap;
+
+use super::kernel;
+use super::stages::merged;
+
+/// Reading this many bytes that nobody needs is cheaper than another request.
+pub const GAP_BYTES: u64 = 8 << 10;
+/// What opening asks for, in the hope that it holds the footer.
+const TAIL_BYTES: u64 = 16 << 10;
+/// A file this small comes whole with its first fault.
+const SMALL_BYTES: u64 = 128 << 10;
+/// Decoders read a little past their codewords.
+const SURPLUS_BYTES: u64 = 8;
+/// A warm thread asks the kernel how it fares after so many lookups.
+const LOOKUPS_A_CHECK: u64 = 512;
+/// It stops staging after so many reads in a row that missed nothing.
+const CLEAN_READS: u32 = 8;
+/// Once one part in so many of a file was staged, and none of it evicted, the rest is likely to follow.
+const PARTS_BEFORE_ALL: u64 = 32;
+/// One part in so many of the memory may hold copies of indexes.
+const PARTS_FOR_INDEXES: u64 = 32;
+
+static MAPPED_BYTES: AtomicU64 = AtomicU64::new(0);
+static KEPT_BYTES: AtomicU64 = AtomicU64::new(0);
+
+/// Bytes that count towards one of the process's sums for as long as this lives.
+pub struct Counted(&'static AtomicU64, u64);
+
+impl Counted {
+    fn new(sum: &'static AtomicU64, bytes: u64) -> Self {
+        sum.fetch_add(bytes, Relaxed);
+        Self(sum, bytes)
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Relaxed);
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Watch {
+    /// Since the last check.
+    lookups: u64,
+    /// What [`kernel::misses`] gave then.
+    misses: Option<u64>,
+    /// The reads that are still to be staged if none misses.
+    staged_reads: u32,
+}
+
+thread_local! {
+    static WATCH: Cell<Watch> = const { Cell::new(Watch { lookups: 0, misses: None, staged_reads: 0 }) };
+}
+
+enum Access {
+    Mapped { map: Arc<Mmap>, _counted: Counted },
+    Positioned(Arc<File>),
+}
+
+pub struct Disk {
+    access: Access,
+    size: u64,
+    was_read: AtomicBool,
+    /// Since the kernel last evicted the file's tail.
+    staged_bytes: AtomicU64,
+}
+
+impl Disk {
+    pub fn mapped(map: Arc<Mmap>) -> Option<Box<Self>> {
+        let size = map.len() as u64;
+        Self::new(Access::Mapped { map, _counted: Counted::new(&MAPPED_BYTES, size) }, size)
+    }
+
+    pub fn positioned(file: Arc<File>, size: u64) -> Option<Box<Self>> {
+        Self::new(Access::Positioned(file), size)
+    }
+
+    /// `None` where staging cannot help.
+    fn new(access: Access, size: u64) -> Option<Box<Self>> {
+        (kernel::TAKES_ADVICE && size > SMALL_BYTES).then_some(())?;
+        let disk = Self { access, size, was_read: false.into(), staged_bytes: 0.into() };
+        disk.start_reading(size - TAIL_BYTES..size);
+        Some(Box::new(disk))
+    }
+
+    fn start_reading(&self, range: Range<u64>) {
+        match &self.access {
+            Access::Mapped { map, .. } => kernel::will_need_mapped(map, range),
+            Access::Positioned(file) => kernel::will_need(file, range),
+        }
+    }
+
+    /// Whether the byte at `offset` is known not to be in the cache.
+    fn lacks(&self, offset: u64) -> Option<bool> {
+        match &self.access {
+            Access::Mapped { map, .. } => Some(!kernel::is_resident(map, offset)),
+            Access::Positioned(_) => None,
+        }
+    }
+
+    /// Whether a read of so many lookups should go in stages.
+    #[inline]
+    pub fn is_cold(&self, lookups: u64) -> bool {
+        let mut watch = WATCH.get();
+        watch.lookups = watch.lookups.saturating_add(lookups);
+        if watch.lookups < LOOKUPS_A_CHECK && watch.staged_reads == 0 && self.was_read.load(Relaxed)
+        {
+            WATCH.set(watch);
+            return false;
+        }
+        WATCH.set(self.check(watch));
+        WATCH.get().staged_reads > 0 && !self.is_better_read_whole()
+    }
+
+    #[cold]
+    fn check(&self, mut watch: Watch) -> Watch {
+        let mut has_missed = false;
+        if !self.was_read.load(Relaxed) {
+            self.was_read.store(true, Relaxed);
+            has_missed = self.lacks(self.size / 2).unwrap_or(true);
+        } else if self.lacks(self.size - 1) == Some(true) {
+            self.start_reading(self.size - 1..self.size);
+            self.staged_bytes.store(0, Relaxed);
+            has_missed = true;
+        }
+        if has_missed || watch.staged_reads > 0 || watch.lookups >= LOOKUPS_A_CHECK {
+            let before = watch.misses.replace(kernel::misses());
+            has_missed |= before.is_some_and(|before| Some(before) != watch.misses);
+            watch.lookups = 0;
+        }
+        let staged_reads =
+            if has_missed { CLEAN_READS } else { watch.staged_reads.saturating_sub(1) };
+        Watch { staged_reads, ..watch }
+    }
+
+    fn is_better_read_whole(&self) -> bool {
+        matches!(self.access, Access::Mapped { .. })
+            && self.staged_bytes.load(Relaxed) > self.size / PARTS_BEFORE_ALL
+            && MAPPED_BYTES.load(Relaxed) < kernel::memory() / 2
+    }
+
+    /// Has the kernel start on these ranges, which lie inside the file, and does not wait for it.
+    pub fn serve(&self, ranges: Vec<Range<u64>>) {
+        for range in merged(ranges, GAP_BYTES) {
+            self.staged_bytes.fetch_add(range.end - range.start, Relaxed);
+            self.start_reading(range.start..self.size.min(range.end + SURPLUS_BYTES));
+        }
+    }
+
+    /// Leave to keep a copy of so many bytes of an index, which spares each lookup a read.
+    pub fn keep(&self, bytes: u64) -> Option<Counted> {
+        let has_room = KEPT_BYTES.load(Relaxed) + bytes <= kernel::memory() / PARTS_FOR_INDEXES;
+        has_room.then(|| Counted::new(&KEPT_BYTES, bytes))
+    }
+}
