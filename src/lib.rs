@@ -43,6 +43,7 @@
 mod error;
 mod limits;
 mod release;
+mod tally;
 
 mod bits;
 mod code;

@@ -13,13 +13,16 @@ use crate::error::{OrRaise, in_column};
 use crate::intervals;
 use crate::value::{Converter, Keys, Object, is_exotic};
 
+/// Lookups keep their file open, so in later files they are made anew for each row.
+const KEPT_FILES: usize = 32;
+
 /// What is prepared once to give a dataset's rows as dicts.
 pub struct Rows {
     schema: SchemaRef,
     keys: Keys,
     /// `None` for the columns that pyarrow converts.
     converters: Vec<Option<Converter>>,
-    /// For each file, made on first use. Not behind a lock, which a fork could leave held.
+    /// For each of the first files, made on first use. Not behind a lock, which a fork could leave held.
     lookups: Vec<OnceBox<Vec<Lookup>>>,
 }
 
@@ -32,7 +35,7 @@ impl Rows {
         Ok(Self {
             keys: Keys::new(py, schema.fields())?,
             converters: converters.collect::<PyResult<_>>()?,
-            lookups: dataset.readers().iter().map(|_| OnceBox::new()).collect(),
+            lookups: dataset.readers().iter().take(KEPT_FILES).map(|_| OnceBox::new()).collect(),
             schema,
         })
     }
@@ -45,7 +48,8 @@ impl Rows {
         row: u64,
     ) -> PyResult<Bound<'py, PyDict>> {
         let (file, row) = dataset.locate(row).or_raise()?;
-        let lookups = self.lookups[file].get_or_try_init(|| {
+        dataset.readers()[file].prefetch(&[row]);
+        let make = || {
             let lookup = |column: usize| {
                 let data_type = self.schema.field(column).data_type();
                 let known = self.converters[column].as_ref().map(|_| data_type);
@@ -53,7 +57,15 @@ impl Rows {
             };
             let lookups = (0..self.converters.len()).map(lookup);
             lookups.collect::<vlcc::Result<_>>().map(Box::new).or_raise()
-        })?;
+        };
+        let passing;
+        let lookups = match self.lookups.get(file) {
+            Some(kept) => kept.get_or_try_init(make)?,
+            None => {
+                passing = make()?;
+                &passing
+            }
+        };
         let mut buffers = Buffers::default();
         let columns = lookups.iter().zip(&self.converters);
         self.keys.dict(

@@ -87,9 +87,15 @@ fn scan_options(filter: Option<&str>) -> PyResult<ScanOptions> {
 #[pymethods]
 impl Table {
     #[new]
-    fn new(py: Python, locations: Vec<String>, settings: Settings) -> PyResult<Self> {
+    fn new(
+        py: Python,
+        locations: Vec<String>,
+        settings: Settings,
+        outlines: &[u8],
+    ) -> PyResult<Self> {
         let mut options = ReadOptions::default()
             .with_memory_map(settings.memory_map)
+            .with_outlines(outlines)
             .with_partitions(settings.partitions)
             .with_union_by_name(settings.union_by_name);
         if let Some(bytes) = settings.memory_limit {
@@ -120,6 +126,10 @@ impl Table {
 
     fn files(&self) -> &[String] {
         self.dataset.files()
+    }
+
+    fn outlines(&self) -> Vec<u8> {
+        self.dataset.outlines()
     }
 
     /// For each file, its version if it is an object.

@@ -59,7 +59,7 @@ def open(
     limits = positive("memory_limit", memory_limit), positive("cache_bytes", cache_bytes)
     options = Options(memory_map, *limits, partitions, union_by_name)
     locations = [absolute(each) for each in each_location(path)]
-    table = _native.Table(locations, options)
+    table = _native.Table(locations, options, b"")
     for warning in table.warnings():
         note(warning)
     file = File(table, Recipe(Files.of(table, locations, options)))

@@ -40,19 +40,21 @@ class Files:
     files: list[str]
     versions: list[object]
     options: Options
+    outlines: bytes = b""
 
     @classmethod
     def of(cls, table: _native.Table, locations: list[str], options: Options) -> Self:
         # Partition columns depend on how the files were named. Otherwise a folder may grow.
         files = table.files()
-        return cls(locations if options.partitions else files, files, _versions(table), options)
+        named = locations if options.partitions else files
+        return cls(named, files, _versions(table), options, table.outlines())
 
     def only(self, at: int) -> Self:
         file = [self.files[at]]
-        return replace(self, locations=file, files=file, versions=[self.versions[at]])
+        return replace(self, locations=file, files=file, versions=[self.versions[at]], outlines=b"")
 
     def open(self) -> _native.Table:
-        table = _native.Table(self.locations, self.options)
+        table = _native.Table(self.locations, self.options, self.outlines)
         if changed := set(table.files()) ^ set(self.files):
             raise OSError(
                 f"{_native.shown(min(changed))} has come or gone since the table was opened"

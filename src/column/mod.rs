@@ -2,6 +2,7 @@
 //!
 //! A [`Shred`] and a [`Node`] for the same type have the same streams in the same order.
 
+pub mod across;
 mod dictionary;
 pub mod fixed;
 mod joined;

@@ -106,13 +106,32 @@ impl Assembler {
                 self.read_as::<Plain<LargeBinaryType>>(source, context, selection)
             }
             DataType::Utf8View => self.read_as::<Views<StringViewType>>(source, context, selection),
-            DataType::FixedSizeBinary(size) => {
-                let Text { strings, nulls } = self.stream.read(source, context, selection)?;
-                let null_count = nulls.iter().filter(|&&null| null).count();
-                context.charge((null_count as u64).saturating_mul(size as u64))?;
-                fixed_size(strings, &nulls, size, null_buffer(&nulls))
+            DataType::FixedSizeBinary(_) => {
+                self.array(self.stream.read(source, context, selection)?, context)
             }
             _ => self.read_as::<Views<BinaryViewType>>(source, context, selection),
+        }
+    }
+
+    /// The array of these strings, which have been charged for.
+    pub fn array(
+        &self,
+        Text { strings, nulls: flags }: Text,
+        context: &mut Context,
+    ) -> Checked<ArrayRef> {
+        let nulls = null_buffer(&flags);
+        match self.data_type {
+            DataType::Utf8 => Plain::<Utf8Type>::build(strings, nulls),
+            DataType::LargeUtf8 => Plain::<LargeUtf8Type>::build(strings, nulls),
+            DataType::Binary => Plain::<BinaryType>::build(strings, nulls),
+            DataType::LargeBinary => Plain::<LargeBinaryType>::build(strings, nulls),
+            DataType::Utf8View => Views::<StringViewType>::build(strings, nulls),
+            DataType::FixedSizeBinary(size) => {
+                let null_count = nulls.as_ref().map_or(0, NullBuffer::null_count);
+                context.charge((null_count as u64).saturating_mul(size as u64))?;
+                fixed_size(strings, &flags, size, nulls)
+            }
+            _ => Views::<BinaryViewType>::build(strings, nulls),
         }
     }
 
@@ -143,9 +162,7 @@ impl Assembler {
         let Some(Ranked { chunk, entries, ranks }) =
             self.stream.read_ranked(source, context, selection)?
         else {
-            let Text { strings, nulls } =
-                self.read_up_to(F::MAX_BYTES, source, context, selection)?;
-            return F::build(strings, null_buffer(&nulls));
+            return self.array(self.read_up_to(F::MAX_BYTES, source, context, selection)?, context);
         };
         let prepared = context.kept(ChunkKey::numbered(self, chunk), |_| F::prepare(entries))?;
         prepared.expand(&ranks, null_buffer(&ranks.nulls), context)

@@ -9,6 +9,7 @@ mod merge;
 #[cfg(feature = "object-store")]
 mod objects;
 mod opening;
+mod outlines;
 mod partitions;
 mod pattern;
 mod scan;
@@ -32,7 +33,7 @@ pub use scan::DatasetScan;
 
 use crate::error::{Error, Fault, Result};
 use crate::reader::{ColumnKey, Key, ReadOptions, Reader, ScanOptions};
-use crate::source::{Source, local_path};
+use crate::source::local_path;
 use beside::Beside;
 use partitions::Partition;
 use stack::Stack;
@@ -132,8 +133,7 @@ impl Dataset {
         if locations.is_empty() {
             return Err(Error::InvalidInput("the list of files is empty".into()));
         }
-        let (listings, readers): (Vec<_>, Vec<_>) =
-            opening::open_all(&locations, &options)?.into_iter().unzip();
+        let (listings, readers) = opening::open_all(&locations, &options)?;
         let mut keyed = Vec::new();
         for listing in listings.iter().filter(|_| options.partitions) {
             let pairs = |file| listing.partition(file, listings.len() == 1);
@@ -144,8 +144,7 @@ impl Dataset {
         let names: Vec<_> = listings.into_iter().flat_map(|listing| listing.files).collect();
         let is_obvious =
             names.len() == 1 && local_path(locations[0].as_ref()) == Path::new(&names[0]);
-        let stack =
-            Stack::new(names, readers.concat(), partitions, options.union_by_name, is_obvious)?;
+        let stack = Stack::new(names, readers, partitions, options.union_by_name, is_obvious)?;
         Ok(Self { warnings, ..Self::of(stack) })
     }
 
@@ -194,6 +193,13 @@ impl Dataset {
         self.beside.as_ref().map_or(&self.stacks[0].readers, |beside| &beside.readers)
     }
 
+    /// What is known of each local file of several, for [`ReadOptions::with_outlines`], so that another
+    /// process can open the same files without reading all their footers. Only this release can use
+    /// the bytes; another opens the files as usual.
+    pub fn outlines(&self) -> Vec<u8> {
+        outlines::write(self.files(), self.readers())
+    }
+
     /// Whether each of [`readers`](Self::readers) has exactly this dataset's columns: there are no
     /// partition columns, no schemas that differ, and no tables side by side.
     pub fn is_plain(&self) -> bool {
@@ -222,8 +228,7 @@ impl Dataset {
     /// key type, or if they are ordered and two files disagree on the order.
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
         let Some(beside) = &self.beside else { return self.stacks[0].take(rows) };
-        let is_remote = |reader: &Reader| matches!(reader.file.source, Source::Remote(_));
-        let overlap = self.stacks.iter().any(|stack| is_remote(&stack.readers[0]));
+        let overlap = self.stacks.iter().any(|stack| stack.readers[0].is_remote());
         let parts =
             threads::map(&self.stacks, overlap, |stack| Ok(stack.take(rows)?.into_parts().1))?;
         with_schema(beside.schema.clone(), beside.arrange(&parts), rows.len())

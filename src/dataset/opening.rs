@@ -1,56 +1,122 @@
 //! Opens the `.vlcc` files of some locations.
 
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_schema::Fields;
+
 use super::listing::{Listing, Wanted};
+use super::merge::are_identical;
 use super::stack::in_file;
-use super::threads;
-use crate::error::Result;
-use crate::reader::{ReadOptions, Reader};
-use crate::source::{is_url, local_path};
+use super::{outlines, threads};
+use crate::error::{Checked, Result};
+use crate::reader::{Handle, Outline, ReadOptions, Reader, TableBudget};
+use crate::source::{Source, is_url, local_path};
+
+/// A file's fields are compared with those of so many of the last files that differed.
+const RECENT_SCHEMAS: usize = 8;
 
 pub fn has_extension(name: &str) -> bool {
     name.to_ascii_lowercase().ends_with(".vlcc")
 }
 
-/// Each location's files, and a reader for each of those.
-pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<Vec<(Listing, Vec<Reader>)>> {
+/// Each location's files, and a reader for each file of them all.
+pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<(Vec<Listing>, Vec<Reader>)> {
     // One for all URLs, which then share connections and a cache.
     #[cfg(feature = "object-store")]
     let stores = options.stores();
+    let tables = TableBudget::new(options);
     let wanted = Wanted { name: &has_extension, partitions: options.partitions };
     let is_remote = |location: &str| is_url(&local_path(location.as_ref()).to_string_lossy());
-    let named = |reader: Result<Reader>, name: &str| match reader {
-        Err(error) if locations != [name] => Err(in_file(error, name)),
-        reader => reader,
+    let named = |handle: Checked<Arc<Handle>>, name: &str| match handle {
+        Err(fault) if locations != [name] => Err(in_file(fault.into(), name)),
+        handle => Ok(handle?),
     };
-    let open = |&location: &&str| {
-        let (listing, readers) = match is_remote(location) {
+    // Objects are opened as they are listed, several at once, and local files afterwards.
+    let list = |&location: &&str| {
+        let (listing, objects): (_, Vec<Arc<Handle>>) = match is_remote(location) {
             #[cfg(feature = "object-store")]
             true => {
-                let read = |source, url: &str| named(Reader::new(source, options.clone()), url);
+                let read = |source, url: &str| named(Handle::held(source, options, &tables), url);
                 let object = stores.open(location);
                 let size = object.as_ref().map(|source| source.size());
                 let Some(listing) = Listing::beneath_url(&stores, location, size, wanted)? else {
                     return Ok((Listing::of_file(location), vec![read(object?, location)?]));
                 };
-                let readers =
+                let objects =
                     threads::map(&listing.files, true, |url| read(stores.open(url)?, url));
-                (listing, readers?)
+                (listing, objects?)
             }
             #[cfg(not(feature = "object-store"))]
             true => return Err(needs_object_store(location)),
-            false => {
-                let listing = Listing::of_path(location, wanted)?;
-                let open = |name: &String| named(Reader::open_with(name, options.clone()), name);
-                let readers = listing.files.iter().map(open).collect::<Result<Vec<_>>>()?;
-                (listing, readers)
-            }
+            false => (Listing::of_path(location, wanted)?, Vec::new()),
         };
-        match readers.is_empty() {
+        match listing.files.is_empty() {
             true => Err(listing.nothing_found(location, ".vlcc file")),
-            false => Ok((listing, readers)),
+            false => Ok((listing, objects)),
         }
     };
-    threads::map(locations, locations.iter().any(|location| is_remote(location)), open)
+    let listed =
+        threads::map(locations, locations.iter().any(|location| is_remote(location)), list)?;
+
+    let count: usize = listed.iter().map(|(listing, _)| listing.files.len()).sum();
+    let known = outlines::read(&options.outlines)?;
+    let mut files =
+        LocalFiles { options, tables: &tables, known, handles: Vec::new(), schemas: Vec::new() };
+    for (listing, objects) in &listed {
+        files.handles.extend_from_slice(objects);
+        for name in &listing.files[objects.len()..] {
+            let handle = named(files.open(name, count == 1), name)?;
+            files.handles.push(handle);
+        }
+    }
+    tables.share(files.handles.iter());
+    let readers = Reader::of_all(files.handles);
+    Ok((listed.into_iter().map(|(listing, _)| listing).collect(), readers))
+}
+
+struct LocalFiles<'a> {
+    options: &'a ReadOptions,
+    tables: &'a Arc<TableBudget>,
+    known: Vec<(u32, outlines::Known)>,
+    /// Those of all files so far.
+    handles: Vec<Arc<Handle>>,
+    schemas: Vec<Fields>,
+}
+
+impl LocalFiles<'_> {
+    /// The next file.
+    fn open(&mut self, name: &str, is_alone: bool) -> Checked<Arc<Handle>> {
+        let (path, Self { options, tables, .. }) = (Path::new(name), &*self);
+        if is_alone {
+            return Handle::held(Source::open(path, options.memory_map)?, options, tables);
+        }
+        if let Some(outline) = self.outline(name) {
+            return Handle::outlined(path, outline, options, tables);
+        }
+        let share = |fields: Fields| {
+            let mut recent = self.schemas.iter().rev().take(RECENT_SCHEMAS);
+            recent.find(|known| are_identical(known, &fields)).cloned().unwrap_or_else(|| {
+                self.schemas.push(fields.clone());
+                fields
+            })
+        };
+        Handle::pooled(path, share, self.options, self.tables)
+    }
+
+    /// The outline of the next file, if it is known and like a file before it that has not changed.
+    fn outline(&self, name: &str) -> Option<Outline> {
+        let (checksum, known) = self.known.get(self.handles.len())?;
+        let like = self.handles.get(known.like)?.outline()?;
+        let is_unchanged = self.known[known.like].1.stamp.matches(&like.stamp);
+        let (stamp, group_starts, fields) =
+            (known.stamp, known.group_starts.clone(), like.fields.clone());
+        (is_unchanged && *checksum == crc32fast::hash(name.as_bytes())).then_some(Outline {
+            stamp,
+            group_starts,
+            fields,
+        })
+    }
 }
 
 #[cfg(not(feature = "object-store"))]

@@ -5,16 +5,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
-use arrow_schema::{DataType, FieldRef, SchemaRef};
+use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 
 use super::adapt::adapt;
 use super::merge::{Merged, Origin, are_identical};
 use super::partitions::Partition;
 use super::{interleave, numbers_of, threads, with_schema};
-use crate::error::{Error, Result};
+use crate::error::{Checked, Error, Result};
 use crate::model::strings::over_limit;
-use crate::reader::{ColumnKey, Reader, past_the_end};
-use crate::source::{Source, shown};
+use crate::reader::{ColumnKey, Reader, Spread, past_the_end};
+use crate::source::shown;
+
+/// With fewer rows than this in each file, an array for each costs more than the lookups.
+const THIN_ROWS: usize = 64;
+/// No more files than this are kept open for one read.
+const MOST_THIN_FILES: usize = 8192;
 
 #[derive(Clone)]
 pub struct Stack {
@@ -74,12 +79,21 @@ impl Stack {
         if plain.readers.len() == 1 && partitions.is_empty() {
             return Ok(plain);
         }
-        let schemas = (0..plain.readers.len())
-            .map(|file| plain.readers[file].schema().map_err(|error| plain.blame(error, file)));
+        // Only the first file's metadata counts, so the others need not be opened for theirs.
+        let mut last: Option<SchemaRef> = None;
+        let schemas = plain.readers.iter().enumerate().map(|(file, reader)| {
+            let schema = match (reader.handle.outline(), last.take()) {
+                (Some(own), Some(last)) if own.fields.as_ptr() == last.fields().as_ptr() => last,
+                (Some(own), Some(_)) => Schema::new(own.fields.clone()).into(),
+                _ => reader.schema().map_err(|error| plain.blame(error, file))?,
+            };
+            Ok(last.insert(schema).clone())
+        });
         let schemas = schemas.collect::<Result<Vec<_>>>()?;
-        let is_like_first =
-            |schema: &SchemaRef| are_identical(schema.fields(), schemas[0].fields());
-        if partitions.is_empty() && schemas[1..].iter().all(is_like_first) {
+        let is_like_last = |pair: &[SchemaRef]| {
+            Arc::ptr_eq(&pair[0], &pair[1]) || are_identical(pair[0].fields(), pair[1].fields())
+        };
+        if partitions.is_empty() && schemas.windows(2).all(is_like_last) {
             return Ok(plain);
         }
         let fits = |file: usize, column: usize, data_type: &DataType| {
@@ -220,13 +234,48 @@ impl Stack {
             places.push((part, parts[part].1.len()));
             parts[part].1.push(row);
         }
+        let is_thin = self.view.is_none()
+            && rows.len() < THIN_ROWS * parts.len()
+            && parts.len() <= MOST_THIN_FILES;
+        if is_thin && parts.iter().all(|part| self.readers[part.0].handle.is_in_memory()) {
+            // After a fault the files are read one by one, which says where it lies.
+            if let Ok(batch) = self
+                .take_across(&parts, &places)
+                .map_err(Error::from)
+                .and_then(|columns| with_schema(self.schema()?, columns, rows.len()))
+            {
+                return Ok(batch);
+            }
+        }
         self.join(&self.take_parts(&parts)?, &places)
+    }
+
+    /// Reads column by column, where each file has few of the rows.
+    fn take_across(
+        &self,
+        parts: &[(usize, Vec<u64>)],
+        places: &[(usize, usize)],
+    ) -> Checked<Vec<ArrayRef>> {
+        let spread =
+            Spread::new(parts.iter().map(|(file, rows)| (&self.readers[*file], &rows[..])))?;
+        let (schema, context) = (self.schema()?, &mut self.readers[0].take_context());
+        let read = |(column, field): (usize, &FieldRef)| match spread
+            .flat_column(column, places, context)?
+        {
+            Some(array) => Ok(array),
+            None => {
+                let parts =
+                    spread.arrays(column, context)?.iter().map(|array| array.to_data()).collect();
+                interleave::interleave(field, parts, places).map(make_array)
+            }
+        };
+        schema.fields().iter().enumerate().map(read).collect()
     }
 
     /// The rows wanted of each file, which share one memory limit.
     fn take_parts(&self, parts: &[(usize, Vec<u64>)]) -> Result<Vec<RecordBatch>> {
-        let left = AtomicU64::new(self.readers[0].file.memory_limit);
-        let is_remote = |file: usize| matches!(self.readers[file].file.source, Source::Remote(_));
+        let left = AtomicU64::new(self.readers[0].handle.memory_limit);
+        let is_remote = |file: usize| self.readers[file].is_remote();
         threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {
             let (reader, budget) = (&self.readers[*file], left.load(Relaxed));
             let mut context = reader.take_context();

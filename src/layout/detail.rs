@@ -48,7 +48,8 @@ impl Reader {
             return Err(Error::InvalidInput("the page is not from this file's layout".into()));
         }
         let extent = Extent { offset, header, table, index, payload };
-        Ok(read(&self.file.source, &extent, values as usize).map_err(|fault| fault.at(offset))?)
+        Ok(read(&self.handle.file()?.source, &extent, values as usize)
+            .map_err(|fault| fault.at(offset))?)
     }
 }
 

@@ -25,7 +25,8 @@ impl Reader {
     /// It reads all of the file to check the checksums, but decodes no value. Damage is not an
     /// error here: it is listed in [`Layout::problems`].
     pub fn layout(&self) -> Result<Layout> {
-        let (source, footer) = (&self.file.source, &self.file.footer);
+        let file = self.handle.file()?;
+        let (source, footer) = (&*file.source, &*file.footer);
         let mut survey = Survey::new(source);
         survey.atlas.claim(footer.place.end..source.size(), "tail")?;
         survey.atlas.claim(footer.place.clone(), "footer")?;

@@ -67,7 +67,7 @@ impl Reader {
     /// The pages that reading one cell goes through, in order. Of a list whose items lie apart it
     /// follows the first, and it leaves out token tables, codebooks and zstd dictionaries, which many values share.
     pub fn trace(&self, column: impl ColumnKey, row: u64) -> Result<Vec<Lookup>> {
-        let (file, column) = (&self.file, self.resolve(&column)?);
+        let (file, column) = (self.handle.file()?, self.resolve(&column)?);
         file.check_row(row)?;
         let node = &file.column(column)?.node;
         let mut tracer = Tracer { source: &file.source, names: Vec::new(), lookups: Vec::new() };

@@ -1,12 +1,16 @@
 //! Rows out of a file: one cell, chosen rows, or a range.
 
+mod across;
 mod cell;
 mod column_key;
+mod handle;
 mod occurrences;
 mod open_file;
 mod options;
+mod pool;
 mod scan;
 mod staging;
+mod tables;
 mod upcoming;
 mod verify;
 
@@ -20,13 +24,16 @@ use arrow_schema::{Fields, Schema, SchemaRef};
 use bytes::Bytes;
 use once_cell::race::OnceBox;
 
+pub(crate) use across::Spread;
 pub use cell::{Column, Value};
 pub use column_key::ColumnKey;
 pub(crate) use column_key::Key;
+pub(crate) use handle::{Handle, Outline};
 pub(crate) use open_file::past_the_end;
 pub use options::ReadOptions;
 pub(crate) use scan::{DEFAULT_BATCH_BYTES, with_row_numbers};
 pub use scan::{Scan, ScanOptions};
+pub(crate) use tables::TableBudget;
 
 use crate::error::{Checked, Error, Fault, Result};
 use crate::source::{ByteSource, Source};
@@ -39,14 +46,14 @@ use open_file::OpenFile;
 /// needed. A reader is cheap to clone, and threads can share it: no call takes a lock.
 #[derive(Clone)]
 pub struct Reader {
-    pub(crate) file: Arc<OpenFile>,
+    pub(crate) handle: Arc<Handle>,
     view: Arc<View>,
 }
 
 /// The columns that a reader shows.
 struct View {
     /// Their numbers in the file.
-    columns: Vec<usize>,
+    columns: Arc<[usize]>,
     schema: OnceBox<SchemaRef>,
 }
 
@@ -94,17 +101,35 @@ impl Reader {
     }
 
     pub(crate) fn new(source: Source, options: ReadOptions) -> Result<Self> {
-        let file = Arc::new(OpenFile::new(source, options.memory_limit)?);
-        Ok(Self::showing((0..file.footer.columns()).collect(), file))
+        let tables = TableBudget::new(&options);
+        let handle = Handle::held(source, &options, &tables)?;
+        tables.share([&handle].into_iter());
+        Ok(Self::showing((0..handle.columns()).collect(), handle))
     }
 
-    fn showing(columns: Vec<usize>, file: Arc<OpenFile>) -> Self {
-        Self { file, view: Arc::new(View { columns, schema: OnceBox::new() }) }
+    /// A reader of all the columns of each file.
+    pub(crate) fn of_all(handles: Vec<Arc<Handle>>) -> Vec<Self> {
+        let mut columns: Arc<[usize]> = Arc::default();
+        let reader = |handle: Arc<Handle>| {
+            if columns.len() != handle.columns() {
+                columns = (0..handle.columns()).collect();
+            }
+            Self::showing(columns.clone(), handle)
+        };
+        handles.into_iter().map(reader).collect()
+    }
+
+    fn showing(columns: Arc<[usize]>, handle: Arc<Handle>) -> Self {
+        Self { handle, view: Arc::new(View { columns, schema: OnceBox::new() }) }
+    }
+
+    pub(crate) fn is_remote(&self) -> bool {
+        matches!(self.handle.held_source(), Some(Source::Remote(_)))
     }
 
     /// The number of rows.
     pub fn num_rows(&self) -> u64 {
-        self.file.footer.rows()
+        *self.handle.group_starts().last().expect("it starts with zero")
     }
 
     /// The number of columns.
@@ -114,7 +139,7 @@ impl Reader {
 
     /// The rows of each row group. Row groups share no pages, so they are natural units of work.
     pub fn row_groups(&self) -> Vec<Range<u64>> {
-        self.file.footer.group_starts.windows(2).map(|group| group[0]..group[1]).collect()
+        self.handle.group_starts().windows(2).map(|group| group[0]..group[1]).collect()
     }
 
     /// The Arrow schema of this reader's columns, with the file's metadata. It is parsed on
@@ -125,8 +150,12 @@ impl Reader {
 
     fn parsed_schema(&self) -> Checked<&SchemaRef> {
         self.view.schema.get_or_try_init(|| {
-            let footer = &self.file.footer;
-            let fields = self.view.columns.iter().map(|&column| footer.field(column));
+            let footer = &self.handle.file()?.footer;
+            let field = |&column: &usize| match self.handle.outline() {
+                Some(outline) => Ok(outline.fields[column].clone()),
+                None => footer.field(column).map(Arc::new),
+            };
+            let fields = self.view.columns.iter().map(field);
             let schema = Schema::new_with_metadata(
                 fields.collect::<Checked<Fields>>()?,
                 footer.metadata.clone(),
@@ -139,14 +168,14 @@ impl Reader {
     pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
         let columns =
             columns.into_iter().map(|column| self.resolve(&column)).collect::<Result<_>>()?;
-        Ok(Self::showing(columns, self.file.clone()))
+        Ok(Self::showing(columns, self.handle.clone()))
     }
 
     /// A reader of the columns that `other` shows of a file with the same schema.
     pub(crate) fn with_columns_of(&self, other: &Self) -> Self {
-        match Arc::ptr_eq(&self.file, &other.file) {
+        match Arc::ptr_eq(&self.handle, &other.handle) {
             true => other.clone(),
-            false => Self::showing(other.view.columns.clone(), self.file.clone()),
+            false => Self::showing(other.view.columns.clone(), self.handle.clone()),
         }
     }
 
@@ -154,7 +183,7 @@ impl Reader {
     pub(crate) fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
         let columns = &self.view.columns;
         match column.key() {
-            Key::Name(name) => self.file.find(name, columns.iter().copied()),
+            Key::Name(name) => self.handle.file()?.find(name, columns.iter().copied()),
             Key::Number(number) => columns.get(number).copied().ok_or_else(|| {
                 Error::InvalidInput(format!(
                     "there is no column {number}: the table has {} columns",
@@ -168,7 +197,7 @@ impl Reader {
     ///
     /// `T` is the column's native type, as listed at [`Value`], or `str` or `[u8]`.
     pub fn column<T: Value + ?Sized>(&self, column: impl ColumnKey) -> Result<Column<T>> {
-        Column::new(self.file.clone(), self.resolve(&column)?)
+        Column::new(self.handle.file()?, self.resolve(&column)?)
     }
 
     /// The rows with these numbers, in this order, repeats included.
@@ -180,16 +209,27 @@ impl Reader {
     }
 
     pub(crate) fn take_context(&self) -> Context {
-        Context::new(self.file.memory_limit, 0)
+        Context::new(self.handle.memory_limit, 0)
     }
 
     /// A `take` that shares its memory limit with others.
     pub(crate) fn take_within(&self, context: &mut Context, rows: &[u64]) -> Result<RecordBatch> {
         let picks = Picks::new(rows);
-        if let Some(&last) = picks.sorted().last() {
-            self.file.check_row(last)?;
-        }
-        Ok(self.read(context, Selection::Rows(&picks))?)
+        Ok(self.handle.with_file(|file| {
+            picks.sorted().last().map_or(Ok(()), |&last| file.check_row(last))?;
+            self.read(file, context, Selection::Rows(&picks))
+        })?)
+    }
+
+    /// Has the kernel start loading these rows of a local file, if reads have been missing its cache,
+    /// and otherwise returns at once. [`take`](Self::take) does this by itself; call it before reading
+    /// rows through several [`Column`]s, whose misses would follow one another.
+    pub fn prefetch(&self, rows: &[u64]) {
+        // The read that follows meets any fault again.
+        let _ = self.handle.with_file(|file| {
+            staging::start([(file, &self.view.columns[..], rows)].into_iter());
+            Ok(())
+        });
     }
 
     /// Streams a range of rows in batches.
@@ -206,12 +246,17 @@ impl Reader {
     /// column, whatever this reader's projection. Checks the statistics against the values too.
     /// Returns the first damage found.
     pub fn verify(&self) -> Result<()> {
-        verify::verify(&self.file)
+        verify::verify(&self.handle)
     }
 
-    fn read(&self, context: &mut Context, selection: Selection) -> Checked<RecordBatch> {
+    fn read(
+        &self,
+        file: &OpenFile,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<RecordBatch> {
         let schema = self.parsed_schema()?.clone();
-        let (file, columns) = (&*self.file, &self.view.columns);
+        let columns = &self.view.columns[..];
         let arrays = if staging::pays(&file.source, columns.len(), selection) {
             staging::read(file, columns, context, selection)?
         } else if let Some(arrays) = file.read_row(columns, context, selection) {
@@ -225,11 +270,8 @@ impl Reader {
         };
         let options = RecordBatchOptions::new().with_row_count(Some(selection.len() as usize));
         RecordBatch::try_new_with_options(schema, arrays, &options).map_err(|error| {
-            Fault::damaged(format!("the columns do not fit the schema: {error}")).at(self
-                .file
-                .footer
-                .place
-                .start)
+            Fault::damaged(format!("the columns do not fit the schema: {error}"))
+                .at(file.footer.place.start)
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::open_file::OpenFile;
 use super::{ColumnKey, Reader};
 use crate::error::{Checked, Result};
 use crate::filter::{Filter, Literal, Search};
@@ -14,12 +15,13 @@ impl Reader {
     /// greatest value leave the answer open. In a sorted column that is at most two pages; in an
     /// unsorted one, it may be all.
     pub fn rank(&self, column: impl ColumnKey, value: impl Into<Literal>, row: u64) -> Result<u64> {
+        let file = self.handle.file()?;
         if row > self.num_rows() {
-            self.file.check_row(row)?;
+            file.check_row(row)?;
         }
-        let mut search = self.search_for(self.resolve(&column)?, value.into(), 0..row)?;
+        let mut search = file.search_for(self.resolve(&column)?, value.into(), 0..row)?;
         let mut count = 0;
-        while let Some((_, bits)) = search.next_window(&self.file.source, &self.file.footer)? {
+        while let Some((_, bits)) = search.next_window(&file.source, &file.footer)? {
             count += bits.count_set_bits() as u64;
         }
         Ok(count)
@@ -36,9 +38,9 @@ impl Reader {
         value: impl Into<Literal>,
         mut occurrence: u64,
     ) -> Result<Option<u64>> {
-        let rows = 0..self.num_rows();
-        let mut search = self.search_for(self.resolve(&column)?, value.into(), rows)?;
-        while let Some((first, bits)) = search.next_window(&self.file.source, &self.file.footer)? {
+        let (file, rows) = (self.handle.file()?, 0..self.num_rows());
+        let mut search = file.search_for(self.resolve(&column)?, value.into(), rows)?;
+        while let Some((first, bits)) = search.next_window(&file.source, &file.footer)? {
             let Some(later) = occurrence.checked_sub(bits.count_set_bits() as u64) else {
                 return Ok(bits.set_indices().nth(occurrence as usize).map(|at| first + at as u64));
             };
@@ -46,9 +48,11 @@ impl Reader {
         }
         Ok(None)
     }
+}
 
+impl OpenFile {
     fn search_for(&self, column: usize, value: Literal, rows: Range<u64>) -> Checked<Search> {
-        let resolve = |_: &str| Ok((column, self.file.column(column)?.clone()));
-        Search::new(&Filter::eq("", value), &resolve, rows, self.file.memory_limit)
+        let resolve = |_: &str| Ok((column, self.column(column)?.clone()));
+        Search::new(&Filter::eq("", value), &resolve, rows, self.memory_limit)
     }
 }

@@ -1,6 +1,7 @@
 //! What all readers, scans and handles of one file share.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
@@ -10,25 +11,30 @@ use crate::error::{Checked, Error, Fault, Result};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
 use crate::stream::{Context, Picks, Selection};
+use crate::tally;
 
 pub struct OpenFile {
-    pub source: Source,
-    pub footer: Footer,
+    pub source: Arc<Source>,
+    pub footer: Arc<Footer>,
     pub memory_limit: u64,
+    /// Set once its handle has let go of it, so that a long read can do the same.
+    pub is_dropped: AtomicBool,
     columns: Box<[OnceBox<Arc<OpenColumn>>]>,
 }
 
 impl OpenFile {
-    pub fn new(source: Source, memory_limit: u64) -> Checked<Self> {
-        let footer = Footer::read(&source)?;
+    pub fn new(source: Arc<Source>, footer: Arc<Footer>, memory_limit: u64) -> Self {
+        tally::add(400 + 2 * (footer.place.end - footer.place.start));
         let columns = (0..footer.columns()).map(|_| OnceBox::new()).collect();
-        Ok(Self { source, footer, memory_limit, columns })
+        Self { source, footer, memory_limit, is_dropped: false.into(), columns }
     }
 
     #[inline]
     pub fn column(&self, column: usize) -> Checked<&Arc<OpenColumn>> {
-        self.columns[column]
-            .get_or_try_init(|| Ok(Box::new(Arc::new(self.footer.open_column(column)?))))
+        self.columns[column].get_or_try_init(|| {
+            tally::add(500 + 100 * self.footer.group_starts.len() as u64);
+            Ok(Box::new(Arc::new(self.footer.open_column(column)?)))
+        })
     }
 
     /// The one column among `columns` that has this name.
@@ -73,7 +79,7 @@ impl OpenFile {
         selection: Selection,
     ) -> Option<Vec<ArrayRef>> {
         let (Selection::Rows(&Picks { asked: &[row], .. }), Source::Memory(_), 3..) =
-            (selection, &self.source, columns.len())
+            (selection, &*self.source, columns.len())
         else {
             return None;
         };

@@ -1,13 +1,17 @@
 //! How a file is opened.
 
+use bytes::Bytes;
+
 #[cfg(feature = "object-store")]
 use crate::store::{Settings, Stores};
 
 /// How a [`Reader`](crate::Reader) reads.
 #[derive(Clone, Debug)]
 pub struct ReadOptions {
-    pub(super) memory_map: bool,
+    pub(crate) memory_map: bool,
     pub(super) memory_limit: u64,
+    pub(super) table_bytes: Option<u64>,
+    pub(crate) outlines: Bytes,
     pub(crate) partitions: bool,
     pub(crate) union_by_name: bool,
     #[cfg(feature = "object-store")]
@@ -21,6 +25,8 @@ impl Default for ReadOptions {
         Self {
             memory_map: true,
             memory_limit: 16 << 30,
+            table_bytes: None,
+            outlines: Bytes::new(),
             partitions: false,
             union_by_name: false,
             #[cfg(feature = "object-store")]
@@ -44,6 +50,21 @@ impl ReadOptions {
     /// hold a great many repeated values, so lower this for files that you do not trust.
     pub fn with_memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: bytes, ..self }
+    }
+
+    /// The memory for page headers and decode tables, as estimated, for a reader or a whole dataset.
+    /// Past it they are dropped, and made again as reads need them. By default it is half the size of
+    /// the files or an eighth of the machine's memory, whichever is less, but at least 128 MiB.
+    ///
+    /// A [`Column`](crate::Column) keeps what it has made for as long as it lives.
+    pub fn with_table_bytes(self, bytes: u64) -> Self {
+        Self { table_bytes: Some(bytes), ..self }
+    }
+
+    /// What [`Dataset::outlines`](crate::Dataset::outlines) gave for the same files. Each is then
+    /// opened only when it is first read, and that fails if its size or time of change differs.
+    pub fn with_outlines(self, outlines: impl Into<Vec<u8>>) -> Self {
+        Self { outlines: outlines.into().into(), ..self }
     }
 
     /// Whether a [`Dataset`](crate::Dataset) has a column for each key of `key=value` folders, after

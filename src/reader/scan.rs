@@ -3,11 +3,13 @@
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, UInt64Array};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use super::Reader;
+use super::open_file::OpenFile;
 use super::upcoming::Upcoming;
 use crate::error::{Checked, Error, Fault, Result};
 use crate::filter::{Filter, Search};
@@ -113,6 +115,7 @@ impl ScanOptions {
 /// A scan ends after an error.
 pub struct Scan {
     reader: Reader,
+    file: Arc<OpenFile>,
     schema: SchemaRef,
     context: Context,
     rows: Range<u64>,
@@ -124,26 +127,26 @@ pub struct Scan {
 }
 
 impl Reader {
-    fn search(&self, filter: &Filter, rows: Range<u64>) -> Checked<Search> {
+    fn search(&self, file: &OpenFile, filter: &Filter, rows: Range<u64>) -> Checked<Search> {
         let resolve = |name: &str| {
             // Where columns share a name, a projection can say which is meant.
-            let in_file = |_| self.file.find(name, 0..self.file.footer.columns());
+            let in_file = |_| file.find(name, 0..file.footer.columns());
             let column = self.resolve(&name).or_else(in_file)?;
-            Ok((column, self.file.column(column)?.clone()))
+            Ok((column, file.column(column)?.clone()))
         };
-        Search::new(filter, &resolve, rows, self.file.memory_limit)
+        Search::new(filter, &resolve, rows, file.memory_limit)
     }
 }
 
 impl Scan {
     pub(super) fn new(reader: Reader, options: ScanOptions) -> Result<Self> {
         let rows = options.checked_rows(reader.num_rows())?;
-        let (mut weight, mut heaviest) = (0u64, 0);
-        for &column in &reader.view.columns {
-            let own = reader.file.column(column)?.weight;
+        let (file, mut weight, mut heaviest) = (reader.handle.file()?, 0u64, 0);
+        for &column in &*reader.view.columns {
+            let own = file.column(column)?.weight;
             (weight, heaviest) = (weight.saturating_add(own), heaviest.max(own));
         }
-        let context = Context::new(reader.file.memory_limit, rows.end - rows.start);
+        let context = Context::new(file.memory_limit, rows.end - rows.start);
         let batch_bytes = match options.batch_bytes {
             Some(bytes) => bytes as u64,
             None => default_batch_bytes(weight, heaviest),
@@ -154,11 +157,11 @@ impl Scan {
             None => reader.schema()?,
         };
         let upcoming = match &options.filter {
-            Some(filter) => Upcoming::matching(reader.search(filter, rows.clone())?),
+            Some(filter) => Upcoming::matching(reader.search(&file, filter, rows.clone())?),
             None => Upcoming::all(rows.clone()),
         };
         let mut scan =
-            Self { schema, reader, context, rows, upcoming, options, batch_bytes, step: 1 };
+            Self { schema, reader, file, context, rows, upcoming, options, batch_bytes, step: 1 };
         scan.expect(scan.reader.num_rows(), weight);
         Ok(scan)
     }
@@ -175,10 +178,19 @@ impl Scan {
     }
 
     fn read_batch(&mut self) -> Checked<Option<RecordBatch>> {
-        self.upcoming.find(&self.reader.file, self.step)?;
+        self.reader.handle.tables.charge_tally();
+        // If the file can no longer be opened, the scan goes on with what it has.
+        if self.file.is_dropped.load(Relaxed)
+            && let Ok(file) = self.reader.handle.file()
+        {
+            // A context knows its dictionaries by addresses in the old tables.
+            (self.context, self.file) =
+                (Context::new(file.memory_limit, self.context.scan_rows), file);
+        }
+        self.upcoming.find(&self.file, self.step)?;
         let mut most = self.step;
         loop {
-            let ranges = self.upcoming.peek(&self.reader.file, most);
+            let ranges = self.upcoming.peek(&self.file, most);
             let len = Selection::Ranges(&ranges).len();
             if len == 0 {
                 return Ok(None);
@@ -205,10 +217,10 @@ impl Scan {
     fn read_rows(&mut self, ranges: &[Range<u64>], len: u64) -> Checked<RecordBatch> {
         let rows = || ranges.iter().cloned().flatten();
         let batch = if ranges.len() == 1 || len >= ranges.len() as u64 * LONG_RUN {
-            self.reader.read(&mut self.context, Selection::Ranges(ranges))?
+            self.reader.read(&self.file, &mut self.context, Selection::Ranges(ranges))?
         } else {
             let rows: Vec<u64> = rows().collect();
-            self.reader.read(&mut self.context, Selection::Rows(&Picks::new(&rows)))?
+            self.reader.read(&self.file, &mut self.context, Selection::Rows(&Picks::new(&rows)))?
         };
         if self.options.row_numbers.is_none() {
             return Ok(batch);

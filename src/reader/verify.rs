@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Reader;
-use super::open_file::OpenFile;
+use super::{Handle, Reader};
 use crate::bits::strip_checksum;
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
@@ -13,8 +12,9 @@ use crate::file::footer::Footer;
 use crate::source::Source;
 use crate::stream::{Chunk, Stream};
 
-pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
-    let OpenFile { source, footer, .. } = &**file;
+pub fn verify(handle: &Arc<Handle>) -> Result<()> {
+    let file = handle.file()?;
+    let (source, footer) = (&*file.source, &file.footer);
     // Read again, in case the storage has changed since the file was opened.
     if let Source::Remote(remote) = source {
         remote.file.forget();
@@ -49,7 +49,7 @@ pub fn verify(file: &Arc<OpenFile>) -> Result<()> {
     check_coverage(checked)?;
 
     for column in 0..footer.columns() {
-        let mut scan = Reader::showing(vec![column], file.clone()).scan(..)?;
+        let mut scan = Reader::showing([column].into(), handle.clone()).scan(..)?;
         while scan.next_batch()?.is_some() {}
     }
     let ahead = source.reading_ahead(footer.rows());

@@ -17,7 +17,6 @@ pub use options::ShuffleOptions;
 use crate::dataset::Dataset;
 use crate::error::{Fault, Result};
 use crate::reader::Reader;
-use crate::source::Source;
 use ahead::ReadAhead;
 use permutation::Permutation;
 use schedule::Schedule;
@@ -98,7 +97,7 @@ impl Epoch {
     }
 
     fn is_remote(&self) -> bool {
-        self.dataset.readers().iter().any(|reader| matches!(reader.file.source, Source::Remote(_)))
+        self.dataset.readers().iter().any(crate::Reader::is_remote)
     }
 
     fn default_threads(&self) -> usize {

@@ -112,9 +112,9 @@ impl Disk {
         }
     }
 
-    /// Whether a read of so many lookups should go in stages.
+    /// Whether a read of so many lookups is likely to miss the cache.
     #[inline]
-    pub fn is_cold(&self, lookups: u64) -> bool {
+    pub fn misses(&self, lookups: u64) -> bool {
         let mut watch = WATCH.get();
         watch.lookups = watch.lookups.saturating_add(lookups);
         if watch.lookups < LOOKUPS_A_CHECK && watch.staged_reads == 0 && self.was_read.load(Relaxed)
@@ -123,7 +123,7 @@ impl Disk {
             return false;
         }
         WATCH.set(self.check(watch));
-        WATCH.get().staged_reads > 0 && !self.is_better_read_whole()
+        WATCH.get().staged_reads > 0
     }
 
     #[cold]
@@ -147,7 +147,8 @@ impl Disk {
         Watch { staged_reads, ..watch }
     }
 
-    fn is_better_read_whole(&self) -> bool {
+    /// Whether misses are best left to the kernel, whose wide reads will all be of use.
+    pub fn is_better_read_whole(&self) -> bool {
         matches!(self.access, Access::Mapped { .. })
             && self.staged_bytes.load(Relaxed) > self.size / PARTS_BEFORE_ALL
             && MAPPED_BYTES.load(Relaxed) < kernel::memory() / 2
@@ -155,7 +156,8 @@ impl Disk {
 
     /// Has the kernel start on these ranges, which lie inside the file, and does not wait for it.
     pub fn serve(&self, ranges: Vec<Range<u64>>) {
-        for range in merged(ranges, GAP_BYTES) {
+        // Joining only those that would read the same or neighbouring pages of the kernel's.
+        for range in merged(ranges, GAP_BYTES / 2) {
             self.staged_bytes.fetch_add(range.end - range.start, Relaxed);
             self.start_reading(range.start..self.size.min(range.end + SURPLUS_BYTES));
         }

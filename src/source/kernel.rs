@@ -1,6 +1,19 @@
-//! What Linux tells and is told about its cache of files. Elsewhere, nothing.
+//! The process's limits, and what Linux tells and is told about its cache of files.
 
 pub use system::*;
+
+/// How many files the process may have open.
+pub fn descriptor_limit() -> usize {
+    #[cfg(all(unix, not(miri)))]
+    {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: the call fills in no more than the structure.
+        if unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) } == 0 {
+            return usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX);
+        }
+    }
+    usize::MAX
+}
 
 #[cfg(all(target_os = "linux", not(miri)))]
 mod system {
@@ -138,6 +151,6 @@ mod system {
     }
 
     pub fn memory() -> u64 {
-        0
+        u64::MAX
     }
 }

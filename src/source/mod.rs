@@ -16,6 +16,8 @@ use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
 pub use disk::{Counted, Disk};
+pub use kernel::{descriptor_limit, memory as machine_memory};
+pub use local::{LocalFile, Stamp};
 pub use location::{is_url, local_path, output_path, shown};
 #[cfg(feature = "object-store")]
 pub use remote::CachedFile;

@@ -61,6 +61,17 @@ impl<'a> Stages<'a> {
     }
 }
 
+/// Takes lookups in several local files through their stages side by side.
+pub fn run_together<'a>(lookups: impl Iterator<Item = (&'a Stages<'a>, Lookup<'a>)>) {
+    let mut waiting: Vec<_> = lookups.collect();
+    while !waiting.is_empty() {
+        waiting.retain_mut(|(stages, lookup)| {
+            lookup.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending()
+                && stages.source.serve(stages.needed.take(), u64::MAX).is_ok()
+        });
+    }
+}
+
 pub fn boxed<'a>(lookup: impl Future<Output = Option<()>> + 'a) -> Lookup<'a> {
     Box::pin(lookup)
 }

@@ -82,7 +82,7 @@ pub(crate) fn check_url(url: &str) -> Result<()> {
 
 /// The version of the object that a reader is pinned to, or `None` if it reads no URL.
 pub fn version(reader: &crate::Reader) -> Option<String> {
-    match &reader.file.source {
+    match reader.handle.held_source()? {
         Source::Remote(remote) => Some(remote.file.version()),
         _ => None,
     }

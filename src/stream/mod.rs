@@ -32,6 +32,7 @@ use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_CHUNKS_BACK;
 use crate::source::Source;
+use crate::tally;
 use header::ChunkHeader;
 
 /// What the footer says of one chunk.
@@ -48,6 +49,7 @@ pub struct ChunkPlace {
 impl ChunkPlace {
     pub fn read_header(&self, source: &Source) -> Checked<ChunkHeader> {
         let bytes = source.read_owned(self.header.clone())?;
+        tally::add(400 + 4 * bytes.len() as u64);
         let content = bytes.slice_ref(strip_checksum(&bytes, "a chunk header")?);
         ChunkHeader::read(&content, self.values.end - self.values.start)
     }

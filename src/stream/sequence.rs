@@ -14,6 +14,7 @@ use crate::model::strings::StringPage;
 use crate::page::{Extent, Page};
 use crate::source::stages::Stages;
 use crate::source::{ReadAhead, Source};
+use crate::tally;
 
 /// How many ranges ahead a read asks for the first block of one.
 const RANGES_AHEAD: usize = 2;
@@ -115,6 +116,9 @@ impl<P: OpenPage> Sequence<P> {
             source.want([super::stages::front(&self.extents[number], source.gap_bytes())])?;
             let page =
                 Page::open(source, &self.extents[number], (values.end - values.start) as usize)?;
+            // Its checksums, and a decode table that grows with its code.
+            let Extent { header, table, .. } = self.extents[number];
+            tally::add(size_of::<P>() as u64 + 2 * header + (32 * table).min(12 << 10));
             P::new(source, page).map(Box::new)
         })
     }

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::dictionary::bad_rank;
-use super::{NumberChunk, OpenPage, Sequence, Stream, StringChunk};
-use crate::bits::cpu::prefetch_all;
+use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream, StringChunk};
+use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::bits::low_bits;
 use crate::error::Checked;
 use crate::model::numbers::NumberPage;
@@ -49,8 +49,8 @@ enum Dictionary<'a> {
 }
 
 /// A lookup of a number or a string. It is pending until [`settle`] has seen to it.
-#[derive(Default)]
 pub struct Staged<'a> {
+    source: &'a Source,
     /// The number to read next: a value, a rank or a presence.
     number: Option<Place<'a, NumberPage>>,
     dictionary: Option<Dictionary<'a>>,
@@ -63,7 +63,13 @@ pub struct Staged<'a> {
 
 impl<'a> Staged<'a> {
     #[inline(always)]
-    pub fn number(source: &Source, stream: &'a Stream<NumberChunk>, at: u64) -> Checked<Self> {
+    fn pending(source: &'a Source) -> Self {
+        let (number, dictionary, string, strings, found) = (None, None, None, None, None);
+        Self { source, number, dictionary, string, strings, found, is_pending: true }
+    }
+
+    #[inline(always)]
+    pub fn number(source: &'a Source, stream: &'a Stream<NumberChunk>, at: u64) -> Checked<Self> {
         stream.at(
             source,
             at,
@@ -73,26 +79,21 @@ impl<'a> Staged<'a> {
                 Ok(Self {
                     number: Some(Place::new(source, first, at)?),
                     dictionary: chunk.ranks.is_some().then_some(Dictionary::Numbers(&chunk.values)),
-                    is_pending: true,
-                    ..Self::default()
+                    ..Self::pending(source)
                 })
             },
         )
     }
 
     #[inline(always)]
-    pub fn string(source: &Source, stream: &'a Stream<StringChunk>, at: u64) -> Checked<Self> {
+    pub fn string(source: &'a Source, stream: &'a Stream<StringChunk>, at: u64) -> Checked<Self> {
         stream.at(
             source,
             at,
             #[inline(always)]
             |chunk, at| {
-                let mut lookup = Self {
-                    strings: Some(chunk),
-                    found: Some(0),
-                    is_pending: true,
-                    ..Self::default()
-                };
+                let mut lookup =
+                    Self { strings: Some(chunk), found: Some(0), ..Self::pending(source) };
                 if let Some(slots) = chunk.slots() {
                     lookup.number = Some(Place::new(source, slots, at)?);
                 }
@@ -106,7 +107,8 @@ impl<'a> Staged<'a> {
     }
 
     #[inline(always)]
-    fn prefetch(&self, source: &Source) {
+    fn prefetch(&self) {
+        let source = self.source;
         if let Some(Place { page, at, .. }) = self.number {
             page.prefetch_lookup(source, at);
         }
@@ -116,7 +118,8 @@ impl<'a> Staged<'a> {
     }
 
     #[inline(always)]
-    fn locate(&mut self, source: &Source) -> Checked<()> {
+    fn locate(&mut self) -> Checked<()> {
+        let source = self.source;
         if let Some(place) = &mut self.number {
             place.locate(source)?;
         }
@@ -128,7 +131,8 @@ impl<'a> Staged<'a> {
 
     /// Reads the number, and if it is a rank, turns to the entry that it names.
     #[inline(always)]
-    fn advance(&mut self, source: &Source) -> Checked<()> {
+    fn advance(&mut self) -> Checked<()> {
+        let source = self.source;
         let was_entry = self.strings.is_none() && self.found.is_some();
         if let Some(Place { page, at, span }) = self.number.take() {
             self.found = page.get_located(source, span, at)?;
@@ -154,28 +158,39 @@ impl<'a> Staged<'a> {
 
     /// Appends the string, once the lookup is no longer pending. Tells whether it is not null.
     #[inline(always)]
-    pub fn append(&self, source: &Source, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+    pub fn append(&self, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
         let (Some(_), Some(chunk), Some(place)) = (self.found, self.strings, &self.string) else {
             return Ok(false);
         };
-        let shared = chunk.opened(source);
-        place.page.read_at(source, &shared, place.span.clone(), place.at, out, limit)?;
+        let shared = chunk.opened(self.source);
+        place.page.read_at(self.source, &shared, place.span.clone(), place.at, out, limit)?;
         Ok(true)
+    }
+}
+
+/// Starts loading what leads from each stream to the pages of a value, a step at a time for all.
+/// That pays where the streams are of many files, and so are not in the cache.
+#[inline(always)]
+pub fn prefetch_chunks<C: Chunk>(values: &[(&Source, &Stream<C>, u64)]) {
+    values.iter().for_each(|(_, stream, _)| prefetch(&stream.slots, 0));
+    for (_, stream, at) in values {
+        let chunk = stream.slot_of(*at).ok().and_then(|slot| slot.chunk.get());
+        prefetch_all(chunk.map_or(&[], std::slice::from_ref));
     }
 }
 
 /// Takes all the lookups through their stages together.
 #[inline(always)]
-pub fn settle(source: &Source, lookups: &mut [Staged]) -> Checked<()> {
+pub fn settle(lookups: &mut [Staged]) -> Checked<()> {
     while lookups.iter().any(|lookup| lookup.is_pending) {
         for lookup in lookups.iter().filter(|lookup| lookup.is_pending) {
-            lookup.prefetch(source);
+            lookup.prefetch();
         }
         for lookup in lookups.iter_mut().filter(|lookup| lookup.is_pending) {
-            lookup.locate(source)?;
+            lookup.locate()?;
         }
         for lookup in lookups.iter_mut().filter(|lookup| lookup.is_pending) {
-            lookup.advance(source)?;
+            lookup.advance()?;
         }
     }
     Ok(())

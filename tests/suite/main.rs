@@ -15,6 +15,7 @@ mod dictionaries;
 mod filter;
 mod folders;
 mod lists;
+mod many_files;
 mod memory;
 mod paper;
 mod properties;

@@ -1,14 +1,15 @@
 //! Writers and readers hold a bounded number of bytes, however many rows pass through them.
 
 use arrow::array::*;
-use arrow::datatypes::Int32Type;
+use arrow::datatypes::{Int32Type, Int64Type};
 use rand::prelude::*;
 use vlcc::{ReadOptions, Reader, ScanOptions, WriteOptions, Writer};
 
+use crate::random::lists::{Kind, items, variable};
 use crate::random::values::{sentence, skewed};
 use crate::support::allocator::{process_peak, usage_of};
 use crate::support::child::run_alone;
-use crate::support::table::write;
+use crate::support::table::{write, write_column};
 use crate::support::{assert_fails, open, seeded, shared};
 
 const MIB: usize = 1 << 20;
@@ -126,4 +127,31 @@ fn a_take_that_is_too_large_says_so() {
         assert!(usage.peak < 8 * MIB, "{usage:?}");
         assert_eq!(reader.take(&[2, 0, 1]).unwrap().num_rows(), 3);
     }
+}
+
+#[test]
+fn the_writer_keeps_its_budget_on_lists_of_ids() {
+    let rng = &mut seeded(8);
+    let rows = (0..200).map(|_| Some(items(rng, Kind::Phrases(50_000), 500)));
+    let batch = RecordBatch::try_from_iter([("x", variable::<Int64Type>(rows.collect()))]).unwrap();
+    assert_within_budget(16 * MIB, |_| batch.clone());
+}
+
+#[test]
+fn a_reader_keeps_its_tables_within_their_budget() {
+    run_alone("", || {
+        let rng = &mut seeded(9);
+        let numbers = Int64Array::from_iter_values((0..1 << 20).map(|_| skewed(rng, 30)));
+        let pages = vlcc::PageSettings::default().with_page_len(512);
+        let bytes = write_column(shared(numbers), WriteOptions::default().with_pages(pages));
+        let peak = |options| {
+            let reader = Reader::from_bytes_with(bytes.clone(), options).unwrap();
+            process_peak(|| {
+                (0..1 << 20).step_by(512).for_each(|row| drop(reader.take(&[row]).unwrap()))
+            })
+        };
+        let (free, held) =
+            (peak(ReadOptions::default()), peak(ReadOptions::default().with_table_bytes(1 << 19)));
+        assert!(free > 2 * MIB && held < MIB, "{free} bytes, and {held} with a budget");
+    });
 }

@@ -24,6 +24,7 @@ use crate::model::strings::tokens::{FlatTable, PairSource, Table};
 use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
 use crate::source::Source;
 use crate::source::stages::{Stages, boxed, together};
+use crate::tally;
 pub use write::encode_strings;
 
 /// Strings, some of which may be null.
@@ -204,6 +205,7 @@ impl Shared for Opened<'_> {
                     "a zstd dictionary is not raw"
                 );
                 let bytes = page.page.payload(self.source, page.page.locate(self.source, 0)?)?;
+                tally::add(2 * page.page.index.total);
                 zstd::load_dictionary(bytes.whole_bytes()).map(Box::new)
             })
         };

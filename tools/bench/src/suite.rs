@@ -16,7 +16,7 @@ use crate::sections::core::{Comparison, by_column};
 use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
-use crate::sections::{cold, extremes, paper, peers, python, scale, shapes, training};
+use crate::sections::{cold, extremes, files, paper, peers, python, scale, shapes, training};
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
 
@@ -48,6 +48,8 @@ enum Section {
     Scale,
     /// Rows from files that are not in the kernel's cache (needs Linux, --python and tpchgen-cli)
     Cold,
+    /// A table in 1,000 and in 100,000 files (needs tpchgen-cli)
+    Files,
 }
 
 #[derive(Args)]
@@ -144,6 +146,7 @@ impl Suite {
         let own_python =
             self.needs(Section::Python, || self.python_with(&["vlcc", "vortex-data", "pylance"]))?;
 
+        let files = self.needs(Section::Files, || scale::Programs::find(self.python.as_deref()))?;
         let cold = self.needs(Section::Cold, || {
             ensure!(cfg!(target_os = "linux"), "this section needs Linux");
             let python = self.python_with(&["vlcc", "vortex-data", "pylance"])?;
@@ -182,6 +185,7 @@ impl Suite {
         if let Some((python, programs)) = cold {
             cold::run(python, &programs, effort, &mut report)?;
         }
+        files.map_or(Ok(()), |programs| files::run(&programs, effort, &mut report))?;
         report.show("machine", "Machine", &machine::describe(versions.as_deref()));
         report.show("targets", "Targets", &report.judge_targets());
         Ok(report)

@@ -55,7 +55,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     }
     let output = match options.append || options.split_bytes.is_some() {
         true => Output::Folder(Folder::new(location, options)?),
-        false => Output::File(Target::new(location, options.to, options.force)?),
+        false => Output::File(Target::new(location, options.to, options.force)?.into()),
     };
     let (name, old) = match &output {
         Output::File(target) => (target.name(), None),
@@ -101,6 +101,6 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
 }
 
 enum Output {
-    File(Target),
+    File(Box<Target>),
     Folder(Folder),
 }

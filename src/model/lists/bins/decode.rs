@@ -9,6 +9,7 @@ use crate::error::{Checked, ensure};
 use crate::model::bins::BinCode;
 use crate::model::lists::lanes::{self, Cells, Kernel, Lanes, cells_from, word_at};
 use crate::model::lists::{MAX_PIECE, Piece};
+use crate::tally;
 
 const LANES: usize = 5;
 /// The letters that a lane reads between two tests for its end.
@@ -51,6 +52,7 @@ impl Table {
             }
             longest = longest.max(total_bits);
         }
+        tally::add(size_of::<Entries>() as u64);
         Ok(Self { entries, longest })
     }
 

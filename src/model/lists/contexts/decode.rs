@@ -7,6 +7,7 @@ use crate::bits::peek;
 use crate::error::{Checked, ensure};
 use crate::model::lists::lanes::{self, Cells, Kernel, Lanes, cells_from, round_of_words};
 use crate::model::lists::{Keys, MAX_PIECE, Piece};
+use crate::tally;
 
 const LANES: usize = 4;
 
@@ -55,6 +56,7 @@ impl Table {
                 }
             }
         }
+        tally::add((size_of_val(&entries[..]) + size_of::<Packs>()) as u64);
         let (base, listed) = match alphabet {
             Alphabet::From(base) => (*base, None),
             Alphabet::Listed(keys) => {

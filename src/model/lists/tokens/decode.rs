@@ -8,6 +8,7 @@ use crate::model::bins::BinCode;
 use crate::model::lists::{Keys, MAX_PIECE, Piece, bins};
 use crate::model::numbers::Numbers;
 use crate::model::pairs::{Size, order};
+use crate::tally;
 
 /// Longer tokens are copied this many ids at a time.
 const STRIDE: usize = 16;
@@ -140,6 +141,7 @@ impl<I: Id, const N: usize> Slots<I, N> {
                 Slot::new(&[start & 0xffff, start >> 16].map(I::low), len)
             };
         }
+        tally::add((size_of_val(&table.slots[..]) + size_of_val(&table.spilled[..])) as u64);
         Ok(table)
     }
 

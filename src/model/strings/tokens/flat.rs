@@ -6,6 +6,7 @@ use crate::bits::cpu::{accelerated, prefetch};
 use crate::error::Checked;
 use crate::model::pairs::{Size, order, unknown_token};
 use crate::model::strings::SHORT_COPY;
+use crate::tally;
 
 /// Where a token's bytes lie: their start (24 bits), and their length (8).
 #[derive(Clone, Copy, Default)]
@@ -49,6 +50,7 @@ impl FlatTable {
         if total > Spelling::MAX_START {
             return Ok(None);
         }
+        tally::add((total + size_of::<Spelling>() * sizes.len()) as u64);
         let mut bytes = vec![0; total + SHORT_COPY];
         let mut spellings = vec![Spelling::default(); FIRST_PAIR + lefts.len()];
         for byte in 0..EMPTY {

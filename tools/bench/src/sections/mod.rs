@@ -3,6 +3,7 @@
 pub mod cold;
 pub mod core;
 pub mod extremes;
+pub mod files;
 pub mod filters;
 pub mod lookups;
 pub mod paper;

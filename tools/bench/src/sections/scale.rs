@@ -24,7 +24,7 @@ const MIB: f64 = (1 << 20) as f64;
 
 /// The programs that this section runs.
 pub struct Programs {
-    vlcc: PathBuf,
+    pub vlcc: PathBuf,
     tpchgen: PathBuf,
 }
 
