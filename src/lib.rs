@@ -51,8 +51,7 @@ mod index;
 
 mod source;
 #[cfg(feature = "object-store")]
-#[doc(hidden)]
-pub mod store;
+pub mod storage;
 
 mod page;
 
@@ -74,6 +73,10 @@ pub mod layout;
 mod dataset;
 
 mod shuffle;
+
+#[cfg(feature = "object-store")]
+#[doc(hidden)]
+pub mod store;
 
 #[cfg(test)]
 mod portable_tests;

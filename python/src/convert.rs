@@ -11,6 +11,8 @@ use pyo3::prelude::*;
 use vlcc_convert::{Error, ErrorKind, Observer, Options};
 
 use crate::error::{DamagedFileError, OrRaise};
+use crate::interrupt::take_raised;
+use crate::storage::StorageOptions;
 use crate::writer::Encoding;
 
 /// Python hears of progress, and is asked about signals, at most this often.
@@ -25,6 +27,7 @@ pub fn run_command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pyo3(from_item_all)]
 pub struct Settings {
     encoding_options: Encoding,
+    storage_options: StorageOptions,
     force: bool,
     from: Option<String>,
     to: Option<String>,
@@ -50,6 +53,7 @@ impl Settings {
     fn options(self) -> PyResult<Options> {
         let mut options = Options::default()
             .with_write_options(self.encoding_options.options()?)
+            .with_storage(self.storage_options.storage())
             .with_force(self.force)
             .with_spreadsheet(self.spreadsheet)
             .with_union_by_name(self.union_by_name)
@@ -176,7 +180,7 @@ pub fn convert(
     let state = State { raised: None, last_progress: now, last_signal_check: now };
     let relay = Arc::new(Relay { note, progress, state: state.into() });
     let outcome = py.detach(|| vlcc_convert::convert(sources, target, &options, relay.clone()));
-    if let Some(error) = relay.state().raised.take() {
+    if let Some(error) = take_raised().or(relay.state().raised.take()) {
         return Err(error);
     }
     let done = outcome.or_raise()?;

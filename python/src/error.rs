@@ -6,6 +6,8 @@ use pyo3::exceptions::{
 use pyo3::prelude::*;
 use vlcc::Error;
 
+use crate::interrupt::take_raised;
+
 pyo3::import_exception!(vlcc._errors, DamagedFileError);
 
 pub trait OrRaise<T> {
@@ -42,7 +44,7 @@ pub fn in_column(py: Python, error: PyErr, column: &str) -> PyErr {
 pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
-        Error::Io(error) => error.into(),
+        Error::Io(error) => take_raised().unwrap_or_else(|| error.into()),
         Error::Damaged { column, rows, offset, .. } => {
             DamagedFileError::new_err((message, column, rows.map(|r| (r.start, r.end)), offset))
         }

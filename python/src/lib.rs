@@ -5,12 +5,14 @@ mod capsule;
 mod convert;
 mod decimal;
 mod error;
+mod interrupt;
 mod intervals;
 mod parallel;
 mod prefix;
 mod row;
 mod row_numbers;
 mod shuffle;
+mod storage;
 mod table;
 mod validate;
 mod value;
@@ -23,13 +25,13 @@ use pyo3::prelude::*;
 
 #[pyfunction]
 fn is_url(location: &str) -> bool {
-    vlcc::store::is_url(location)
+    vlcc::storage::is_url(location)
 }
 
 /// A location without the credentials that a URL may hold.
 #[pyfunction]
 fn shown(location: &str) -> String {
-    vlcc::store::shown(location)
+    vlcc::storage::shown(location)
 }
 
 /// The path that `~` or a `file:` URL stands for. Any other location stays as it is.
@@ -41,6 +43,7 @@ fn expanded(location: PathBuf, is_output: bool) -> OsString {
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    vlcc::storage::set_interrupt_check(interrupt::check);
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(convert::convert, module)?)?;
     module.add_function(wrap_pyfunction!(convert::run_command, module)?)?;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -10,6 +11,7 @@ use pyo3::prelude::*;
 use vlcc::{Dataset, ScanOptions};
 
 use crate::error::OrRaise;
+use crate::interrupt;
 
 /// The default length of a page. Shares are whole numbers of these, and so are batches.
 const PAGE_ROWS: u64 = 1 << 16;
@@ -38,17 +40,17 @@ pub fn read(
 ) -> PyResult<Vec<RecordBatch>> {
     let options = options.with_batch_rows(PAGE_ROWS as usize);
     let failed = AtomicBool::new(false);
-    let read_share = |rows: Range<u64>, between_batches: &mut dyn FnMut() -> PyResult<()>| {
+    let read_share = |rows: Range<u64>, between_batches: &mut dyn FnMut()| {
         let mut run = || {
-            let mut scan = dataset.scan_with(options.clone().with_rows(rows.clone())).or_raise()?;
+            let mut scan = dataset.scan_with(options.clone().with_rows(rows.clone()))?;
             let mut batches = Vec::new();
             while !failed.load(Ordering::Relaxed)
-                && let Some(batch) = scan.next_batch().or_raise()?
+                && let Some(batch) = scan.next_batch()?
             {
                 batches.push(batch);
-                between_batches()?;
+                between_batches();
             }
-            PyResult::Ok(batches)
+            Ok::<_, vlcc::Error>(batches)
         };
         run().inspect_err(|_| failed.store(true, Ordering::Relaxed))
     };
@@ -56,23 +58,31 @@ pub fn read(
     let mut last_check = Instant::now();
     let mut check_signals = || {
         if last_check.elapsed() > SIGNAL_INTERVAL {
-            Python::attach(|py| py.check_signals())?;
+            failed.fetch_or(interrupt::check(), Ordering::Relaxed);
             last_check = Instant::now();
         }
-        Ok(())
     };
 
     let shares = shares(rows, dataset.num_columns(), threads);
-    thread::scope(|scope| {
-        let start = |rows: &Range<u64>| {
-            let (rows, read_share) = (rows.clone(), &read_share);
-            thread::Builder::new().spawn_scoped(scope, move || read_share(rows, &mut || Ok(())))
+    let outcome: vlcc::Result<_> = thread::scope(|scope| {
+        let (running, all_ended) = mpsc::channel::<()>();
+        let read_share = &read_share;
+        let start = move |rows: &Range<u64>| {
+            let (rows, running) = (rows.clone(), running.clone());
+            let work = move || (read_share(rows, &mut || ()), running).0;
+            thread::Builder::new().spawn_scoped(scope, work)
         };
         let others = shares[1..].iter().map(start).collect::<Result<Vec<_>, _>>()?;
-        let mut batches = read_share(shares[0].clone(), &mut check_signals)?;
+        let first = read_share(shares[0].clone(), &mut check_signals);
+        while all_ended.recv_timeout(SIGNAL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            check_signals();
+        }
+        let mut batches = first?;
         for other in others {
             batches.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
         }
         Ok(batches)
-    })
+    });
+    // Only now, because until then it tells the other threads to stop waiting for a server.
+    interrupt::take_raised().map_or_else(|| outcome.or_raise(), Err)
 }

@@ -5,13 +5,13 @@ use pyo3::prelude::*;
 use crate::error::OrRaise;
 
 #[pyclass(frozen, module = "vlcc._native")]
-pub struct Prefix(vlcc::store::Prefix);
+pub struct Prefix(vlcc::storage::Prefix);
 
 #[pymethods]
 impl Prefix {
     #[new]
     fn new(url: &str) -> PyResult<Self> {
-        vlcc::store::Prefix::new(url).map(Self).or_raise()
+        vlcc::storage::Prefix::new(url).map(Self).or_raise()
     }
 
     fn list(&self, py: Python, folder: &str) -> PyResult<Vec<String>> {

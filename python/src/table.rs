@@ -8,12 +8,13 @@ use once_cell::race::OnceBox;
 use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyList, PyString};
-use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, store};
+use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, storage};
 
 use crate::arrays::Formatter;
 use crate::capsule::{Batches, export_schema, export_stream};
 use crate::error::{OrRaise, exception};
 use crate::row::Rows;
+use crate::storage::StorageOptions;
 use crate::value::Object;
 use crate::{parallel, row_numbers};
 
@@ -29,6 +30,7 @@ struct Settings {
     cache_bytes: Option<u64>,
     partitions: bool,
     union_by_name: bool,
+    storage_options: StorageOptions,
 }
 
 #[pyclass(frozen, module = "vlcc._native")]
@@ -41,7 +43,7 @@ pub struct Table {
 
 impl Table {
     fn of(dataset: Dataset) -> Self {
-        let is_remote = dataset.files().iter().any(|file| store::is_url(file));
+        let is_remote = dataset.files().iter().any(|file| storage::is_url(file));
         Self { has_lookups: dataset.is_plain() && !is_remote, dataset, rows: OnceBox::new() }
     }
 
@@ -94,6 +96,7 @@ impl Table {
         outlines: &[u8],
     ) -> PyResult<Self> {
         let mut options = ReadOptions::default()
+            .with_storage(settings.storage_options.storage())
             .with_memory_map(settings.memory_map)
             .with_outlines(outlines)
             .with_partitions(settings.partitions)
@@ -134,7 +137,7 @@ impl Table {
 
     /// For each file, its version if it is an object.
     fn object_versions(&self) -> Vec<Option<String>> {
-        self.dataset.readers().iter().map(store::version).collect()
+        self.dataset.readers().iter().map(vlcc::Reader::version).collect()
     }
 
     /// For each file, the rows of each row group.

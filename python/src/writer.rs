@@ -9,6 +9,7 @@ use vlcc::{Destination, FolderOptions, FolderWriter, Profile, Release, WriteOpti
 
 use crate::capsule::{import_batch, import_schema};
 use crate::error::OrRaise;
+use crate::storage::StorageOptions;
 use crate::validate::validate;
 
 /// `Encoding` in `vlcc/_writer.py`.
@@ -97,13 +98,15 @@ impl Writer {
         schema: &Bound<PyAny>,
         encoding: Encoding,
         sharding: Option<Sharding>,
+        storage_options: StorageOptions,
     ) -> PyResult<Self> {
-        let (py, schema, options) = (schema.py(), import_schema(schema)?, encoding.options()?);
+        let (py, schema) = (schema.py(), import_schema(schema)?);
+        let options = encoding.options()?.with_storage(storage_options.storage());
         let file = |writer| Open::File(Box::new(writer));
         let open = py.detach(|| match sharding {
             Some(sharding) => FolderWriter::create(location, schema, options, sharding.options())
                 .map(|writer| Open::Folder(writer.into())),
-            None if vlcc::store::is_url(location) => {
+            None if vlcc::storage::is_url(location) => {
                 vlcc::Writer::create_url(location, schema, options).map(file)
             }
             None => vlcc::Writer::create(location, schema, options).map(file),

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from . import _native, _progress
 from ._arguments import Location, as_given, by_column, each_location, positive
 from ._notes import note
+from ._storage import StorageOptions
 from ._writer import Encoding, Profile
 
 
@@ -56,11 +58,13 @@ def convert(
     keep_spaces: bool = False,
     keep_blank_rows: bool = False,
     progress: bool | Callable[[str, int, int | None], object] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Summary:
     """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
 
     `source` is a file, a folder, a glob, a URL or a list of those. The options are the command's
     flags, and its notes are warnings. The output appears only when it is complete.
+    `storage_options` is as for `open`, and applies to sources and target alike.
 
     Long work shows a progress bar on a terminal or in a notebook. `progress` turns that on or off,
     or is a function that gets each stage's name, how much of it is done, and its total if known.
@@ -69,6 +73,7 @@ def convert(
         raise ValueError(f"skip_lines is {skip_lines}, but must be at least 0")
     settings = {
         "encoding_options": Encoding(profile, threads, None, memory_budget, compat),
+        "storage_options": StorageOptions.of(storage_options),
         "force": force,
         "from": from_,
         "to": to,

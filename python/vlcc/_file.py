@@ -27,6 +27,7 @@ from ._hugging_face import iterable_dataset
 from ._notes import note
 from ._recipe import Beside, Files, Options, Recipe
 from ._shuffled import Settings, Shuffled
+from ._storage import StorageOptions
 from ._tables import metadata_of_part, to_table
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def open(
     cache_bytes: int | None = None,
     partitions: bool = False,
     union_by_name: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> File:
     """Open a file, a directory, a glob, a URL or a list of those as one table.
 
@@ -55,9 +57,15 @@ def open(
     error where it would end this one. `memory_limit` bounds the bytes that one `take` or one row
     may decode to, and is 16 GiB by default. `cache_bytes` bounds what is kept of the bytes
     fetched from URLs, and is 256 MiB by default.
+
+    `storage_options` holds settings for URLs, such as "endpoint", "region" or "profile", which win
+    over the environment, and under "headers" a dict of request headers for web servers. A pickle
+    of the table holds them too, credentials included.
     """
     limits = positive("memory_limit", memory_limit), positive("cache_bytes", cache_bytes)
-    options = Options(memory_map, *limits, partitions, union_by_name)
+    options = Options(
+        memory_map, *limits, partitions, union_by_name, StorageOptions.of(storage_options)
+    )
     locations = [absolute(each) for each in each_location(path)]
     table = _native.Table(locations, options, b"")
     for warning in table.warnings():

@@ -90,7 +90,12 @@ class Table:
 @final
 class Writer:
     def __new__(
-        cls, location: str, schema: object, encoding: object, sharding: object | None
+        cls,
+        location: str,
+        schema: object,
+        encoding: object,
+        sharding: object | None,
+        storage_options: object,
     ) -> Self: ...
     def warnings(self) -> list[str]: ...
     def write(self, batch: object) -> None: ...

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from . import _native
+from ._storage import StorageOptions
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Options:
     cache_bytes: int | None
     partitions: bool
     union_by_name: bool
+    storage_options: StorageOptions
 
 
 def _versions(table: _native.Table) -> list[object]:

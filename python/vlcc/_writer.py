@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import pyarrow as pa
 
 from . import _native, _sources
 from ._arguments import Location, absolute, positive
 from ._notes import note
+from ._storage import StorageOptions
 
 Profile: TypeAlias = Literal["fast", "balanced", "small"]
 
@@ -50,6 +52,7 @@ def write(
     append: bool = False,
     force: bool = False,
     union_by_name: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a table. The options are `Writer`'s.
 
@@ -67,6 +70,7 @@ def write(
         append=append,
         force=force,
         union_by_name=union_by_name,
+        storage_options=storage_options,
     ) as writer:
         writer.write(data)
 
@@ -83,6 +87,8 @@ class Writer:
     With `split_bytes` or `append`, the path is a folder of numbered shards of at most that size.
     Shards that are there already are an error, unless `append` adds to them or `force` replaces
     them. `union_by_name` lets appended rows have other columns than the folder.
+
+    `storage_options` holds settings for URLs, as for `open`.
     """
 
     __module__ = "vlcc"
@@ -101,6 +107,7 @@ class Writer:
         append: bool = False,
         force: bool = False,
         union_by_name: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
     ) -> None:
         sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
         self._start = partial(
@@ -108,6 +115,7 @@ class Writer:
             absolute(path, is_output=True),
             encoding=Encoding(profile, threads, row_group_rows, memory_budget, compat),
             sharding=sharding if append or split_bytes is not None else None,
+            storage_options=StorageOptions.of(storage_options),
         )
         self._schema: pa.Schema | None = None
         self._writer = None if schema is None else self._open(pa.schema(schema))

@@ -113,7 +113,7 @@ impl Dataset {
     /// share their connections and one cache.
     #[cfg(feature = "object-store")]
     pub fn open_url(url: &str, options: ReadOptions) -> Result<Self> {
-        crate::store::check_url(url)?;
+        crate::storage::check_url(url)?;
         Self::open_with(url, options)
     }
 

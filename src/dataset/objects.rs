@@ -6,14 +6,18 @@ use std::path::Path;
 use super::listing::{Listing, Named, Wanted};
 use super::pattern::Glob;
 use crate::error::{Error, Result};
-use crate::store::{Prefix, Stores};
+use crate::storage::{Prefix, Storage, is_bucket};
 
 impl Listing {
-    /// Lists a URL, with the environment's settings.
-    pub fn of_url(url: &str, wanted: Wanted) -> Result<Self> {
-        let stores = crate::ReadOptions::default().stores();
-        let listing = match stores.is_bucket(url) {
-            true => Self::beneath_url(&stores, url, stores.size(url).as_ref().copied(), wanted)?,
+    /// Lists a URL.
+    pub fn of_url(storage: &Storage, url: &str, wanted: Wanted) -> Result<Self> {
+        let listing = match is_bucket(url) {
+            true => Self::beneath_url(
+                storage,
+                url,
+                storage.existing_size(url).as_ref().copied(),
+                wanted,
+            )?,
             false => None,
         };
         Ok(listing.unwrap_or_else(|| Self::of_file(url)))
@@ -39,7 +43,7 @@ impl Listing {
     /// What a URL stands for as a prefix or a glob, given the size of the object of that name.
     /// `None` where it is meant to be that object.
     pub(super) fn beneath_url(
-        stores: &Stores,
+        storage: &Storage,
         url: &str,
         size: Result<u64, &Error>,
         wanted: Wanted,
@@ -52,11 +56,11 @@ impl Listing {
             Ok(0) => false,
             _ => return Ok(None),
         };
-        if !stores.is_bucket(url) {
+        if !is_bucket(url) {
             return Ok(None);
         }
         let list = |named, root: &str, glob: &str| {
-            stores.list(root).map(|urls| Self::of_urls(named, root, glob, urls, wanted))
+            storage.list(root).map(|urls| Self::of_urls(named, root, glob, urls, wanted))
         };
         let glob_start = url.find(['*', '?', '[']).and_then(|sign| url[..sign].rfind('/'));
         match (list(Named::Folder, url, ""), glob_start) {

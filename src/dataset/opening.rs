@@ -40,7 +40,8 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<(Vec<Listin
                 let read = |source, url: &str| named(Handle::held(source, options, &tables), url);
                 let object = stores.open(location);
                 let size = object.as_ref().map(|source| source.size());
-                let Some(listing) = Listing::beneath_url(&stores, location, size, wanted)? else {
+                let Some(listing) = Listing::beneath_url(&stores.storage, location, size, wanted)?
+                else {
                     return Ok((Listing::of_file(location), vec![read(object?, location)?]));
                 };
                 let objects =

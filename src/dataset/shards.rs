@@ -11,7 +11,7 @@ use crate::error::{Error, Result, with_path};
 use crate::reader::ReadOptions;
 use crate::source::{is_url, output_path, shown};
 #[cfg(feature = "object-store")]
-use crate::store::Prefix;
+use crate::storage::Prefix;
 use crate::writer::{WriteOptions, sync_folder};
 
 const DIGITS: usize = 5;
@@ -264,7 +264,7 @@ impl Shards {
 impl Place {
     #[cfg(feature = "object-store")]
     fn prefix(url: &str, options: &WriteOptions) -> Result<Self> {
-        Ok(Self::Prefix(Prefix::with_settings(url, options.store_settings())?.into()))
+        Ok(Self::Prefix(options.storage().prefix(url)?.into()))
     }
 
     #[cfg(not(feature = "object-store"))]

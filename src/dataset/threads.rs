@@ -1,9 +1,11 @@
 //! Works on several remote files at once, since each spends its time waiting.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc;
 use std::thread;
 
 use crate::error::Result;
+use crate::source::receive_from_helpers;
 
 const THREADS: usize = 16;
 
@@ -27,9 +29,15 @@ pub fn map<I: Sync, T: Send>(
     };
     let mut done = thread::scope(|scope| {
         // Threads that cannot be started leave their share to the others.
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
+        let (running, all_ended) = mpsc::channel::<()>();
+        let spawn = move |_| {
+            let running = running.clone();
+            let work = move || (drain(), running).0;
+            thread::Builder::new().spawn_scoped(scope, work).ok()
+        };
         let helpers: Vec<_> = (1..THREADS.min(items.len())).filter_map(spawn).collect();
         let mut done = drain();
+        receive_from_helpers(&all_ended);
         for helper in helpers {
             done.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
         }

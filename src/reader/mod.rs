@@ -127,6 +127,16 @@ impl Reader {
         matches!(self.handle.held_source(), Some(Source::Remote(_)))
     }
 
+    /// For a reader of a URL, a name for the content that it is pinned to, such as the ETag. It
+    /// differs once the object has been replaced.
+    #[cfg(feature = "object-store")]
+    pub fn version(&self) -> Option<String> {
+        match self.handle.held_source()? {
+            Source::Remote(remote) => Some(remote.file.version()),
+            _ => None,
+        }
+    }
+
     /// The number of rows.
     pub fn num_rows(&self) -> u64 {
         *self.handle.group_starts().last().expect("it starts with zero")

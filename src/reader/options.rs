@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 #[cfg(feature = "object-store")]
-use crate::store::{Settings, Stores};
+use crate::storage::{Storage, Stores};
 
 /// How a [`Reader`](crate::Reader) reads.
 #[derive(Clone, Debug)]
@@ -17,7 +17,7 @@ pub struct ReadOptions {
     #[cfg(feature = "object-store")]
     cache_bytes: u64,
     #[cfg(feature = "object-store")]
-    store: Settings,
+    storage: Storage,
 }
 
 impl Default for ReadOptions {
@@ -32,7 +32,7 @@ impl Default for ReadOptions {
             #[cfg(feature = "object-store")]
             cache_bytes: 256 << 20,
             #[cfg(feature = "object-store")]
-            store: Settings::default(),
+            storage: Storage::default(),
         }
     }
 }
@@ -91,11 +91,16 @@ impl ReadOptions {
     /// A setting for URLs, such as `endpoint`, `region` or `access_key_id`, which wins over the
     /// environment. The name of the environment variable works too. An unknown name fails the open.
     pub fn with_store_setting(mut self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
-        self.store.set(name.as_ref(), value.into());
+        self.storage = self.storage.with_setting(name, value);
         self
     }
 
+    /// The settings and headers for URLs, in place of all that were given before.
+    pub fn with_storage(self, storage: Storage) -> Self {
+        Self { storage, ..self }
+    }
+
     pub(crate) fn stores(&self) -> Stores {
-        Stores::new(&self.store, self.cache_bytes)
+        Stores::new(&self.storage, self.cache_bytes)
     }
 }

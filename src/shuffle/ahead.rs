@@ -8,6 +8,7 @@ use std::{io, mem, panic, process};
 
 use super::{Epoch, Taken};
 use crate::error::Result;
+use crate::source::receive_from_helpers;
 
 /// The threads take turns, so each one's channel holds its batches in order.
 pub struct ReadAhead {
@@ -47,7 +48,7 @@ impl ReadAhead {
     pub fn next(&mut self) -> Result<Taken> {
         let turn = self.turn;
         self.turn = (turn + 1) % self.channels.len();
-        self.channels[turn].recv().unwrap_or_else(|_| {
+        receive_from_helpers(&self.channels[turn]).unwrap_or_else(|| {
             let outcome = self.threads.swap_remove(turn).join();
             panic::resume_unwind(outcome.expect_err("only a panic ends a thread early"))
         })

@@ -1,6 +1,7 @@
 //! A file's bytes by range: from memory, a memory map, or anything that can read at an offset.
 
 mod disk;
+mod interrupt;
 mod kernel;
 mod local;
 mod location;
@@ -16,6 +17,9 @@ use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
 pub use disk::{Counted, Disk};
+pub use interrupt::receive_from_helpers;
+#[cfg(feature = "object-store")]
+pub use interrupt::{CHECK_INTERVAL, is_interrupted, set_interrupt_check};
 pub use kernel::{descriptor_limit, memory as machine_memory};
 pub use local::{LocalFile, Stamp};
 pub use location::{is_url, local_path, output_path, shown};

@@ -11,7 +11,7 @@ use crate::ReadOptions;
 use crate::error::with_path;
 use crate::source::output_path;
 #[cfg(feature = "object-store")]
-use crate::store::{Settings, Upload};
+use crate::storage::{Storage, Upload};
 
 /// Where [`Writer::create`](crate::Writer::create) writes. Dropped before the writer closes, it
 /// leaves nothing behind.
@@ -39,12 +39,12 @@ impl Destination {
     }
 
     #[cfg(feature = "object-store")]
-    pub(super) fn upload(url: &str, settings: &Settings) -> crate::Result<Self> {
+    pub(super) fn upload(url: &str, storage: &Storage) -> crate::Result<Self> {
         let path = output_path(url.as_ref());
         if path != Path::new(url) {
             return Ok(Self::beside(&path)?);
         }
-        Ok(Self(Place::Object(Upload::with_settings(url, settings)?.into())))
+        Ok(Self(Place::Object(storage.upload(url)?.into())))
     }
 
     pub(super) fn commit(self) -> io::Result<()> {
@@ -128,16 +128,15 @@ fn end_of_links(path: &Path) -> io::Result<PathBuf> {
 
 impl WriteOptions {
     #[cfg(feature = "object-store")]
-    pub(crate) fn store_settings(&self) -> &Settings {
-        &self.store
+    pub(crate) fn storage(&self) -> &Storage {
+        &self.storage
     }
 
     /// For reading where these options write.
     pub(crate) fn read_options(&self) -> ReadOptions {
         let options = ReadOptions::default().with_memory_map(false);
         #[cfg(feature = "object-store")]
-        let options = (self.store.pairs().iter())
-            .fold(options, |options, (name, value)| options.with_store_setting(name, value));
+        let options = options.with_storage(self.storage.clone());
         options
     }
 }

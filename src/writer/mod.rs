@@ -62,7 +62,7 @@ impl Writer<Destination> {
     /// and `close` makes it appear, so a write that fails or is killed leaves any old object whole.
     #[cfg(feature = "object-store")]
     pub fn create_url(url: &str, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
-        Self::to(Destination::upload(url, &options.store)?, schema, options)
+        Self::to(Destination::upload(url, &options.storage)?, schema, options)
     }
 
     fn to(destination: Destination, schema: SchemaRef, options: WriteOptions) -> Result<Self> {

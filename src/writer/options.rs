@@ -161,7 +161,7 @@ pub struct WriteOptions {
     pages: PageSettings,
     columns: Vec<(String, PageSettings)>,
     #[cfg(feature = "object-store")]
-    pub(super) store: crate::store::Settings,
+    pub(super) storage: crate::storage::Storage,
 }
 
 impl Default for WriteOptions {
@@ -175,7 +175,7 @@ impl Default for WriteOptions {
             pages: PageSettings::default(),
             columns: Vec::new(),
             #[cfg(feature = "object-store")]
-            store: Default::default(),
+            storage: Default::default(),
         }
     }
 }
@@ -196,8 +196,14 @@ impl WriteOptions {
     /// [`ReadOptions::with_store_setting`](crate::ReadOptions::with_store_setting).
     #[cfg(feature = "object-store")]
     pub fn with_store_setting(mut self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
-        self.store.set(name.as_ref(), value.into());
+        self.storage = self.storage.with_setting(name, value);
         self
+    }
+
+    /// The settings for URLs, in place of all that were given before.
+    #[cfg(feature = "object-store")]
+    pub fn with_storage(self, storage: crate::storage::Storage) -> Self {
+        Self { storage, ..self }
     }
 
     /// The threads that encode. Zero, the default, means one for each processor.

@@ -57,6 +57,7 @@ fn a_stalled_store_times_out() {
     let options = bucket.reading().with_store_setting("timeout", "100ms");
     let options = options.with_store_setting("max_attempts", "2");
     assert_eq!(io_kind(Reader::open_url(&url, options)), ErrorKind::TimedOut);
+    assert_eq!(bucket.proxy.take_log().len(), 2);
 }
 
 #[test]
@@ -147,7 +148,7 @@ fn wrong_urls_and_settings_are_refused_before_any_request() {
         ("ftp://127.0.0.1/a.vlcc", "must start with s3://"),
         ("s3:///a.vlcc", "name of a bucket"),
         ("s3://my bucket/a.vlcc", "name of a bucket"),
-        ("s3://bucket/a//b.vlcc", "parts that are empty"),
+        ("s3://bucket/a/../b.vlcc", "the parts . and .."),
     ] {
         assert_fails(open(url, bucket.reading()), "InvalidInput", words);
     }

@@ -10,15 +10,22 @@ macro_rules! bucket {
     };
 }
 
+mod daemon;
 mod example;
 mod faults;
 mod folders;
+mod listings;
 mod moto;
+mod nginx;
 mod places;
 mod processes;
+mod profiles;
 mod proxy;
 mod requests;
+mod scripted;
+mod seaweed;
 mod uploads;
+mod web;
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -26,6 +33,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use arrow::array::{Int64Array, ListArray, StringArray, StructArray};
 use arrow::datatypes::Int32Type;
 use rand::prelude::*;
+use vlcc::storage::Storage;
 use vlcc::{ReadOptions, Reader, WriteOptions};
 
 use crate::support::{Table, seeded, shared};
@@ -65,28 +73,16 @@ impl Bucket {
         self.moto.call("GET", &format!("{}/{key}", self.name), b"")
     }
 
-    /// With credentials for every service, so that no client goes looking for any.
-    fn settings(&self) -> [(&str, &str); 8] {
-        [
-            ("endpoint", &self.proxy.endpoint),
-            ("allow_http", "true"),
-            ("access_key_id", KEY_ID),
-            ("AWS_SECRET_ACCESS_KEY", SECRET),
-            ("aws_session_token", TOKEN),
-            ("google_bearer_token", TOKEN),
-            ("azure_storage_account_name", "dummy"),
-            ("azure_storage_sas_key", "sv=1&sig=dummy-signature"),
-        ]
+    fn storage(&self) -> Storage {
+        storage(&settings_for(&self.proxy.endpoint))
     }
 
     fn reading(&self) -> ReadOptions {
-        let set = |options: ReadOptions, (name, value)| options.with_store_setting(name, value);
-        self.settings().into_iter().fold(ReadOptions::default(), set)
+        reading(self.storage())
     }
 
     fn writing(&self) -> WriteOptions {
-        let set = |options: WriteOptions, (name, value)| options.with_store_setting(name, value);
-        self.settings().into_iter().fold(WriteOptions::default(), set)
+        WriteOptions::default().with_storage(self.storage())
     }
 
     /// Stores the large table, and opens it.
@@ -123,6 +119,33 @@ fn small(values: std::ops::Range<i64>) -> (Table, Vec<u8>) {
     let table = Table::of([("n", shared(Int64Array::from_iter_values(values)))]);
     let bytes = table.write(WriteOptions::default());
     (table, bytes)
+}
+
+/// With credentials for every service, so that no client goes looking for any.
+fn settings_for(endpoint: &str) -> [(&str, &str); 7] {
+    [
+        ("endpoint", endpoint),
+        ("access_key_id", KEY_ID),
+        ("AWS_SECRET_ACCESS_KEY", SECRET),
+        ("aws_session_token", TOKEN),
+        ("google_bearer_token", TOKEN),
+        ("azure_storage_account_name", "dummy"),
+        ("azure_storage_sas_key", "sv=1&sig=dummy-signature"),
+    ]
+}
+
+fn storage(settings: &[(&str, &str)]) -> Storage {
+    let plain = Storage::default().with_setting("allow_http", "true");
+    settings.iter().fold(plain, |storage, &(name, value)| storage.with_setting(name, value))
+}
+
+fn reading(storage: Storage) -> ReadOptions {
+    ReadOptions::default().with_storage(storage)
+}
+
+fn downloaded(storage: &Storage, url: &str) -> vlcc::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    storage.download(url, &mut bytes).map(|()| bytes)
 }
 
 fn scattered(count: usize, seed: u64) -> Vec<u64> {

@@ -1,12 +1,12 @@
 //! An S3 server on loopback, which ends with this process.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
 use std::sync::OnceLock;
 use std::time::Duration;
+
+use super::daemon::{Daemon, program};
 
 /// The server checks no signature, but takes a request that has none as anonymous.
 pub const AUTHORIZATION: &str = "Authorization: AWS4-HMAC-SHA256 \
@@ -14,43 +14,22 @@ pub const AUTHORIZATION: &str = "Authorization: AWS4-HMAC-SHA256 \
 
 pub struct Moto {
     pub port: u16,
-    /// A shell that stops the server when its standard input closes.
-    _keeper: Child,
-}
-
-fn program() -> Option<PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().take(3);
-    let folders = std::env::split_paths(&path).chain(folders.map(|at| at.join(".venv/bin")));
-    let found = folders.map(|folder| folder.join("moto_server")).find(|path| path.is_file());
-    if found.is_none() {
-        assert!(std::env::var_os("CI").is_none(), "moto_server is missing");
-        // Unlike `eprintln!`, this is not captured.
-        std::io::stderr().write_all(b"SKIPPED: a test needs moto_server\n").unwrap();
-    }
-    found
+    _daemon: Daemon,
 }
 
 impl Moto {
     /// The server that tests share, or `None` after saying that it is not installed.
     pub fn shared() -> Option<&'static Self> {
         static SHARED: OnceLock<Option<Moto>> = OnceLock::new();
-        program()?;
+        program("moto_server")?;
         SHARED.get_or_init(|| Self::start(&[])).as_ref()
     }
 
     pub fn start(arguments: &[&str]) -> Option<Self> {
         let folder = tempfile::tempdir().unwrap();
         let log = folder.path().join("log");
-        let keeper = Command::new("sh")
-            .args(["-c", r#""$@" -H 127.0.0.1 -p 0 & read _; kill $!"#, "sh"])
-            .arg(program()?)
-            .args(arguments)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(File::create(&log).unwrap())
-            .spawn()
-            .unwrap();
+        let arguments = [arguments, &["-H", "127.0.0.1", "-p", "0"]].concat();
+        let daemon = Daemon::start(&program("moto_server")?, &arguments, &log);
         let read_port = |_| {
             std::thread::sleep(Duration::from_millis(100));
             let text = fs::read_to_string(&log).unwrap();
@@ -59,7 +38,7 @@ impl Moto {
         };
         let port = (0..1200).find_map(read_port);
         let port = port.unwrap_or_else(|| panic!("no server: {:?}", fs::read_to_string(&log)));
-        Some(Self { port, _keeper: keeper })
+        Some(Self { port, _daemon: daemon })
     }
 
     /// Sends a request's line and headers, and its body. Gives the same of the response.

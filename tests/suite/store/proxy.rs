@@ -20,6 +20,22 @@ pub struct Request {
 }
 
 impl Request {
+    /// With its body; `None` once the client has hung up.
+    pub fn read(client: &TcpStream) -> Option<(Self, Vec<u8>)> {
+        let mut input = BufReader::new(client);
+        let lines = input.by_ref().lines().map_while(Result::ok);
+        let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+        let request = Self { head, number: 0, round: 0, response_bytes: 0 };
+        let mut body = vec![0; request.header("content-length").map_or(0, |n| n.parse().unwrap())];
+        input.read_exact(&mut body).ok().filter(|()| !request.head.is_empty())?;
+        Some((request, body))
+    }
+
+    /// With the query.
+    pub fn path(&self) -> &str {
+        self.head[0].split(' ').nth(1).unwrap()
+    }
+
     pub fn header(&self, name: &str) -> Option<&str> {
         self.head.iter().find_map(|line| value_of(line, name))
     }
@@ -88,15 +104,7 @@ impl Proxy {
 
 /// Answers one request, and tells whether the connection stays open.
 fn serve(mut client: &TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Result<bool> {
-    let mut input = BufReader::new(client);
-    let lines = input.by_ref().lines().map_while(Result::ok);
-    let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
-    if head.is_empty() {
-        return Ok(false);
-    }
-    let mut request = Request { head, number: 0, round: 0, response_bytes: 0 };
-    let mut body = vec![0; request.header("content-length").map_or(0, |len| len.parse().unwrap())];
-    input.read_exact(&mut body)?;
+    let Some((mut request, body)) = Request::read(client) else { return Ok(false) };
     let action = {
         let mut state = state.lock().unwrap();
         (request.number, request.round) = (state.log.len(), state.answered_round + 1);

@@ -1,6 +1,8 @@
 //! Writes, in one request and in parts.
 
+use std::io::Write;
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use arrow::array::Int64Array;
 use rand::prelude::*;
@@ -56,6 +58,27 @@ fn an_object_appears_at_close_with_the_bytes_of_a_file() {
 }
 
 #[test]
+fn a_part_that_times_out_is_signed_and_sent_again() {
+    let bucket = bucket!();
+    let mut stalls = 1;
+    bucket.proxy.set_rule(move |request| match request.path().contains("partNumber=2") {
+        true if std::mem::take(&mut stalls) > 0 => Action::Delay(Duration::from_secs(60)),
+        _ => Action::Pass,
+    });
+    let storage = bucket.storage().with_setting("timeout", "3s");
+    let storage = storage.with_setting("part_bytes", (5 << 20).to_string());
+    let bytes: Vec<_> = (0..11 << 20).map(|at| (at % 251) as u8).collect();
+    let mut upload = storage.upload(&bucket.url("out")).unwrap();
+    upload.write_all(&bytes).unwrap();
+    upload.commit().unwrap();
+    assert!(bucket.get("out") == Some(bytes));
+    let log = bucket.proxy.take_log();
+    let tries: Vec<_> = log.iter().filter(|sent| sent.path().contains("partNumber=2")).collect();
+    assert_eq!(tries[1].header("content-length"), Some("5242880"));
+    assert_ne!(tries[0].header("x-amz-date"), tries[1].header("x-amz-date"));
+}
+
+#[test]
 fn a_dropped_writer_leaves_no_object_and_no_parts() {
     let bucket = bucket!();
     drop(start(&bucket, 10).unwrap());
@@ -90,5 +113,6 @@ fn only_an_object_in_a_bucket_can_be_written() {
     let web = format!("{}/a.vlcc", bucket.proxy.endpoint);
     assert_fails(create(&web), "InvalidInput", "only s3://, gs:// and az:// can be written");
     assert_fails(create(&bucket.url("folder/")), "Io", "a prefix, not an object");
+    assert_fails(create(&bucket.url("a//b.vlcc")), "InvalidInput", "parts that are empty");
     assert_fails(create("s3://absent/a.vlcc").and_then(Writer::close), "Io", "NoSuchBucket");
 }

@@ -55,7 +55,9 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     }
     let output = match options.append || options.split_bytes.is_some() {
         true => Output::Folder(Folder::new(location, options)?),
-        false => Output::File(Target::new(location, options.to, options.force)?.into()),
+        false => {
+            Output::File(Target::new(location, options.to, options.force, &options.storage)?.into())
+        }
     };
     let (name, old) = match &output {
         Output::File(target) => (target.name(), None),

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use vlcc::internal::output_path;
-use vlcc::store;
+use vlcc::storage;
 
 pub fn as_url(location: &Path) -> Option<&str> {
-    location.to_str().filter(|text| store::is_url(text) && output_path(location) == location)
+    location.to_str().filter(|text| storage::is_url(text) && output_path(location) == location)
 }
 
 /// How messages name it: a URL loses its query, which may be a signature.
 pub fn shown(location: &Path) -> String {
-    store::shown(&location.to_string_lossy())
+    storage::shown(&location.to_string_lossy())
 }

@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 
 use vlcc::WriteOptions;
+use vlcc::storage::Storage;
 
 use crate::import::options::{parse_delimiter, parse_encoding, parse_mark, parse_type};
 use crate::{Error, Format, import};
@@ -14,6 +15,7 @@ pub struct Options {
     pub(crate) from: Option<Format>,
     pub(crate) to: Option<Format>,
     write: WriteOptions,
+    pub(crate) storage: Storage,
     pub(crate) memory: Option<usize>,
     pub(crate) spreadsheet: bool,
     pub(crate) partitions: Option<bool>,
@@ -41,6 +43,11 @@ impl Options {
     /// How a `.vlcc` output is written.
     pub fn with_write_options(self, write: WriteOptions) -> Self {
         Self { write, ..self }
+    }
+
+    /// The settings and headers for all URLs, in place of any that the write options have.
+    pub fn with_storage(self, storage: Storage) -> Self {
+        Self { storage, ..self }
     }
 
     /// The memory for rows that wait to be written, in a `.vlcc` or a Parquet output.
@@ -77,7 +84,8 @@ impl Options {
     }
 
     pub(crate) fn for_vlcc(&self) -> WriteOptions {
-        self.memory.into_iter().fold(self.write.clone(), WriteOptions::with_memory_budget)
+        let write = self.write.clone().with_storage(self.storage.clone());
+        self.memory.into_iter().fold(write, WriteOptions::with_memory_budget)
     }
 }
 

@@ -6,6 +6,7 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use vlcc::internal::local_path;
+use vlcc::storage::Storage;
 use vlcc::{Dataset, ReadOptions, Reader, WriteOptions, Writer};
 
 use crate::format::Format;
@@ -27,9 +28,9 @@ impl Access {
 }
 
 /// `name` is what the user called it: `location` may be a temporary copy.
-pub fn open(location: &Path, name: &str, access: Access) -> Result<Reader> {
+pub fn open(location: &Path, name: &str, access: Access, storage: &Storage) -> Result<Reader> {
     let reader = match as_url(location) {
-        Some(url) => Reader::open_url(url, access.options()),
+        Some(url) => Reader::open_url(url, access.options().with_storage(storage.clone())),
         None => Reader::open_with(location, access.options()),
     };
     reader.map_err(|error| cannot_read(error, name))

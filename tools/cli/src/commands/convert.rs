@@ -11,6 +11,7 @@ use vlcc::{Profile, Release, WriteOptions};
 use vlcc_convert::internal::{FORMAT_NAMES, counted, is_standard_stream, shown, wrong_call};
 use vlcc_convert::{Format, Options};
 
+use super::headers::Headers;
 use super::import::Import;
 use crate::terminal::Terminal;
 
@@ -90,6 +91,9 @@ pub struct Convert {
     spreadsheet: bool,
 
     #[command(flatten)]
+    headers: Headers,
+
+    #[command(flatten)]
     import: Import,
 }
 
@@ -127,6 +131,7 @@ impl Convert {
         }
         let mut options = Options::default()
             .with_write_options(vlcc)
+            .with_storage(self.headers.storage()?)
             .with_force(self.force)
             .with_append(self.append)
             .with_union_by_name(self.union_by_name)

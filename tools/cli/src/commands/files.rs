@@ -8,6 +8,7 @@ use vlcc::{Dataset, ReadOptions};
 use vlcc_convert::Observer;
 use vlcc_convert::internal::{Access, open_dataset};
 
+use super::headers::Headers;
 use crate::terminal::Terminal;
 
 #[derive(Args)]
@@ -27,11 +28,15 @@ pub struct Files {
     /// Add the columns of another table of the same length; may be repeated
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     beside: Vec<PathBuf>,
+
+    #[command(flatten)]
+    headers: Headers,
 }
 
 impl Files {
     pub fn open(&self, access: Access, terminal: &Terminal) -> Result<Dataset> {
         let options = ReadOptions::default()
+            .with_storage(self.headers.storage()?)
             .with_partitions(self.partitions)
             .with_union_by_name(self.union_by_name);
         let open = |location: &PathBuf| open_dataset(location, access, options.clone());

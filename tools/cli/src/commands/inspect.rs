@@ -10,6 +10,7 @@ use vlcc_convert::internal::{
 };
 use vlcc_inspect::Report;
 
+use super::headers::Headers;
 use super::query::blame;
 use crate::terminal::Terminal;
 
@@ -59,12 +60,15 @@ pub struct Inspect {
     /// Replace OUT even if it is not an .html file
     #[arg(short, long, requires = "html")]
     force: bool,
+
+    #[command(flatten)]
+    headers: Headers,
 }
 
 impl Inspect {
     pub fn run(self, terminal: &Terminal) -> Result<()> {
         let target = self.html.as_deref().map(|path| self.target(path)).transpose()?;
-        let source = Source::unidentified(&self.file)?;
+        let source = Source::unidentified(&self.file, &self.headers.storage()?)?;
         terminal.expect_work(source.size());
         terminal.stage(format_args!("inspecting {}", source.name()), None);
         let mut report = self.survey(&source)?;

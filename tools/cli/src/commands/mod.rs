@@ -4,6 +4,7 @@ mod cat;
 mod convert;
 mod files;
 mod get;
+mod headers;
 mod import;
 mod inspect;
 mod query;

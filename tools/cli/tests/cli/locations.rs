@@ -1,5 +1,7 @@
 //! Folders and URLs in place of files.
 
+#[path = "../../../../tests/suite/store/daemon.rs"]
+mod daemon;
 #[path = "../../../../tests/suite/store/moto.rs"]
 mod moto;
 

@@ -20,7 +20,7 @@ pub fn list(
     let (mut sources, mut pairs) = (Vec::new(), Vec::new());
     for &input in inputs {
         let Some(location) = input.to_str().filter(|_| !is_standard_stream(input)) else {
-            sources.push(Source::new(input, options.from, console)?);
+            sources.push(Source::new(input, options, console)?);
             pairs.push(Vec::new());
             continue;
         };
@@ -29,7 +29,7 @@ pub fn list(
         let before = sources.len();
         for file in &listing.files {
             console.go_on()?;
-            let source = Source::new(file.as_ref(), options.from, console)?;
+            let source = Source::new(file.as_ref(), options, console)?;
             // Spark writes an empty text file for a task without rows.
             if is_named || !source.format().is_text() || source.size() > 0 {
                 sources.push(source);
@@ -56,7 +56,7 @@ fn files_of(
 ) -> Result<Listing> {
     let wanted = Wanted { name: &|_| true, partitions: options.partitions != Some(false) };
     let listing = match as_url(location.as_ref()) {
-        Some(url) => Listing::of_url(url, wanted),
+        Some(url) => Listing::of_url(&options.storage, url, wanted),
         None => Listing::of_path(location, wanted),
     };
     let name = shown(location.as_ref());

@@ -17,7 +17,7 @@ use crate::console::Console;
 use crate::failure::{unwrap_arrow, wrong_call};
 use crate::format::Format;
 use crate::import;
-use crate::vlcc_file::{self, Access};
+use crate::vlcc_file::Access;
 pub use listing::list;
 pub use merge::{after, merge};
 pub use source::{Source, is_standard_stream};
@@ -74,10 +74,10 @@ pub fn open(
 }
 
 fn open_vlcc(source: &Source, console: &Console) -> Result<Table> {
-    let schema = vlcc_file::open(source.path(), source.name(), Access::Scan)?.schema()?;
+    let schema = source.reader(Access::Scan)?.schema()?;
     let (name, source, console) = (source.name().to_owned(), source.clone(), console.clone());
     let read = move || -> Result<Batches> {
-        let reader = vlcc_file::open(source.path(), source.name(), Access::Scan)?;
+        let reader = source.reader(Access::Scan)?;
         let batches = reader.scan(..)?.map(|batch| batch.map_err(unwrap_arrow));
         Ok(with_row_progress(batches, reader.num_rows(), &source, console.clone()))
     };

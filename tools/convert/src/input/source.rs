@@ -10,7 +10,9 @@ use flate2::bufread::MultiGzDecoder;
 use tempfile::TempPath;
 use vlcc::Reader;
 use vlcc::internal::local_path;
+use vlcc::storage::Storage;
 
+use crate::Options;
 use crate::console::Console;
 use crate::format::{Compression, Format};
 use crate::location::{as_url, shown};
@@ -28,6 +30,7 @@ pub struct Source {
     name: String,
     format: Format,
     content: Content,
+    storage: Storage,
 }
 
 #[derive(Clone)]
@@ -41,10 +44,10 @@ enum Content {
 }
 
 impl Content {
-    fn download(url: &str, console: &Console) -> Result<Self> {
+    fn download(storage: &Storage, url: &str, console: &Console) -> Result<Self> {
         let mut copy = scratch::private().context("cannot make a temporary file")?;
-        console.stage(format_args!("fetching {}", vlcc::store::shown(url)), None);
-        vlcc::store::download(url, &mut console.track(&mut copy))?;
+        console.stage(format_args!("fetching {}", vlcc::storage::shown(url)), None);
+        storage.download(url, &mut console.track(&mut copy))?;
         Ok(Self::Spooled(Arc::new(copy.into_temp_path())))
     }
 
@@ -69,12 +72,13 @@ impl Content {
 }
 
 impl Source {
-    pub fn new(path: &Path, format: Option<Format>, console: &Console) -> Result<Self> {
-        let mut source = Self::unidentified(path)?;
+    pub fn new(path: &Path, options: &Options, console: &Console) -> Result<Self> {
+        let (mut source, format) = (Self::unidentified(path, &options.storage)?, options.from);
         if let Content::Url(url) = &source.content
-            && format.or_else(|| Format::of_path(path)) != Some(Format::Vlcc)
+            && (format.or_else(|| Format::of_path(path)) != Some(Format::Vlcc)
+                || source.lacks_ranges(url)?)
         {
-            source.content = Content::download(url, console)
+            source.content = Content::download(&options.storage, url, console)
                 .with_context(|| format!("cannot read {}", source.name))?;
         }
         source.format = match format {
@@ -86,32 +90,47 @@ impl Source {
         Ok(source)
     }
 
+    /// Whether it is on a web server from which it can only be fetched whole.
+    fn lacks_ranges(&self, url: &str) -> Result<bool> {
+        let is_on_web = url.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("http"));
+        let Some(Err(error)) = is_on_web.then(|| self.reader(Access::Scan)) else {
+            return Ok(false);
+        };
+        match error.downcast_ref() {
+            Some(vlcc::Error::Io(cause)) if cause.kind() == io::ErrorKind::Unsupported => Ok(true),
+            _ => Err(error),
+        }
+    }
+
     pub fn in_memory(bytes: &[u8], format: Format) -> Self {
-        Self { name: "input".into(), format, content: Content::Memory(bytes.into()) }
+        let content = Content::Memory(bytes.into());
+        Self { name: "input".into(), format, content, storage: Storage::default() }
     }
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.
     pub fn open_vlcc(path: &Path, access: Access) -> Result<Reader> {
-        Self::unidentified(path)?.as_vlcc(path, access)
+        Self::unidentified(path, &Storage::default())?.as_vlcc(path, access)
+    }
+
+    pub fn reader(&self, access: Access) -> Result<Reader> {
+        vlcc_file::open(self.path(), &self.name, access, &self.storage)
     }
 
     /// Opens what was named `path` as a `.vlcc` file.
     pub fn as_vlcc(&self, path: &Path, access: Access) -> Result<Reader> {
-        vlcc_file::open(self.path(), &self.name, access).map_err(|error| {
-            match Format::of_path(path) {
-                Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
-                    "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
-                    self.name
-                )),
-                _ => error,
-            }
+        self.reader(access).map_err(|error| match Format::of_path(path) {
+            Some(format) if format != Format::Vlcc && path.exists() => error.context(format!(
+                "only .vlcc files can be read here; run `vlcc convert {} OUT.vlcc` first",
+                self.name
+            )),
+            _ => error,
         })
     }
 
-    pub fn unidentified(path: &Path) -> Result<Self> {
+    pub fn unidentified(path: &Path, storage: &Storage) -> Result<Self> {
         let name = if is_standard_stream(path) { "standard input".into() } else { shown(path) };
         let content = Content::at(path).with_context(|| format!("cannot read {name}"))?;
-        Ok(Self { name, format: Format::Vlcc, content })
+        Ok(Self { name, format: Format::Vlcc, content, storage: storage.clone() })
     }
 
     /// A binary extension is believed. Anything else is checked against the first bytes.
@@ -164,7 +183,7 @@ impl Source {
     pub fn size(&self) -> u64 {
         match &self.content {
             Content::Memory(bytes) => bytes.len() as u64,
-            Content::Url(url) => vlcc::store::size(url).ok().flatten().unwrap_or(0),
+            Content::Url(url) => self.storage.size(url).ok().flatten().unwrap_or(0),
             _ => fs::metadata(self.path()).map_or(0, |metadata| metadata.len()),
         }
     }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
 use vlcc::internal::{PendingFile, output_path, sync_folder};
-use vlcc::store::{self, Upload};
+use vlcc::storage::{Storage, Upload};
 
 use super::Written;
 use crate::failure::{ClosedPipe, wrong_call};
@@ -23,10 +23,16 @@ pub struct Target {
     format: Format,
     compression: Option<Compression>,
     replace: bool,
+    storage: Storage,
 }
 
 impl Target {
-    pub fn new(path: &Path, format: Option<Format>, replace: bool) -> Result<Self> {
+    pub fn new(
+        path: &Path,
+        format: Option<Format>,
+        replace: bool,
+        storage: &Storage,
+    ) -> Result<Self> {
         let Some(format) = format.or_else(|| Format::of_path(path)) else {
             if is_standard_stream(path) {
                 return Err(wrong_call("standard output needs a format, such as --to csv"));
@@ -37,7 +43,8 @@ impl Target {
             )));
         };
         let (path, compression) = (&*output_path(path), Compression::of_path(path));
-        let target = Self { path: path.to_owned(), format, compression, replace };
+        let target =
+            Self { path: path.to_owned(), format, compression, replace, storage: storage.clone() };
         if !format.is_text() && target.compression().is_some() {
             return Err(wrong_call("only CSV, TSV and JSON Lines are written as .gz or .zst"));
         }
@@ -45,9 +52,9 @@ impl Target {
             return Err(wrong_call("binary output is not written to a terminal; redirect it"));
         }
         if let Some(url) = as_url(path) {
-            Upload::new(url).map_err(|error| wrong_call(error.to_string()))?;
+            storage.upload(url).map_err(|error| wrong_call(error.to_string()))?;
             let unknown = "cannot tell whether the output exists; --force does not ask";
-            if !replace && store::size(url).context(unknown)?.is_some() {
+            if !replace && storage.size(url).context(unknown)?.is_some() {
                 return Err(target.exists());
             }
         } else if !is_standard_stream(path) {
@@ -66,7 +73,13 @@ impl Target {
 
     /// A shard that waits at `path`.
     pub(super) fn staged(path: &Path, format: Format, compression: Option<Compression>) -> Self {
-        Self { path: path.to_owned(), format, compression, replace: true }
+        Self {
+            path: path.to_owned(),
+            format,
+            compression,
+            replace: true,
+            storage: Storage::default(),
+        }
     }
 
     fn exists(&self) -> anyhow::Error {
@@ -76,7 +89,7 @@ impl Target {
 
     /// For text that is not a table, such as a web page.
     pub fn for_text(path: &Path, replace: bool) -> Result<Self> {
-        Self::new(path, Some(Format::Csv), replace)
+        Self::new(path, Some(Format::Csv), replace, &Storage::default())
     }
 
     pub fn name(&self) -> String {
@@ -142,7 +155,7 @@ pub type Output = Stream<BufWriter<Box<dyn Write + Send>>>;
 impl Destination {
     pub fn open(target: &Target) -> Result<Self> {
         if let Some(url) = as_url(&target.path) {
-            let upload = SharedUpload(Arc::new(Some(Upload::new(url)?).into()));
+            let upload = SharedUpload(Arc::new(Some(target.storage.upload(url)?).into()));
             return Ok(Self {
                 place: Place::Object(upload),
                 name: target.name(),

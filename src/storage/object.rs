@@ -5,68 +5,58 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use object_store::path::Path;
-use object_store::{GetOptions, GetRange, ObjectMeta};
 
 use super::address::Address;
-use super::bucket::{Bucket, CONNECTIONS, Client};
+use super::answer::Version;
 use super::cache::{BLOCK_BYTES, Cache, blocks_of};
+use super::client::CONNECTIONS;
+use super::ranges::{self, TAIL_BYTES};
+use super::store::Store;
 use crate::source::{CachedFile, GAP_BYTES};
 
-/// What opening fetches, in the hope that it holds the footer and the last chunk headers.
-const TAIL_BYTES: u64 = 64 << 10;
 /// Longer ranges are cut, since several connections are faster than one.
 const REQUEST_BYTES: u64 = 2 << 20;
 
 pub struct Object {
-    bucket: Arc<Bucket>,
-    address: Address,
-    version: Arc<ObjectMeta>,
+    store: Arc<Store>,
+    address: Arc<Address>,
+    version: Arc<Version>,
     cache: Arc<Cache>,
     /// Names its blocks in the cache.
     number: AtomicU64,
 }
 
 impl Object {
-    pub fn open(bucket: Arc<Bucket>, address: Address, cache: Arc<Cache>) -> io::Result<Self> {
+    pub fn open(store: Arc<Store>, address: Arc<Address>, cache: Arc<Cache>) -> io::Result<Self> {
         address.check_is_object()?;
-        let (key, number) = (address.key.clone(), cache.new_object());
-        let tail = bucket.run(&address, |client| async move {
-            let range = Some(GetRange::Suffix(TAIL_BYTES));
-            let tail =
-                client.store.get_opts(&key, GetOptions { range, ..Default::default() }).await?;
-            Ok((tail.meta.clone(), tail.range.clone(), tail.bytes().await?))
-        });
-        let version = match tail {
-            Ok((version, range, bytes)) => {
-                if bytes.len() as u64 == range.end - range.start {
-                    cache.insert(number, range.start, &bytes);
-                }
-                version
-            }
-            Err(error) if refuses_suffix(&error) => bucket.head(&address)?,
-            Err(error) => return Err(error),
-        };
-        if version.e_tag.is_none() && version.last_modified.timestamp() == 0 {
-            let why = "the server gives no ETag or Last-Modified, so a change would go unnoticed";
-            return Err(io::Error::new(
-                ErrorKind::Unsupported,
-                format!("{}: {why}", address.shown),
-            ));
-        }
-        let object =
-            Self { bucket, address, version: version.into(), cache, number: number.into() };
+        let (version, tail) = store.run(&address, ranges::tail)?;
+        let object = Self::pinned(store, address, version, cache)?;
+        object.cache.insert(object.number.load(Relaxed), object.size() - tail.len() as u64, &tail);
         let tail = object.size().saturating_sub(TAIL_BYTES - BLOCK_BYTES)..object.size();
         object.load(&[tail], object.allowance())?;
         Ok(object)
     }
 
+    pub fn pinned(
+        store: Arc<Store>,
+        address: Arc<Address>,
+        version: Version,
+        cache: Arc<Cache>,
+    ) -> io::Result<Self> {
+        if version.name().is_none() {
+            let why = "the server gives no ETag or Last-Modified, so a change would go unnoticed";
+            return Err(address.error(ErrorKind::Unsupported, why));
+        }
+        let number = cache.new_object().into();
+        Ok(Self { store, address, version: version.into(), cache, number })
+    }
+
     pub fn copy_to(&self, out: &mut dyn Write) -> io::Result<()> {
-        let requests: Vec<_> = cut(0..self.size()).collect();
-        for wave in requests.chunks(CONNECTIONS / 2) {
-            self.fetch(wave)?.iter().try_for_each(|bytes| out.write_all(bytes))?;
+        let mut requests = cut(0..self.size()).peekable();
+        while requests.peek().is_some() {
+            let wave: Vec<_> = requests.by_ref().take(CONNECTIONS / 2).collect();
+            self.fetch(&wave)?.iter().try_for_each(|bytes| out.write_all(bytes))?;
         }
         Ok(())
     }
@@ -94,15 +84,19 @@ impl Object {
     }
 
     /// Makes the requests concurrently, and caches their bytes.
-    fn fetch(&self, requests: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+    fn fetch(&self, requests: &[Range<u64>]) -> io::Result<Vec<Vec<u8>>> {
         if requests.is_empty() {
             return Ok(Vec::new());
         }
-        let (key, version) = (self.address.key.clone(), self.version.clone());
-        let mut fetched: Vec<(u64, Bytes)> = self.bucket.run(&self.address, |client| {
-            let get = move |range| get(client.clone(), key.clone(), version.clone(), range);
-            stream::iter(requests.to_vec()).map(get).buffer_unordered(CONNECTIONS).try_collect()
-        })?;
+        let (version, requests) = (self.version.clone(), requests.to_vec());
+        let mut fetched: Vec<(u64, Vec<u8>)> =
+            self.store.run(&self.address, |client, address| async move {
+                let (client, address, version) = (&client, &address, &version);
+                let get = |range: Range<u64>| async move {
+                    Ok((range.start, ranges::fetch(client, address, version, range).await?))
+                };
+                stream::iter(requests).map(get).buffer_unordered(CONNECTIONS).try_collect().await
+            })?;
         fetched.sort_unstable_by_key(|(offset, _)| *offset);
         for (offset, bytes) in &fetched {
             self.cache.insert(self.number.load(Relaxed), *offset, bytes);
@@ -127,13 +121,6 @@ impl Object {
     }
 }
 
-/// Azure and some web servers take no suffix range, and no store takes one of an empty object.
-fn refuses_suffix(error: &io::Error) -> bool {
-    let text = error.to_string();
-    error.kind() == ErrorKind::Unsupported
-        || ["416 ", "501 Not Impl", "non-partial"].iter().any(|sign| text.contains(sign))
-}
-
 fn cut(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     let end = range.end;
     range.step_by(REQUEST_BYTES as usize).map(move |start| start..end.min(start + REQUEST_BYTES))
@@ -147,37 +134,9 @@ fn copy_overlap(from_offset: u64, from: &[u8], to_offset: u64, to: &mut [u8]) {
     to[..len].copy_from_slice(&from[..len]);
 }
 
-async fn get(
-    client: Arc<Client>,
-    key: Path,
-    version: Arc<ObjectMeta>,
-    range: Range<u64>,
-) -> object_store::Result<(u64, Bytes)> {
-    let _connection = client.connections.acquire().await;
-    // A weak tag matches nothing, and a server may ignore the condition: so check the answer too.
-    let if_match = version.e_tag.clone().filter(|tag| !tag.starts_with("W/"));
-    let options = GetOptions { if_match, range: Some(range.clone().into()), ..Default::default() };
-    let answer = client.store.get_opts(&key, options).await?;
-    let found = &answer.meta;
-    if (found.size, &found.e_tag) != (version.size, &version.e_tag)
-        || (found.e_tag.is_none() && found.last_modified != version.last_modified)
-    {
-        let source = "another version answered".into();
-        return Err(object_store::Error::Precondition { path: key.into(), source });
-    }
-    match answer.bytes().await? {
-        bytes if bytes.len() as u64 == range.end - range.start => Ok((range.start, bytes)),
-        bytes => {
-            let source = format!("{} bytes came for the range {range:?}", bytes.len()).into();
-            Err(object_store::Error::Generic { store: "range", source })
-        }
-    }
-}
-
 impl CachedFile for Object {
     fn version(&self) -> String {
-        let ObjectMeta { e_tag, last_modified, size, .. } = &*self.version;
-        e_tag.clone().unwrap_or_else(|| format!("{last_modified} {size}"))
+        self.version.name().unwrap_or_default()
     }
 
     fn size(&self) -> u64 {

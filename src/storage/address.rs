@@ -1,8 +1,13 @@
 //! From a URL to a bucket and a key.
 
-use object_store::path::Path;
+use std::fmt::Display;
+use std::io;
+use std::sync::Arc;
+
+use object_store::path::{Path, PathPart};
 use url::Url;
 
+use super::web::Link;
 use crate::error::{Error, Result};
 use crate::source::shown;
 
@@ -18,7 +23,7 @@ pub enum Service {
 #[derive(Clone, PartialEq)]
 pub struct Root {
     pub service: Service,
-    /// The bucket or container; on the web, the whole URL, whose query may be its signature.
+    /// The bucket or container; on the web, the scheme, host and port.
     pub name: String,
 }
 
@@ -28,10 +33,11 @@ impl Root {
     }
 }
 
-#[derive(Clone)]
 pub struct Address {
     pub root: Root,
     pub key: Path,
+    /// On the web, in place of a key.
+    pub link: Option<Link>,
     /// Whether it ends in a slash, which `key` drops.
     has_slash: bool,
     /// The scheme and the bucket, as they were written.
@@ -42,7 +48,7 @@ pub struct Address {
 
 impl Address {
     /// Keys are taken as they stand, as the stores' own tools do: `%20` is not a space.
-    pub fn parse(url: &str) -> Result<Self> {
+    pub fn parse(url: &str) -> Result<Arc<Self>> {
         let shown = shown(url);
         let wrong = |why: &str| Error::InvalidInput(format!("{shown}: {why}"));
         let (scheme, rest) = url.split_once("://").unwrap_or_default();
@@ -57,34 +63,58 @@ impl Address {
         if bucket.contains('@') {
             return Err(wrong("a user or password in the URL is not supported"));
         }
-        let (name, key) = if service == Service::Web {
+        let (name, key, link) = if service == Service::Web {
             let mut url = Url::parse(url).map_err(|error| wrong(&error.to_string()))?;
             url.set_fragment(None);
-            (url.into(), Path::default())
+            (url.origin().ascii_serialization(), Path::default(), Some(Link::new(url)))
         } else {
             let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b".-_$".contains(&byte);
             if bucket.is_empty() || !bucket.bytes().all(allowed) {
                 return Err(wrong("it does not start with the name of a bucket"));
             }
-            let key = Path::parse(key).ok().filter(|_| !key.starts_with('/'));
-            let why = "a key cannot hold control characters, or parts that are empty, . or ..";
-            (bucket.to_owned(), key.ok_or_else(|| wrong(why))?)
+            let why =
+                "a key cannot start with a slash, or hold control characters or the parts . and ..";
+            (bucket.to_owned(), parse_key(key).ok_or_else(|| wrong(why))?, None)
         };
-        Ok(Self {
+        Ok(Arc::new(Self {
             root: Root { service, name },
             key,
+            link,
             has_slash: url.ends_with('/'),
             prefix: format!("{scheme}://{bucket}"),
             shown,
-        })
+        }))
+    }
+
+    pub fn error(&self, kind: io::ErrorKind, why: impl Display) -> io::Error {
+        io::Error::new(kind, format!("{}: {why}", self.shown))
     }
 
     /// Fails if this can only be a prefix.
-    pub fn check_is_object(&self) -> std::io::Result<()> {
+    pub fn check_is_object(&self) -> io::Result<()> {
         if self.root.is_bucket() && (self.key.as_ref().is_empty() || self.has_slash) {
-            let message = format!("{}: it names a prefix, not an object", self.shown);
-            return Err(std::io::Error::new(std::io::ErrorKind::IsADirectory, message));
+            return Err(self.error(io::ErrorKind::IsADirectory, "it names a prefix, not an object"));
         }
         Ok(())
     }
+
+    pub fn check_is_writable(&self) -> Result<()> {
+        let key = self.key.as_ref();
+        let why = match self.root.is_bucket() {
+            false => "only s3://, gs:// and az:// can be written",
+            // Many tools cannot read such a key, and it is seldom meant.
+            true if key.contains("//") || key.ends_with('/') => {
+                "a key with parts that are empty can only be read"
+            }
+            true => return Ok(()),
+        };
+        Err(Error::InvalidInput(format!("{}: {why}", self.shown)))
+    }
+}
+
+/// Unlike `Path::parse`, this keeps the empty part of `a//b`, which other writers do leave.
+fn parse_key(key: &str) -> Option<Path> {
+    let mut parts = key.strip_suffix('/').unwrap_or(key).split('/');
+    let join = |path: Path, part| Some(path.join(PathPart::parse(part).ok()?));
+    parts.try_fold(Path::default(), join).filter(|_| !key.starts_with('/'))
 }
