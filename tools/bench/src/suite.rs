@@ -16,7 +16,9 @@ use crate::sections::core::{Comparison, by_column};
 use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
-use crate::sections::{cold, extremes, files, paper, peers, python, scale, shapes, training};
+use crate::sections::{
+    cold, extremes, files, paper, peers, python, remote, scale, shapes, training,
+};
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
 
@@ -40,6 +42,8 @@ enum Section {
     Shapes,
     /// The tables in CORPUS_DIR/training, or if named alone and there are none, the corpus (batches need --python)
     Training,
+    /// Rounds, requests, bytes and time from a store that adds 20 ms, beside Lance (needs --python)
+    Remote,
     /// The size of constant, counting and random columns
     Extremes,
     /// The paper's systems beside DACs, the entropy and the bounds
@@ -159,6 +163,8 @@ impl Suite {
             _ => None,
         };
 
+        let remote_python = self.needs(Section::Remote, || self.python_with(&remote::PACKAGES))?;
+
         let mut report = Report::default();
         let mut versions = None;
         if !corpus.is_empty() {
@@ -172,6 +178,9 @@ impl Suite {
             let more = training::run(&training, training_python, effort, &mut report)?;
             versions =
                 versions.into_iter().chain(more).reduce(|some, more| format!("{some}, {more}"));
+        }
+        if let Some(python) = remote_python.filter(|_| !corpus.is_empty()) {
+            remote::run(python, &corpus, effort, &mut report)?;
         }
         if self.wants(Section::Extremes) {
             extremes::run(effort, &mut report)?;

@@ -9,6 +9,7 @@ pub mod lookups;
 pub mod paper;
 pub mod peers;
 pub mod python;
+pub mod remote;
 pub mod scale;
 pub mod shapes;
 pub mod threads;
