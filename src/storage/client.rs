@@ -15,7 +15,7 @@ use super::settings::Settings;
 use super::web::Web;
 
 /// The most ranges under way at once, over all threads.
-pub const CONNECTIONS: usize = 32;
+pub const CONNECTIONS: usize = 64;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);

@@ -55,7 +55,7 @@ impl Object {
     pub fn copy_to(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut requests = cut(0..self.size()).peekable();
         while requests.peek().is_some() {
-            let wave: Vec<_> = requests.by_ref().take(CONNECTIONS / 2).collect();
+            let wave: Vec<_> = requests.by_ref().take(CONNECTIONS / 4).collect();
             self.fetch(&wave)?.iter().try_for_each(|bytes| out.write_all(bytes))?;
         }
         Ok(())
