@@ -1,5 +1,6 @@
 """Parquet that pyarrow, pandas and Polars write, and our Parquet as they read it."""
 
+import io
 import json
 import math
 from datetime import UTC, date, datetime, time, timedelta
@@ -29,13 +30,23 @@ def extended(kind, values):
     return pa.ExtensionArray.from_storage(kind, pa.array(values, kind.storage_type))
 
 
+def pyarrow_writes(kind):
+    try:
+        pq.write_table(pa.table({"x": pa.nulls(1, kind)}), pa.BufferOutputStream())
+    except pa.ArrowNotImplementedError:
+        return False
+    return True
+
+
+# The oldest pyarrow that we support has no Parquet form for these.
+NARROW_DECIMALS = list(filter(pyarrow_writes, [pa.decimal32(9, 2), pa.decimal64(18, 0)]))
 LEAVES = [
     pa.nulls(3),
     pa.array([True, None, False]),
     *(integers(pa.type_for_alias(f"{u}int{n}")) for u in ("", "u") for n in (8, 16, 32, 64)),
     *(pa.array([-0.0, None, math.nan]).cast(f"float{bits}") for bits in (16, 32, 64)),
     *(decimals(pa.decimal128(digits, 1)) for digits in (1, 9, 10, 18, 19, 38)),
-    *map(decimals, [pa.decimal32(9, 2), pa.decimal64(18, 0), pa.decimal256(76, 40)]),
+    *map(decimals, [*NARROW_DECIMALS, pa.decimal256(76, 40)]),
     *(pa.array(["é\0", None, ""], kind) for kind in (pa.utf8(), pa.large_utf8(), pa.string_view())),
     *(pa.array([b"\xff", None, b"\0"], kind) for kind in (pa.binary(), pa.binary(1))),
     pa.array([date.min, None, date.max]),
@@ -65,6 +76,14 @@ def every_type(nest):
     return pa.table({str(leaf.type): nest(leaf) for leaf in LEAVES})
 
 
+def skip_if_pyarrow_is_no_reference(nesting):
+    """The oldest pyarrow that we support ignores the stored Arrow schema within maps."""
+    probe, out = pa.table({"x": NESTINGS[nesting](pa.nulls(3, pa.large_utf8()))}), io.BytesIO()
+    pq.write_table(probe, out)
+    if pq.read_table(out).schema != probe.schema:
+        pytest.skip(f"pyarrow {pa.__version__} does not restore the types within a {nesting}")
+
+
 @pytest.fixture
 def file(tmp_path):
     return tmp_path / "a.parquet"
@@ -73,6 +92,8 @@ def file(tmp_path):
 @pytest.mark.parametrize("store_schema", [True, False])
 @pytest.mark.parametrize("nesting", NESTINGS)
 def test_every_type_reads_as_in_pyarrow(file, nesting, store_schema):
+    if store_schema:
+        skip_if_pyarrow_is_no_reference(nesting)
     pq.write_table(every_type(NESTINGS[nesting]), file, store_schema=store_schema)
     wanted = pq.read_table(file, arrow_extensions_enabled=True)
     assert_same(imported(file)[0], wanted)
@@ -94,6 +115,7 @@ def test_the_way_of_writing_changes_no_value(file, options):
 
 @pytest.mark.parametrize("nesting", NESTINGS)
 def test_pyarrow_reads_every_type_that_we_write(file, nesting):
+    skip_if_pyarrow_is_no_reference(nesting)
     table = every_type(NESTINGS[nesting])
     stream(table, file.with_suffix(".arrows"))
     notes = run(file.with_suffix(".arrows"), file).splitlines()
@@ -308,7 +330,7 @@ def test_polars_gets_its_frame_back(file):
             "at": pl.Series([FAR, None, datetime(1, 1, 1)]).dt.replace_time_zone("UTC"),
             "span": [timedelta(-1), None, timedelta(0, 0, 1)],
             "clock": [time.max, None, time.min],
-            "money": [Decimal("1.10"), None, Decimal(-2)],
+            "money": pl.Series([Decimal("1.10"), None, Decimal(-2)], dtype=pl.Decimal(38, 2)),
             "nothing": [None] * 3,
         }
     )
