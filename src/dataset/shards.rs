@@ -174,6 +174,7 @@ impl Shards {
         if self.existing == Existing::Replace {
             self.replace(&old, &mut added)?;
         }
+        #[cfg_attr(not(feature = "object-store"), allow(irrefutable_let_patterns))]
         if let Place::Folder(folder, is_new) = &self.place {
             sync_folder(folder)?;
             if *is_new {

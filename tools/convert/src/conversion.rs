@@ -54,7 +54,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
         return Err(wrong_call("standard input (-) can be read only once"));
     }
     let output = match options.append || options.split_bytes.is_some() {
-        true => Output::Folder(Folder::new(location, options)?),
+        true => Output::Folder(Folder::new(location, options)?.into()),
         false => {
             Output::File(Target::new(location, options.to, options.force, &options.storage)?.into())
         }
@@ -104,5 +104,5 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
 
 enum Output {
     File(Box<Target>),
-    Folder(Folder),
+    Folder(Box<Folder>),
 }
