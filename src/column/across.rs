@@ -15,7 +15,7 @@ use crate::stream::staged::{Staged, prefetch_chunks, settle};
 use crate::stream::{Context, Text};
 
 /// So many lookups go through their stages together.
-const LOOKUPS_IN_FLIGHT: usize = 24;
+const LOOKUPS_IN_FLIGHT: usize = 32;
 
 /// A value: its file, its column's node there, and its row.
 pub type Cell<'a> = (&'a Source, &'a Node, u64);

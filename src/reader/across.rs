@@ -31,6 +31,8 @@ impl<'a> Spread<'a> {
         places: &[(usize, usize)],
         context: &mut Context,
     ) -> Checked<Option<ArrayRef>> {
+        let files = self.0.iter().map(|(file, reader, _)| (&**file, reader.view.columns[column]));
+        OpenFile::prefetch_columns(files);
         let cell = |&(part, at): &(usize, usize)| {
             let (file, reader, rows) = &self.0[part];
             Ok((&*file.source, &file.column(reader.view.columns[column])?.node, rows[at]))

@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
+use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
 use crate::error::{Checked, Error, Fault, Result};
 use crate::file::footer::{Footer, OpenColumn};
@@ -35,6 +36,14 @@ impl OpenFile {
             tally::add(500 + 100 * self.footer.group_starts.len() as u64);
             Ok(Box::new(Arc::new(self.footer.open_column(column)?)))
         })
+    }
+
+    /// Starts loading the way to a column of each file, a step at a time for all.
+    pub fn prefetch_columns<'a>(files: impl Iterator<Item = (&'a Self, usize)> + Clone) {
+        files.clone().for_each(|(file, column)| prefetch(&file.columns, column));
+        let open = files.filter_map(|(file, column)| file.columns[column].get());
+        open.clone().for_each(|column| prefetch(std::slice::from_ref(column), 0));
+        open.for_each(|column| prefetch_all(std::slice::from_ref(&**column)));
     }
 
     /// The one column among `columns` that has this name.

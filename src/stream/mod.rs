@@ -58,6 +58,9 @@ impl ChunkPlace {
 pub trait Chunk: Sized {
     fn new(header: ChunkHeader) -> Checked<Self>;
 
+    /// Starts loading the lists of its first pages.
+    fn prefetch_pages(&self);
+
     /// Opens every page, and checks every checksum.
     fn verify(&self, source: &Source) -> Checked<()>;
 }

@@ -151,6 +151,10 @@ impl Chunk for NumberChunk {
         })
     }
 
+    fn prefetch_pages(&self) {
+        self.ranks.iter().chain([&self.values]).for_each(Sequence::prefetch_pages);
+    }
+
     fn verify(&self, source: &Source) -> Checked<()> {
         self.joined.iter().try_for_each(|joined| joined.verify(source))?;
         let Some(ranks) = &self.ranks else { return self.values.verify_checksums(source) };

@@ -6,6 +6,7 @@ use once_cell::race::OnceBox;
 
 use super::header::SequenceHeader;
 use super::selection::Part;
+use crate::bits::cpu::prefetch;
 use crate::bits::low_bits;
 use crate::error::{Checked, Fault};
 use crate::model::lists::ListPage;
@@ -195,6 +196,10 @@ impl<P: OpenPage> Sequence<P> {
         let stages = Stages::new(source, ahead);
         stages.run(self.stage(&stages, &part.values()))?;
         Ok(())
+    }
+
+    pub(super) fn prefetch_pages(&self) {
+        prefetch(&self.pages, 0);
     }
 
     pub(super) fn opened(&self, number: usize) -> Option<&P> {

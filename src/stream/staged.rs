@@ -171,12 +171,14 @@ impl<'a> Staged<'a> {
 /// Starts loading what leads from each stream to the pages of a value, a step at a time for all.
 /// That pays where the streams are of many files, and so are not in the cache.
 #[inline(always)]
-pub fn prefetch_chunks<C: Chunk>(values: &[(&Source, &Stream<C>, u64)]) {
+pub fn prefetch_chunks<'a, C: Chunk>(values: &[(&Source, &'a Stream<C>, u64)]) {
+    let chunk = |stream: &'a Stream<C>, at: u64| stream.slot_of(at).ok()?.chunk.get();
+    values.iter().for_each(|(_, stream, _)| prefetch_all(std::slice::from_ref(*stream)));
     values.iter().for_each(|(_, stream, _)| prefetch(&stream.slots, 0));
-    for (_, stream, at) in values {
-        let chunk = stream.slot_of(*at).ok().and_then(|slot| slot.chunk.get());
-        prefetch_all(chunk.map_or(&[], std::slice::from_ref));
+    for &(_, stream, at) in values {
+        prefetch_all(chunk(stream, at).map_or(&[], std::slice::from_ref));
     }
+    values.iter().filter_map(|&(_, stream, at)| chunk(stream, at)).for_each(C::prefetch_pages);
 }
 
 /// Takes all the lookups through their stages together.

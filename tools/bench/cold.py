@@ -21,10 +21,9 @@ import lance
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import vlcc
 import vortex
 from lance.file import LanceFileReader
-
-import vlcc
 
 BATCH_ROWS = 256
 ROW_IDS = 512

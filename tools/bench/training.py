@@ -22,10 +22,9 @@ import datasets
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import vlcc
 import vortex
 from array_record.python.array_record_module import ArrayRecordReader, ArrayRecordWriter
-
-import vlcc
 
 BATCH_ROWS = 256
 

@@ -111,6 +111,11 @@ impl Chunk for StringChunk {
         })
     }
 
+    fn prefetch_pages(&self) {
+        self.slots().inspect(|slots| slots.prefetch_pages());
+        self.values.prefetch_pages();
+    }
+
     fn verify(&self, source: &Source) -> Checked<()> {
         self.ranks
             .iter()
