@@ -12,7 +12,7 @@ use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
 use crate::stream::staged::{Staged, prefetch_chunks, settle};
-use crate::stream::{Context, Text};
+use crate::stream::{Chunk, Context, Stream, Text};
 
 /// So many lookups go through their stages together.
 const LOOKUPS_IN_FLIGHT: usize = 32;
@@ -36,11 +36,8 @@ pub fn read(cells: &[Cell], context: &mut Context) -> Checked<Option<ArrayRef>> 
                     _ => Err(unlike()),
                 });
                 for streams in streams.collect::<Checked<Vec<_>>>()?.chunks(LOOKUPS_IN_FLIGHT) {
-                    prefetch_chunks(streams);
-                    let lookups = streams
-                        .iter()
-                        .map(|&(source, stream, row)| Staged::number(source, stream, row));
-                    settled(lookups)?.iter().for_each(|lookup| keys.push(lookup.found()));
+                    let lookups = settled(streams, Staged::number)?;
+                    lookups.iter().for_each(|lookup| keys.push(lookup.found()));
                 }
             }
             let nulls = null_buffer(&parts[0].nulls);
@@ -59,12 +56,13 @@ pub fn read(cells: &[Cell], context: &mut Context) -> Checked<Option<ArrayRef>> 
                 _ => Err(unlike()),
             });
             for streams in streams.collect::<Checked<Vec<_>>>()?.chunks(LOOKUPS_IN_FLIGHT) {
-                prefetch_chunks(streams);
-                let lookups = streams
-                    .iter()
-                    .map(|&(source, stream, row)| Staged::string(source, stream, row));
-                for lookup in settled(lookups)? {
-                    text.nulls.push(!lookup.append(&mut text.strings.bytes, context.byte_limit())?);
+                for (lookup, (source, ..)) in settled(streams, Staged::string)?.iter().zip(streams)
+                {
+                    text.nulls.push(!lookup.append(
+                        source,
+                        &mut text.strings.bytes,
+                        context.byte_limit(),
+                    )?);
                     text.strings.end_value();
                 }
             }
@@ -75,16 +73,20 @@ pub fn read(cells: &[Cell], context: &mut Context) -> Checked<Option<ArrayRef>> 
     }
 }
 
-fn settled<'a>(lookups: impl Iterator<Item = Checked<Staged<'a>>>) -> Checked<Vec<Staged<'a>>> {
-    let mut all = Vec::with_capacity(LOOKUPS_IN_FLIGHT);
+fn settled<'a, C: Chunk>(
+    values: &[(&Source, &'a Stream<C>, u64)],
+    start: impl Fn(&Source, &'a Stream<C>, u64) -> Checked<Staged<'a>>,
+) -> Checked<Vec<Staged<'a>>> {
+    let mut lookups = Vec::with_capacity(values.len());
     accelerated(
         #[inline(always)]
         || {
-            for lookup in lookups {
-                all.push(lookup?);
+            prefetch_chunks(values);
+            for &(source, stream, row) in values {
+                lookups.push(start(source, stream, row)?);
             }
-            settle(&mut all)
+            settle(|at| values[at].0, &mut lookups)
         },
     )?;
-    Ok(all)
+    Ok(lookups)
 }

@@ -60,7 +60,7 @@ pub fn read<'a>(
                 start(source, node, row, &mut lookups)?;
                 columns.push((node, first..lookups.len()));
             }
-            settle(&mut lookups)
+            settle(|_| source, &mut lookups)
         },
     )?;
 
@@ -69,7 +69,7 @@ pub fn read<'a>(
     let mut text = Vec::with_capacity(256);
     let limit = context.byte_limit().min(i32::MAX as usize);
     for (node, own) in columns {
-        let (word, value) = finish(node, &lookups[own], &mut text, limit)?;
+        let (word, value) = finish(source, node, &lookups[own], &mut text, limit)?;
         words.push(word);
         found.push(value);
     }
@@ -106,7 +106,7 @@ pub fn read<'a>(
 /// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
 #[inline(always)]
 fn start<'a>(
-    source: &'a Source,
+    source: &Source,
     node: &'a Node,
     row: u64,
     lookups: &mut Vec<Staged<'a>>,
@@ -128,6 +128,7 @@ fn start<'a>(
 /// What a column's lookups found, and its word. Any bytes are appended to `text`.
 #[inline(always)]
 fn finish<'a>(
+    source: &Source,
     node: &'a Node,
     lookups: &[Staged],
     text: &mut Vec<u8>,
@@ -154,7 +155,7 @@ fn finish<'a>(
         }
         (Node::Text(column), [lookup]) => {
             let (data_type, start) = (&column.data_type, text.len());
-            let is_valid = lookup.append(text, limit)?;
+            let is_valid = lookup.append(source, text, limit)?;
             let word = text_word(data_type, &text[start..])?;
             (word, Found::Text { data_type, bytes: start..text.len(), is_valid })
         }

@@ -26,6 +26,8 @@ const SMALL_BYTES: u64 = 128 << 10;
 const SURPLUS_BYTES: u64 = 8;
 /// A warm thread asks the kernel how it fares after so many lookups.
 const LOOKUPS_A_CHECK: u64 = 512;
+/// A first read of so many is worth a second question.
+const MANY_LOOKUPS: u64 = 64;
 /// It stops staging after so many reads in a row that missed nothing.
 const CLEAN_READS: u32 = 8;
 /// Once one part in so many of a file was staged, and none of it evicted, the rest is likely to follow.
@@ -74,6 +76,8 @@ enum Access {
 pub struct Disk {
     access: Access,
     size: u64,
+    /// Whether its tail may have missed the cache when it was opened.
+    was_cold: bool,
     was_read: AtomicBool,
     /// Since the kernel last evicted the file's tail.
     staged_bytes: AtomicU64,
@@ -92,8 +96,12 @@ impl Disk {
     /// `None` where staging cannot help.
     fn new(access: Access, size: u64) -> Option<Box<Self>> {
         (kernel::TAKES_ADVICE && size > SMALL_BYTES).then_some(())?;
-        let disk = Self { access, size, was_read: false.into(), staged_bytes: 0.into() };
-        disk.start_reading(size - TAIL_BYTES..size);
+        let mut disk =
+            Self { access, size, was_cold: false, was_read: false.into(), staged_bytes: 0.into() };
+        if disk.lacks(size - 1) != Some(false) {
+            disk.start_reading(size - TAIL_BYTES..size);
+            disk.was_cold = true;
+        }
         Some(Box::new(disk))
     }
 
@@ -122,16 +130,18 @@ impl Disk {
             WATCH.set(watch);
             return false;
         }
-        WATCH.set(self.check(watch));
+        WATCH.set(self.check(watch, lookups));
         WATCH.get().staged_reads > 0
     }
 
     #[cold]
-    fn check(&self, mut watch: Watch) -> Watch {
+    fn check(&self, mut watch: Watch, lookups: u64) -> Watch {
         let mut has_missed = false;
         if !self.was_read.load(Relaxed) {
             self.was_read.store(true, Relaxed);
-            has_missed = self.lacks(self.size / 2).unwrap_or(true);
+            // Another process may have opened it, and read nothing else.
+            has_missed = self.was_cold
+                || (lookups >= MANY_LOOKUPS && self.lacks(self.size / 2) == Some(true));
         } else if self.lacks(self.size - 1) == Some(true) {
             self.start_reading(self.size - 1..self.size);
             self.staged_bytes.store(0, Relaxed);

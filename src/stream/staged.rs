@@ -49,8 +49,8 @@ enum Dictionary<'a> {
 }
 
 /// A lookup of a number or a string. It is pending until [`settle`] has seen to it.
+#[derive(Default)]
 pub struct Staged<'a> {
-    source: &'a Source,
     /// The number to read next: a value, a rank or a presence.
     number: Option<Place<'a, NumberPage>>,
     dictionary: Option<Dictionary<'a>>,
@@ -63,13 +63,7 @@ pub struct Staged<'a> {
 
 impl<'a> Staged<'a> {
     #[inline(always)]
-    fn pending(source: &'a Source) -> Self {
-        let (number, dictionary, string, strings, found) = (None, None, None, None, None);
-        Self { source, number, dictionary, string, strings, found, is_pending: true }
-    }
-
-    #[inline(always)]
-    pub fn number(source: &'a Source, stream: &'a Stream<NumberChunk>, at: u64) -> Checked<Self> {
+    pub fn number(source: &Source, stream: &'a Stream<NumberChunk>, at: u64) -> Checked<Self> {
         stream.at(
             source,
             at,
@@ -79,21 +73,26 @@ impl<'a> Staged<'a> {
                 Ok(Self {
                     number: Some(Place::new(source, first, at)?),
                     dictionary: chunk.ranks.is_some().then_some(Dictionary::Numbers(&chunk.values)),
-                    ..Self::pending(source)
+                    is_pending: true,
+                    ..Self::default()
                 })
             },
         )
     }
 
     #[inline(always)]
-    pub fn string(source: &'a Source, stream: &'a Stream<StringChunk>, at: u64) -> Checked<Self> {
+    pub fn string(source: &Source, stream: &'a Stream<StringChunk>, at: u64) -> Checked<Self> {
         stream.at(
             source,
             at,
             #[inline(always)]
             |chunk, at| {
-                let mut lookup =
-                    Self { strings: Some(chunk), found: Some(0), ..Self::pending(source) };
+                let mut lookup = Self {
+                    strings: Some(chunk),
+                    found: Some(0),
+                    is_pending: true,
+                    ..Self::default()
+                };
                 if let Some(slots) = chunk.slots() {
                     lookup.number = Some(Place::new(source, slots, at)?);
                 }
@@ -107,8 +106,7 @@ impl<'a> Staged<'a> {
     }
 
     #[inline(always)]
-    fn prefetch(&self) {
-        let source = self.source;
+    fn prefetch(&self, source: &Source) {
         if let Some(Place { page, at, .. }) = self.number {
             page.prefetch_lookup(source, at);
         }
@@ -118,8 +116,7 @@ impl<'a> Staged<'a> {
     }
 
     #[inline(always)]
-    fn locate(&mut self) -> Checked<()> {
-        let source = self.source;
+    fn locate(&mut self, source: &Source) -> Checked<()> {
         if let Some(place) = &mut self.number {
             place.locate(source)?;
         }
@@ -131,8 +128,7 @@ impl<'a> Staged<'a> {
 
     /// Reads the number, and if it is a rank, turns to the entry that it names.
     #[inline(always)]
-    fn advance(&mut self) -> Checked<()> {
-        let source = self.source;
+    fn advance(&mut self, source: &Source) -> Checked<()> {
         let was_entry = self.strings.is_none() && self.found.is_some();
         if let Some(Place { page, at, span }) = self.number.take() {
             self.found = page.get_located(source, span, at)?;
@@ -158,12 +154,12 @@ impl<'a> Staged<'a> {
 
     /// Appends the string, once the lookup is no longer pending. Tells whether it is not null.
     #[inline(always)]
-    pub fn append(&self, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+    pub fn append(&self, source: &Source, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
         let (Some(_), Some(chunk), Some(place)) = (self.found, self.strings, &self.string) else {
             return Ok(false);
         };
-        let shared = chunk.opened(self.source);
-        place.page.read_at(self.source, &shared, place.span.clone(), place.at, out, limit)?;
+        let shared = chunk.opened(source);
+        place.page.read_at(source, &shared, place.span.clone(), place.at, out, limit)?;
         Ok(true)
     }
 }
@@ -181,18 +177,18 @@ pub fn prefetch_chunks<'a, C: Chunk>(values: &[(&Source, &'a Stream<C>, u64)]) {
     values.iter().filter_map(|&(_, stream, at)| chunk(stream, at)).for_each(C::prefetch_pages);
 }
 
-/// Takes all the lookups through their stages together.
+/// Takes all the lookups through their stages together. `source` gives that of each by its number.
 #[inline(always)]
-pub fn settle(lookups: &mut [Staged]) -> Checked<()> {
+pub fn settle<'s>(source: impl Fn(usize) -> &'s Source, lookups: &mut [Staged]) -> Checked<()> {
     while lookups.iter().any(|lookup| lookup.is_pending) {
-        for lookup in lookups.iter().filter(|lookup| lookup.is_pending) {
-            lookup.prefetch();
+        for (at, lookup) in lookups.iter().enumerate().filter(|(_, lookup)| lookup.is_pending) {
+            lookup.prefetch(source(at));
         }
-        for lookup in lookups.iter_mut().filter(|lookup| lookup.is_pending) {
-            lookup.locate()?;
+        for (at, lookup) in lookups.iter_mut().enumerate().filter(|(_, lookup)| lookup.is_pending) {
+            lookup.locate(source(at))?;
         }
-        for lookup in lookups.iter_mut().filter(|lookup| lookup.is_pending) {
-            lookup.advance()?;
+        for (at, lookup) in lookups.iter_mut().enumerate().filter(|(_, lookup)| lookup.is_pending) {
+            lookup.advance(source(at))?;
         }
     }
     Ok(())
