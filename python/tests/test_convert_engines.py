@@ -44,6 +44,13 @@ def test_a_meaning_that_arrow_lacks_is_noted(tmp_path):
     assert "in UTC" in notes
 
 
+def test_a_variant_is_kept_as_its_parts(tmp_path):
+    duckdb.sql(f"copy (select 'text'::variant as v) to '{tmp_path}/a.parquet'")
+    table, notes = imported(tmp_path / "a.parquet")
+    assert "VARIANT is kept as a struct" in notes
+    assert "text" in repr(table["v"][0].as_py())
+
+
 @pytest.mark.parametrize("format", ["parquet", "csv", "json"])
 def test_duckdb_partitions_come_back(tmp_path, format):
     rows = "from (values (0, 2020, 'a b/c'), (1, null, 'é'), (2, 2021, 'x=y')) t(n, year, city)"
@@ -105,6 +112,11 @@ def test_spark_reads_its_timestamps_of_our_days(spark, tmp_path):
     assert imported(tmp_path / "t")[0]["times"].type.value_type == pa.timestamp("ns")
     assert "written in microseconds" in run(tmp_path / "t.vlcc", tmp_path / "ours.parquet")
     assert spark.read.parquet(str(tmp_path / "ours.parquet")).collect() == frame.collect()
+
+
+def test_spark_timestamps_at_the_end_of_their_range(spark, tmp_path):
+    spark.sql(f"select timestamp_micros({2**63 - 1}) as t").write.parquet(str(tmp_path / "t"))
+    assert imported(tmp_path / "t")[0]["t"] == pa.chunked_array([[2**63 - 1]], pa.timestamp("us"))
 
 
 def test_old_times_in_a_local_julian_calendar_are_refused(spark, configure, tmp_path):

@@ -1,8 +1,9 @@
 //! Numbered files that wait out of sight, and then join a folder together.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use tempfile::{TempDir, TempPath};
 
@@ -159,7 +160,7 @@ impl Shards {
     pub fn publish(mut self, check: impl Fn(&[String]) -> Result<()>) -> Result<Vec<String>> {
         // Where a folder can be locked, that keeps each writer's shards together too.
         let _lock = match &self.place {
-            Place::Folder(folder, _) => File::open(folder).ok().inspect(|it| drop(it.lock())),
+            Place::Folder(folder, _) => lock_briefly(folder),
             #[cfg(feature = "object-store")]
             Place::Prefix(_) => None,
         };
@@ -260,6 +261,18 @@ impl Shards {
         let next = next.map(|(start, number)| name(start, number + 1));
         next.or(first).unwrap_or_else(|| name(&format!("{stem}_"), 0))
     }
+}
+
+/// Gives up after a second, since the holder may be the script that runs us.
+fn lock_briefly(folder: &Path) -> Option<File> {
+    let folder = File::open(folder).ok()?;
+    for _ in 0..100 {
+        match folder.try_lock() {
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
+            locked => return locked.ok().map(|()| folder),
+        }
+    }
+    None
 }
 
 impl Place {

@@ -13,7 +13,7 @@ use tempfile::TempPath;
 use super::shards::Shards;
 use crate::column::measure::weight;
 use crate::error::Result;
-use crate::reader::{Reader, Scan};
+use crate::reader::{ReadOptions, Reader, Scan};
 use crate::writer::{WriteOptions, Writer};
 
 /// The share of the size that a file aims for, and the share below which it takes more rows.
@@ -157,7 +157,7 @@ impl Splitter {
     fn settle(&mut self, shard: Shard) -> Result<()> {
         let Shard { writer, path, rows, weight } = shard;
         let bytes = writer.close()?.bytes;
-        let reopen = || Reader::open_with(&path, self.options.read_options());
+        let reopen = || Reader::open_with(&path, ReadOptions::default().with_memory_map(false));
         if bytes > self.most_bytes {
             // A size that the schema and the categories alone come near would give a file a row.
             let mut empty = Writer::try_new(io::sink(), self.schema.clone(), self.options.clone())?;

@@ -134,7 +134,7 @@ impl WriteOptions {
 
     /// For reading where these options write.
     pub(crate) fn read_options(&self) -> ReadOptions {
-        let options = ReadOptions::default().with_memory_map(false);
+        let options = ReadOptions::default();
         #[cfg(feature = "object-store")]
         let options = options.with_storage(self.storage.clone());
         options

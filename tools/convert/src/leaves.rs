@@ -75,6 +75,8 @@ pub fn map_array(
 pub enum Annotation {
     /// Twelve plain bytes, as which an INT96 or an interval can be read.
     Bytes,
+    /// A plain 32-bit number.
+    Int32,
     Text,
     Json,
     Uuid,
@@ -102,6 +104,7 @@ fn annotate_type(old: &TypePtr, next: &mut impl FnMut() -> Option<Annotation>) -
     let fixed = |length| of(Physical::FIXED_LEN_BYTE_ARRAY).with_length(length);
     let new = match annotation {
         Annotation::Bytes => fixed(12),
+        Annotation::Int32 => of(Physical::INT32),
         Annotation::Text => of(Physical::BYTE_ARRAY).with_logical_type(Some(LogicalType::String)),
         Annotation::Json => of(Physical::BYTE_ARRAY).with_logical_type(Some(LogicalType::Json)),
         Annotation::Uuid => fixed(16).with_logical_type(Some(LogicalType::Uuid)),

@@ -55,6 +55,9 @@ fn text_as_spark_and_hive_name_it() {
         ("hive/000000_0", "a\n1\n"),
         ("hive/README", "no table"),
     ]);
+    // A gzip stream of nothing.
+    folder
+        .write("json/part-2.json.gz", [&b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x03"[..], &[0; 9]].concat());
     assert_eq!([as_csv(&folder, "json"), as_csv(&folder, "hive")], ["a 1 ", "a 1 "]);
 }
 

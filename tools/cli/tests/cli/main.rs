@@ -14,6 +14,7 @@ mod json_import;
 mod locations;
 mod mangled;
 mod observer;
+mod parquet_types;
 mod public_files;
 mod query;
 mod support;

@@ -31,7 +31,7 @@ pub fn list(
             console.go_on()?;
             let source = Source::new(file.as_ref(), options, console)?;
             // Spark writes an empty text file for a task without rows.
-            if is_named || !source.format().is_text() || source.size() > 0 {
+            if is_named || !source.format().is_text() || !source.is_empty() {
                 sources.push(source);
                 pairs.push(match options.partitions.unwrap_or(!is_named) {
                     true => listing.partition(file, inputs.len() == 1),

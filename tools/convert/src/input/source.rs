@@ -188,6 +188,12 @@ impl Source {
         }
     }
 
+    /// Whether it has no bytes, once it is decompressed.
+    pub fn is_empty(&self) -> bool {
+        let start = self.decompressed("reading", &Console::silent());
+        start.is_ok_and(|mut start| start.fill_buf().is_ok_and(<[u8]>::is_empty))
+    }
+
     /// Starts a pass over the content, shown as `activity` on the progress bar.
     pub fn decompressed(&self, activity: &str, console: &Console) -> Result<Box<dyn BufRead>> {
         console.stage(format_args!("{activity} {}", self.name), Some(self.size()));

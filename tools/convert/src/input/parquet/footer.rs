@@ -13,7 +13,7 @@ use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, ParquetMe
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type};
 
 use super::row_groups::unsigned;
-use super::thrift;
+use super::{narrow, thrift};
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
 use crate::input::{Source, ipc, joined};
@@ -103,11 +103,12 @@ fn decode_schema(text: &str) -> Result<Schema> {
     Ok(arrow::ipc::convert::try_fb_to_schema(schema)?)
 }
 
-/// The crate checks that text is UTF-8 only where it is annotated as a string.
+/// The crate checks that text is UTF-8 only where it is annotated as a string, and no number's range.
 fn annotation(column: &ColumnDescriptor, hint: Option<&Field>) -> Option<Annotation> {
     match (column.physical_type(), column.converted_type()) {
         _ if column.logical_type_ref() == Some(&LogicalType::Unknown) => None,
         (Physical::INT96, _) | (_, ConvertedType::INTERVAL) => Some(Annotation::Bytes),
+        (_, converted) if narrow::data_type(converted).is_some() => Some(Annotation::Int32),
         (_, ConvertedType::JSON | ConvertedType::ENUM) => Some(Annotation::Text),
         (Physical::BYTE_ARRAY, ConvertedType::NONE) => {
             hint.filter(|hint| values_of(hint.data_type()).is_string()).map(|_| Annotation::Text)

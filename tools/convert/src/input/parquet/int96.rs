@@ -36,6 +36,8 @@ impl Int96 {
         let (nanos, day) = bytes.split_at(8);
         let day = i128::from(i32::from_le_bytes(day.try_into()?)) - i128::from(EPOCH_DAY);
         let nanos = day * NANOS_A_DAY + i128::from(i64::from_le_bytes(nanos.try_into()?));
+        // Spark's count of microseconds overflows beyond the year 287,000, and wraps back as it reads.
+        let nanos = if nanos / 1000 < i64::MIN.into() { nanos + (1000 << 64) } else { nanos };
         self.julian.as_ref().map_or(Ok(nanos), |julian| julian.instant(nanos))
     }
 

@@ -11,6 +11,7 @@ use super::footer::{Footer, values_of};
 use super::int96::Int96;
 use super::interval::Interval;
 use super::julian::Julian;
+use super::narrow;
 use crate::console::{Console, excerpt};
 use crate::leaves::{JSON, UUID, leaves_of};
 
@@ -26,6 +27,7 @@ pub struct Leaf {
 
 enum Values {
     Plain,
+    Narrow(DataType),
     Int96(Int96),
     Interval(Interval),
     Julian(Julian),
@@ -46,6 +48,9 @@ impl Leaf {
                 }
                 (_, DataType::Date32 | DataType::Timestamp(_, Some(_))) => {
                     Julian::of(footer, false).map_or(Values::Plain, Values::Julian)
+                }
+                (_, DataType::Int32) => {
+                    narrow::data_type(column.converted_type()).map_or(Values::Plain, Values::Narrow)
                 }
                 _ => Values::Plain,
             };
@@ -75,7 +80,7 @@ impl Leaf {
         match &mut self.values {
             Values::Int96(int96) => int96.observe(array.as_fixed_size_binary())?,
             Values::Interval(interval) => interval.observe(array.as_fixed_size_binary()),
-            Values::Plain | Values::Julian(_) => {}
+            Values::Plain | Values::Narrow(_) | Values::Julian(_) => {}
         }
         self.dictionary.as_mut().map_or(Ok(()), |dictionary| dictionary.observe(array))
     }
@@ -85,6 +90,7 @@ impl Leaf {
         let name = excerpt(&self.column.path().string());
         let note = |text: &str| console.note(format_args!("column {name}: {text}"));
         let values = match &self.values {
+            Values::Narrow(data_type) => data_type.clone(),
             Values::Int96(int96) => int96.data_type(note),
             Values::Interval(interval) => interval.data_type(),
             Values::Plain | Values::Julian(_) => values_of(stored.data_type()).clone(),
@@ -141,6 +147,7 @@ impl Leaf {
     pub fn decode(&self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
         let values = match &self.values {
             Values::Plain => array.clone(),
+            Values::Narrow(data_type) => narrow::decode(array, data_type)?,
             Values::Int96(int96) => int96.decode(array.as_fixed_size_binary(), values_of(to))?,
             Values::Interval(interval) => interval.decode(array.as_fixed_size_binary())?,
             Values::Julian(julian) => julian.decode(array)?,

@@ -10,6 +10,7 @@ mod int96;
 mod interval;
 mod julian;
 mod leaf;
+mod narrow;
 mod row_groups;
 mod thrift;
 
