@@ -85,7 +85,8 @@ impl<'a> Summary<'a> {
         let (mut models, mut page_kinds) = (BTreeMap::new(), BTreeMap::new());
         for placed in pages_of_column(column) {
             // Token tables and the like only serve the values.
-            if let (Some(coding), "values" | "ranks") = (&placed.page.coding, placed.sequence.role)
+            if let (Some(coding), "values" | "ranks" | "lists") =
+                (&placed.page.coding, placed.sequence.role)
             {
                 let prefix = if placed.has_dictionary() { "dictionary+" } else { "" };
                 let bytes = placed.page.sizes.total();

@@ -271,3 +271,11 @@ fn it_says_which_release_a_file_needs() {
         assert_eq!(report["needs_release"].as_str(), release);
     }
 }
+
+#[test]
+fn a_column_of_joined_lists_is_named_by_their_model() {
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/conformance/v1");
+    let file = std::fs::read(format!("{golden}/model-lists-tokens.vlcc")).unwrap();
+    let report = json_of(&Folder::with("in.vlcc", file), "");
+    assert_eq!(report["summary"][0]["models"][0], "list-tokens");
+}
