@@ -1,7 +1,8 @@
 //! A small columnar file format that reads any row without decoding its page.
 //!
 //! Arrow record batches go in through a [`Writer`]. A [`Reader`] gives back single values, chosen
-//! rows or ranges of rows, and checks every byte that it uses against a checksum.
+//! rows or ranges of rows, and checks every byte that it uses against a checksum. A [`KeyIndex`] finds
+//! rows by the values of their key.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -61,6 +62,8 @@ mod stream;
 
 mod column;
 
+mod key_index;
+
 mod file;
 
 mod filter;
@@ -84,6 +87,7 @@ mod portable_tests;
 #[doc(hidden)]
 pub use dataset::internal;
 pub use dataset::{Dataset, DatasetScan, FolderOptions, FolderSummary, FolderWriter};
+pub use dataset::{Key, KeyIndex, KeyPart, add_index};
 pub use error::{Error, Result};
 pub use filter::{Filter, Literal};
 pub use model::Code;

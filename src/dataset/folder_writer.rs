@@ -7,6 +7,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{DataType, SchemaRef};
 
 use super::Dataset;
+use super::by_key::check_unique;
 use super::merge::Merged;
 use super::shards::{Existing, Shards};
 use super::splitter::Splitter;
@@ -33,7 +34,8 @@ impl FolderOptions {
     }
 
     /// Whether the shards go after the folder's files, whose rows keep their numbers. The schema must
-    /// go with theirs as [`Dataset::open`] requires, and the shards get the merged one.
+    /// go with theirs as [`Dataset::open`] requires, and the shards get the merged one. They also get
+    /// the indexes of the last file, and one that is unique is checked over the whole folder.
     pub fn with_append(self, append: bool) -> Self {
         Self { append, ..self }
     }
@@ -95,6 +97,7 @@ pub struct FolderWriter {
     checked: Vec<String>,
     append: bool,
     read: ReadOptions,
+    write: WriteOptions,
     warnings: Vec<String>,
 }
 
@@ -124,14 +127,29 @@ impl FolderWriter {
     fn of_shards(
         shards: Shards,
         schema: SchemaRef,
-        write: WriteOptions,
+        mut write: WriteOptions,
         options: FolderOptions,
     ) -> Result<Self> {
         let read = shards.read_options().with_union_by_name(options.union_by_name);
         let checked = if options.append { shards.present()? } else { Vec::new() };
-        let (append, warnings) = (options.append, Vec::new());
-        let mut writer =
-            Self { splitter: None, schema, merged: None, checked, append, read, warnings };
+        if let Some(last) = checked.last() {
+            let file = Dataset::open_with(last, read.clone())?.readers()[0].handle.file()?;
+            for index in file.footer.indexes()? {
+                write = write.indexing(file.footer.key_names(index), index.description.is_unique);
+            }
+        }
+        write.indexes.iter_mut().for_each(|request| request.checks_repeats = false);
+        let (append, splitter, merged, warnings) = (options.append, None, None, Vec::new());
+        let mut writer = Self {
+            splitter,
+            schema,
+            merged,
+            checked,
+            append,
+            read,
+            write: write.clone(),
+            warnings,
+        };
         if !writer.checked.is_empty() {
             writer.merge(&shown(shards.root()))?;
         }
@@ -218,13 +236,25 @@ impl FolderWriter {
         let ours =
             shards.finished().first().map(|path| Dataset::open_with(path, self.read.clone()));
         let ours = ours.transpose()?.map(|shard| shard.schema()).transpose()?;
+        let new = Vec::from_iter(shards.finished().iter().map(|path| path.to_path_buf()));
+        let check_keys = |old: &[String]| {
+            if new.is_empty() || !self.write.indexes.iter().any(|request| request.is_unique) {
+                return Ok(());
+            }
+            let files = old.iter().map(Path::new).chain(new.iter().map(AsRef::as_ref));
+            let read = self.read.clone().with_memory_map(false);
+            check_unique(&Dataset::open_files_with(files, read)?, &self.write)
+        };
+        check_keys(&self.checked)?;
         let files = shards.publish(|present| match &ours {
             Some(schema) if self.append && !present.is_empty() && present != self.checked => {
-                let (schema, checked, read) = (schema.clone(), present.to_vec(), self.read.clone());
+                let (schema, checked) = (schema.clone(), present.to_vec());
+                let (read, write) = (self.read.clone(), self.write.clone());
                 let (splitter, merged, warnings) = (None, None, Vec::new());
                 let mut again =
-                    Self { splitter, schema, merged, checked, append: true, read, warnings };
-                again.merge("what another writer has added")
+                    Self { splitter, schema, merged, checked, append: true, read, write, warnings };
+                again.merge("what another writer has added")?;
+                check_keys(present)
             }
             _ => Ok(()),
         })?;

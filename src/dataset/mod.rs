@@ -2,6 +2,7 @@
 
 mod adapt;
 mod beside;
+mod by_key;
 mod folder_writer;
 mod interleave;
 mod listing;
@@ -28,11 +29,12 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{Schema, SchemaRef};
 
+pub use by_key::{Key, KeyIndex, KeyPart, add_index};
 pub use folder_writer::{FolderOptions, FolderSummary, FolderWriter};
 pub use scan::DatasetScan;
 
 use crate::error::{Error, Fault, Result};
-use crate::reader::{ColumnKey, Key, ReadOptions, Reader, ScanOptions};
+use crate::reader::{self, ColumnKey, ReadOptions, Reader, ScanOptions};
 use crate::source::local_path;
 use beside::Beside;
 use partitions::Partition;
@@ -267,12 +269,12 @@ fn numbers_of(
     columns: impl IntoIterator<Item = impl ColumnKey>,
 ) -> Result<Vec<usize>> {
     let (fields, wrong) = (schema.fields(), Error::InvalidInput);
-    let number = |key: Key| match key {
-        Key::Number(at) if at < fields.len() => Ok(at),
-        Key::Number(at) => {
+    let number = |key: reader::Key| match key {
+        reader::Key::Number(at) if at < fields.len() => Ok(at),
+        reader::Key::Number(at) => {
             Err(wrong(format!("there is no column {at}: the table has {} columns", fields.len())))
         }
-        Key::Name(name) => {
+        reader::Key::Name(name) => {
             let mut found = (0..fields.len()).filter(|&at| fields[at].name() == name);
             let unknown = || Error::unknown_column(name, widen::names(fields));
             let first = found.next().ok_or_else(unknown)?;

@@ -175,6 +175,13 @@ impl Stack {
         Ok(Some(reader.schema()?.fields()[place].clone()))
     }
 
+    /// Whether a file stores each of the stack's columns, in a type that has values.
+    pub fn stores_all(&self, file: usize) -> Result<bool> {
+        (0..self.num_columns()).filter(|_| self.is_merged()).try_fold(true, |all, column| {
+            Ok(all && self.stored_field(file, column)?.is_some_and(|it| !it.data_type().is_null()))
+        })
+    }
+
     #[inline]
     pub fn locate(&self, row: u64) -> Result<(usize, u64)> {
         let starts = &self.files.starts;

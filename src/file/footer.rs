@@ -5,11 +5,14 @@ use std::ops::Range;
 
 use arrow_schema::{Field, Metadata, Schema};
 use bytes::Bytes;
+use once_cell::race::OnceBox;
 
+use super::attachment::{self, Attachment, read_place};
 use super::{envelope, schema};
 use crate::bits::{ByteReader, PutBytes, strip_checksum};
 use crate::column::{Node, Shape, Streams};
 use crate::error::{Checked, Fault, ensure};
+use crate::key_index::StoredIndex;
 use crate::limits::{MAX_COLUMNS, MAX_GROUP_ROWS, MAX_ROWS};
 use crate::source::Source;
 use crate::stream::{ChunkPlace, Reach};
@@ -35,8 +38,13 @@ impl ColumnRecord {
     }
 }
 
-pub fn write(schema: &Schema, group_rows: &[u64], columns: &[ColumnRecord]) -> Vec<u8> {
-    let (required_features, attachments) = (0, 0);
+pub fn write(
+    schema: &Schema,
+    group_rows: &[u64],
+    columns: &[ColumnRecord],
+    attachments: &[Attachment],
+) -> Vec<u8> {
+    let required_features = 0;
     let mut out = vec![required_features];
     out.put_varint(group_rows.len() as u64);
     group_rows.iter().for_each(|&rows| out.put_varint(rows));
@@ -49,16 +57,9 @@ pub fn write(schema: &Schema, group_rows: &[u64], columns: &[ColumnRecord]) -> V
         record.extend(column.streams.iter().flatten());
         out.put_blob(&record);
     }
-    out.push(attachments);
+    attachment::write_list(attachments, &mut out);
     out.put_checksum();
     out
-}
-
-/// Optional data outside the footer. This release writes none, and only checks those of later ones.
-pub struct Attachment {
-    pub name: String,
-    /// Its bytes, which end in their checksum.
-    pub place: Range<u64>,
 }
 
 pub struct Footer {
@@ -70,6 +71,9 @@ pub struct Footer {
     /// Where each column's record lies in `content`.
     records: Vec<Range<usize>>,
     pub attachments: Vec<Attachment>,
+    /// Where they are listed in `content`.
+    attachment_list: Range<usize>,
+    indexes: OnceBox<Vec<StoredIndex>>,
 }
 
 /// A column whose record has been parsed.
@@ -77,11 +81,6 @@ pub struct OpenColumn {
     pub field: std::sync::Arc<Field>,
     pub weight: u64,
     pub node: Node,
-}
-
-fn read_place(bytes: &mut ByteReader) -> Checked<Range<u64>> {
-    let start = bytes.bounded(MAX_ROWS, "an offset")?;
-    Ok(start..start + bytes.bounded(MAX_ROWS, "a length")?)
 }
 
 impl Footer {
@@ -118,12 +117,46 @@ impl Footer {
             let end = content.len() - bytes.rest().len();
             records.push(end - len..end);
         }
-        let attachments = (0..bytes.count()?)
-            .map(|_| {
-                Ok(Attachment { name: bytes.text()?.to_owned(), place: read_place(&mut bytes)? })
-            })
-            .collect::<Checked<_>>()?;
-        Ok(Self { place, content, group_starts, metadata, records, attachments })
+        let start = content.len() - bytes.rest().len();
+        let attachments = attachment::read_list(&mut bytes)?;
+        let attachment_list = start..content.len() - bytes.rest().len();
+        let indexes = OnceBox::new();
+        Ok(Self {
+            place,
+            content,
+            group_starts,
+            metadata,
+            records,
+            attachments,
+            attachment_list,
+            indexes,
+        })
+    }
+
+    /// The same footer with other attachments. What later releases have put in it stays.
+    pub fn with_attachments(&self, attachments: &[Attachment]) -> Vec<u8> {
+        let mut out = self.content[..self.attachment_list.start].to_vec();
+        attachment::write_list(attachments, &mut out);
+        out.extend(&self.content[self.attachment_list.end..]);
+        out.put_checksum();
+        out
+    }
+
+    /// The key indexes of the kinds that this release knows.
+    #[inline]
+    pub fn indexes(&self) -> Checked<&[StoredIndex]> {
+        let open = |Attachment { place, description, .. }: &Attachment| {
+            StoredIndex::open(description.as_ref()?, place.clone(), self.rows(), self.columns())
+                .transpose()
+        };
+        let all = || self.attachments.iter().filter_map(open).collect::<Checked<_>>().map(Box::new);
+        Ok(self.indexes.get_or_try_init(all).map_err(|fault| fault.at(self.place.start))?)
+    }
+
+    /// The names of an index's columns.
+    pub fn key_names(&self, index: &StoredIndex) -> Vec<String> {
+        let names = index.description.columns.iter().map(|&column| self.name(column));
+        names.map(|name| String::from_utf8_lossy(name).into()).collect()
     }
 
     pub fn rows(&self) -> u64 {

@@ -1,5 +1,6 @@
 //! The file around the streams: its two ends, the footer and the schema.
 
+pub mod attachment;
 pub mod envelope;
 pub mod footer;
 mod foreign;

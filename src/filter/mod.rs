@@ -2,11 +2,13 @@
 //!
 //! A [`Filter`] is bound to a file as a [`Search`]. Binding turns the tests of each column into
 //! one set of values. The search holds each page's statistics against that set, and decodes a
-//! page only if they leave the answer open.
+//! page only if they leave the answer open. Where a key index covers the tests, it looks only at the
+//! rows that the index names.
 
 mod accepted;
 mod fit;
 mod key_set;
+mod keys;
 mod lexer;
 mod literal;
 mod number;
@@ -23,6 +25,7 @@ mod uuid;
 use std::ops::Not;
 use std::str::FromStr;
 
+pub use keys::put_literal;
 pub use literal::Literal;
 pub use search::Search;
 pub use split::Split;

@@ -1,10 +1,10 @@
 //! A filter that is bound to a file, and works through a range of its rows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::{Not, Range};
 use std::sync::Arc;
 
-use arrow_buffer::BooleanBuffer;
+use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
 use super::accepted::{Accepted, Wanted};
 use super::fit::fit;
@@ -12,10 +12,11 @@ use super::key_set::filled;
 use super::path::Target;
 use super::probe::{Pass, Probe, STRIP_ROWS};
 use super::set::Set;
-use super::{Condition, Filter, Join, MAX_DEPTH, Test, uuid};
+use super::{Condition, Filter, Join, MAX_DEPTH, Test, keys, uuid};
 use crate::error::{Checked, Fault};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
+use crate::source::stages::merged;
 use crate::stream::Context;
 
 /// Rows are searched this many at a time, counted from the start of their row group.
@@ -25,9 +26,14 @@ const WINDOW_ROWS: u64 = 1 << 16;
 pub type Resolver<'a> = &'a dyn Fn(&str) -> Checked<(usize, Arc<OpenColumn>)>;
 
 pub struct Search {
+    /// Until the first window makes it the root.
+    bound: Option<Bound>,
     root: Step,
+    memory_limit: u64,
     /// What is left to search.
     pub rows: Range<u64>,
+    /// Where indexes tell: those of them that may match, rising.
+    candidates: Option<VecDeque<Range<u64>>>,
 }
 
 enum Step {
@@ -57,8 +63,53 @@ impl Search {
         rows: Range<u64>,
         memory_limit: u64,
     ) -> Checked<Self> {
-        let context = || Context::new(memory_limit, rows.end - rows.start);
-        Ok(Self { root: bind(&filter.condition, resolve)?.into_step(&context), rows })
+        let bound = Some(bind(&filter.condition, resolve)?);
+        Ok(Self {
+            bound,
+            root: Step::Join(Join::And, Vec::new()),
+            memory_limit,
+            rows,
+            candidates: None,
+        })
+    }
+
+    /// Asks the indexes, and prepares the tests for as many rows as those leave.
+    fn start(&mut self, source: &Source, footer: &Footer) -> Checked<()> {
+        let Some(bound) = &self.bound else { return Ok(()) };
+        let (rows, mut len) = (self.rows.clone(), self.rows.end - self.rows.start);
+        if let Some(found) = bound.candidates(source, footer, len)? {
+            let clipped =
+                found.into_iter().map(|it| it.start.max(rows.start)..it.end.min(rows.end));
+            let found = merged(clipped.collect(), 0);
+            len = found.iter().map(|rows| rows.end - rows.start).sum();
+            self.candidates = Some(found.into());
+            self.advance(rows.start);
+        }
+        let context = || Context::new(self.memory_limit, len);
+        self.root = self.bound.take().expect("it is there").into_step(&context);
+        Ok(())
+    }
+
+    /// Goes on to the first row from `row` on that may match.
+    fn advance(&mut self, row: u64) {
+        self.rows.start = row;
+        if let Some(candidates) = &mut self.candidates {
+            candidates.drain(..candidates.partition_point(|rows| rows.end <= row));
+            self.rows.start = candidates.front().map_or(self.rows.end, |next| next.start.max(row));
+        }
+    }
+
+    /// A bit for each of `rows`, up to the last that may match.
+    fn open_rows(&self, rows: Range<u64>) -> BooleanBuffer {
+        let Some(candidates) = &self.candidates else {
+            return filled((rows.end - rows.start) as usize, true);
+        };
+        let mut bits = BooleanBufferBuilder::new(0);
+        for found in candidates.iter().take_while(|found| found.start < rows.end) {
+            bits.append_n(found.start.saturating_sub(rows.start) as usize - bits.len(), false);
+            bits.append_n((found.end.min(rows.end) - rows.start) as usize - bits.len(), true);
+        }
+        bits.finish()
     }
 
     /// The first of the next rows, and a bit for each that says whether it matches.
@@ -68,6 +119,7 @@ impl Search {
         source: &Source,
         footer: &Footer,
     ) -> Checked<Option<(u64, BooleanBuffer)>> {
+        self.start(source, footer)?;
         if self.rows.is_empty() {
             return Ok(None);
         }
@@ -76,13 +128,13 @@ impl Search {
         let window_end = first + WINDOW_ROWS - (first - starts[next_group - 1]) % WINDOW_ROWS;
         let end = window_end.min(starts[next_group]).min(self.rows.end);
         let ahead = source.reading_ahead((self.rows.end - first) / STRIP_ROWS as u64);
-        let source = ahead.as_ref().unwrap_or(source);
-        let mut bits = filled((end - first) as usize, true);
+        let source = ahead.as_ref().filter(|_| self.candidates.is_none()).unwrap_or(source);
+        let mut bits = self.open_rows(first..end);
         // What any column's statistics rule out, no other column has to decode.
         for pass in [Pass::Statistics, Pass::Exact] {
             bits = self.root.matching(&Window { source, footer, pass, first }, bits)?;
         }
-        self.rows.start = end;
+        self.advance(end);
         Ok(Some((first, bits)))
     }
 }
@@ -148,6 +200,49 @@ fn merge(join: Join, parts: Vec<Bound>) -> Bound {
 }
 
 impl Bound {
+    /// Rows among which are all that match, if indexes tell them in less time than a search of `rows`.
+    fn candidates(
+        &self,
+        source: &Source,
+        footer: &Footer,
+        rows: u64,
+    ) -> Checked<Option<Vec<Range<u64>>>> {
+        // A description that cannot be read costs the indexes, and not the rows.
+        let Ok(indexes @ [_, ..]) = footer.indexes() else { return Ok(None) };
+        let of_part = |part: &Self| part.candidates(source, footer, rows);
+        let parts = match self {
+            Self::Column(..) => std::slice::from_ref(self),
+            Self::Join(Join::And, parts) => parts,
+            Self::Join(Join::Or, parts) => {
+                let all = parts.iter().map(|part| of_part(part).transpose());
+                return Ok(all
+                    .collect::<Option<Checked<Vec<_>>>>()
+                    .transpose()?
+                    .map(|it| it.concat()));
+            }
+        };
+        let test_of = |&column: &usize| {
+            parts.iter().find_map(|part| match part {
+                Self::Column(target, wanted) if target.numbers == [column] => {
+                    Some((&*target.field, wanted))
+                }
+                _ => None,
+            })
+        };
+        let mut found = Vec::new();
+        for index in indexes {
+            let tests = index.description.columns.iter().map(test_of).collect::<Option<Vec<_>>>();
+            if let Some(keys) = tests.and_then(|tests| keys::keys_of(&tests, rows)) {
+                found.extend(keys::candidates(source, index, &keys, rows)?);
+            }
+        }
+        for part in parts.iter().filter(|part| matches!(part, Self::Join(..))) {
+            found.extend(of_part(part)?);
+        }
+        let count = |found: &Vec<Range<u64>>| found.iter().map(|it| it.end - it.start).sum::<u64>();
+        Ok(found.into_iter().min_by_key(count))
+    }
+
     fn into_step(self, context: &dyn Fn() -> Context) -> Step {
         match self {
             Self::Column(target, wanted) => {

@@ -30,6 +30,7 @@
 mod atlas;
 mod coding;
 mod detail;
+mod index;
 mod salvage;
 mod survey;
 mod table;
@@ -42,6 +43,7 @@ use serde::Serialize;
 pub use atlas::{Problem, Region};
 pub use coding::Coding;
 pub use detail::{Group, PageDetail};
+pub use index::Index;
 pub use table::{CodeTable, Letter, Step};
 pub use trace::{Lookup, TreeNode};
 
@@ -64,6 +66,8 @@ pub struct Layout {
     pub metadata: std::collections::BTreeMap<String, String>,
     /// The top-level columns.
     pub columns: Vec<Column>,
+    /// The key indexes.
+    pub indexes: Vec<Index>,
     /// Chunks that were found without the footer's help, and whose column is not known.
     pub stray_chunks: Vec<Chunk>,
     /// Every byte of the file, exactly once and in order.

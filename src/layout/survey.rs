@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::Index;
 use super::atlas::{Atlas, Owner, UNSUPPORTED};
 use super::table::Table;
 use super::{Chunk, Coding, Column, Layout, Page, Sequence, Sizes, Stream, role_name};
-use crate::bits::strip_checksum;
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
 use crate::file::envelope::{self, HEAD_BYTES, VERSION};
@@ -96,11 +96,14 @@ impl<'a> Survey<'a> {
         }
         self.start_column(None);
         for attachment in &footer.attachments {
-            let (place, what) = (&attachment.place, format!("attachment {:?}", attachment.name));
+            let place = &attachment.place;
             let checked = (self.atlas.claim(place.clone(), "attachment"))
-                .and_then(|()| strip_checksum(&self.source.read(place.clone())?, &what).map(drop));
+                .and_then(|()| attachment.verify(self.source));
             self.atlas.attempt(place.clone(), checked)?;
         }
+        let indexes = self.atlas.attempt(footer.place.clone(), footer.indexes())?;
+        let described = indexes.unwrap_or_default().iter().map(|index| Index::of(index, footer));
+        self.layout.indexes = described.collect();
         Ok(())
     }
 

@@ -4,6 +4,7 @@ mod across;
 mod cell;
 mod column_key;
 mod handle;
+mod keys;
 mod occurrences;
 mod open_file;
 mod options;
@@ -256,7 +257,7 @@ impl Reader {
     /// column, whatever this reader's projection. Checks the statistics against the values too.
     /// Returns the first damage found.
     pub fn verify(&self) -> Result<()> {
-        verify::verify(&self.handle)
+        verify::verify(self)
     }
 
     fn read(

@@ -1,10 +1,8 @@
 //! Checks a whole file.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::{Handle, Reader};
-use crate::bits::strip_checksum;
+use super::Reader;
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
 use crate::file::envelope::{self, HEAD_BYTES};
@@ -12,7 +10,8 @@ use crate::file::footer::Footer;
 use crate::source::Source;
 use crate::stream::{Chunk, Stream};
 
-pub fn verify(handle: &Arc<Handle>) -> Result<()> {
+pub fn verify(reader: &Reader) -> Result<()> {
+    let handle = &reader.handle;
     let file = handle.file()?;
     let (source, footer) = (&*file.source, &file.footer);
     // Read again, in case the storage has changed since the file was opened.
@@ -23,14 +22,7 @@ pub fn verify(handle: &Arc<Handle>) -> Result<()> {
     envelope::check_head(source)?;
     let mut checked = vec![0..HEAD_BYTES, footer.place.start..source.size()];
     for attachment in &footer.attachments {
-        let check = || {
-            strip_checksum(
-                &source.read(attachment.place.clone())?,
-                &format!("attachment {:?}", attachment.name),
-            )
-            .map(drop)
-        };
-        check().map_err(|fault| fault.at(attachment.place.start))?;
+        attachment.verify(source)?;
         checked.push(attachment.place.clone());
     }
     let mut streams = Vec::new();
@@ -60,6 +52,10 @@ pub fn verify(handle: &Arc<Handle>) -> Result<()> {
             AnyStream::Strings(stream) => stream.audit(source, file.memory_limit),
         };
         result.map_err(|fault| footer.blame(fault, column))?;
+    }
+    for index in footer.indexes()? {
+        index.verify(&file.source)?;
+        reader.audit(&file, index)?;
     }
     Ok(())
 }

@@ -161,6 +161,21 @@ impl Source {
         }
     }
 
+    /// [`Self::read`] a part at a time, for a range of any length.
+    pub fn for_each_part(
+        &self,
+        range: Range<u64>,
+        mut visit: impl FnMut(&[u8]) -> Checked<()>,
+    ) -> Checked<()> {
+        const PART_BYTES: u64 = 4 << 20;
+        ensure!(range.end <= self.size(), "bytes {range:?} lie outside the file");
+        range.clone().step_by(PART_BYTES as usize).try_for_each(|start| {
+            let part = start..range.end.min(start + PART_BYTES);
+            self.want([part.clone()])?;
+            visit(&self.read(part)?)
+        })
+    }
+
     /// [`Self::read`], for bytes that are kept.
     pub fn read_owned(&self, range: Range<u64>) -> Checked<Bytes> {
         let window = self.read(range)?;

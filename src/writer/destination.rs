@@ -47,7 +47,17 @@ impl Destination {
         Ok(Self(Place::Object(storage.upload(url)?.into())))
     }
 
-    pub(super) fn commit(self) -> io::Result<()> {
+    /// For a path, or with the `object-store` feature, a URL.
+    #[cfg_attr(not(feature = "object-store"), allow(unused_variables))]
+    pub(crate) fn at(location: &str, options: &WriteOptions) -> crate::Result<Self> {
+        #[cfg(feature = "object-store")]
+        if crate::source::is_url(location) {
+            return Self::upload(location, &options.storage);
+        }
+        Ok(Self::beside(location.as_ref())?)
+    }
+
+    pub(crate) fn commit(self) -> io::Result<()> {
         match self.0 {
             Place::File(file) => sync_folder(&file.rename(true)?),
             #[cfg(feature = "object-store")]
@@ -143,6 +153,22 @@ impl WriteOptions {
 
 fn folder(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
+}
+
+/// An output that knows how far into its file it is.
+pub struct Counting<'a> {
+    pub out: &'a mut dyn Write,
+    pub bytes: u64,
+}
+
+impl Write for Counting<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&len| self.bytes += len as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
 }
 
 impl Write for Destination {

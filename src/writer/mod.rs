@@ -11,13 +11,15 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
-pub use destination::{Destination, PendingFile, sync_folder};
+pub use destination::{Counting, Destination, PendingFile, sync_folder};
 pub use options::{PageSettings, Profile, WriteOptions};
 
 use crate::column::measure::{check_column, weight};
 use crate::error::{Error, Result};
+use crate::file::attachment::Attachment;
 use crate::file::footer::{self, ColumnRecord};
 use crate::file::{envelope, schema};
+use crate::key_index::Builder;
 use crate::limits::MAX_COLUMNS;
 use row_group::RowGroup;
 
@@ -35,6 +37,7 @@ pub struct Writer<W: Write> {
     group: RowGroup,
     group_rows: Vec<u64>,
     columns: Vec<ColumnRecord>,
+    indexes: Vec<Builder>,
 }
 
 /// What [`Writer::close`] wrote.
@@ -76,7 +79,9 @@ impl<W: Write> Writer<W> {
         check_schema(&schema)?;
         let names: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
         let (tunings, max_bytes) = (options.tunings(&names)?, options.row_group_bytes());
+        let index = |request| Builder::new(request, schema.fields(), options.index_bytes());
         let mut writer = Self {
+            indexes: options.indexes.iter().map(index).collect::<Result<_>>()?,
             out: BufWriter::with_capacity(256 << 10, out),
             commit: |_| Ok(()),
             offset: 0,
@@ -103,6 +108,11 @@ impl<W: Write> Writer<W> {
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_unbroken()?;
         let weights = self.check_batch(batch)?;
+        self.broken = true;
+        for index in &mut self.indexes {
+            index.push(&Vec::from_iter(index.columns.iter().map(|&at| &**batch.column(at))))?;
+        }
+        self.broken = false;
         let mut left = weights.iter().copied().fold(0, u64::saturating_add);
         for (column, weight) in self.columns.iter_mut().zip(weights) {
             column.weight = column.weight.saturating_add(weight);
@@ -118,13 +128,20 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// Writes the last row group and the footer.
+    /// Writes the last row group, any indexes and the footer.
     pub fn close(mut self) -> Result<WriteSummary> {
         self.check_unbroken()?;
         if self.group.rows > 0 || self.group.bytes > 0 {
             self.flush_group()?;
         }
-        let footer = footer::write(&self.schema, &self.group_rows, &self.columns);
+        let mut attachments = Vec::new();
+        for index in std::mem::take(&mut self.indexes) {
+            let mut out = Counting { out: &mut self.out, bytes: self.offset };
+            let description = index.finish(&mut out)?;
+            attachments.push(Attachment::of_index(self.offset..out.bytes, description));
+            self.offset = out.bytes;
+        }
+        let footer = footer::write(&self.schema, &self.group_rows, &self.columns, &attachments);
         self.put(&footer)?;
         self.put(&envelope::tail(footer.len()))?;
         self.out.flush()?;

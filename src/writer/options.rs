@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use crate::error::{Error, Result};
 use crate::index::IndexKind;
+use crate::key_index::Request;
 use crate::limits::{MAX_CODE_BITS, MAX_GROUP_ROWS, MAX_PAGE_SHIFT};
 use crate::model::{Code, Tuning};
 use crate::release::Release;
@@ -156,10 +157,11 @@ pub struct WriteOptions {
     profile: Profile,
     compat: Release,
     pub(super) threads: usize,
-    memory_budget: usize,
+    pub(crate) memory_budget: usize,
     pub(super) row_group_rows: u64,
     pages: PageSettings,
     columns: Vec<(String, PageSettings)>,
+    pub(crate) indexes: Vec<Request>,
     #[cfg(feature = "object-store")]
     pub(super) storage: crate::storage::Storage,
 }
@@ -174,6 +176,7 @@ impl Default for WriteOptions {
             row_group_rows: 1 << 21,
             pages: PageSettings::default(),
             columns: Vec::new(),
+            indexes: Vec::new(),
             #[cfg(feature = "object-store")]
             storage: Default::default(),
         }
@@ -212,7 +215,7 @@ impl WriteOptions {
     }
 
     /// The bytes that the writer may hold; 320 MiB by default. A third of it buffers a row group,
-    /// and the rest is room to encode that. Each thread takes up to 2 MiB more, and a single row
+    /// and the rest is room to encode that and to sort keys. Each thread takes up to 2 MiB more, and a single row
     /// that is larger is still written.
     pub fn with_memory_budget(self, bytes: usize) -> Self {
         Self { memory_budget: bytes, ..self }
@@ -232,6 +235,42 @@ impl WriteOptions {
     pub fn with_column(mut self, name: impl Into<String>, settings: PageSettings) -> Self {
         self.columns.push((name.into(), settings));
         self
+    }
+
+    /// Adds an index on these top-level columns, so that [`Reader::by`](crate::Reader::by) finds rows
+    /// by their values, and so do filters that give each of them a value or a list of values.
+    ///
+    /// Keys are integers, text, binary, UUIDs, dates, timestamps and decimals. A row has no key if any
+    /// of the columns is null. The index takes up to log₂ rows + 4 bits a key, and half a bit where the
+    /// keys rise with the rows. Writing it takes 16 bytes a key, in the temporary folder where they do
+    /// not fit the memory budget.
+    pub fn with_index(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.indexing(columns.into_iter().map(Into::into).collect(), false)
+    }
+
+    /// [`with_index`](Self::with_index), but a key that repeats fails the writer's `close`, which names
+    /// it and two of its rows. For that, the keys themselves are kept in the temporary folder too.
+    pub fn with_unique_index(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.indexing(columns.into_iter().map(Into::into).collect(), true)
+    }
+
+    /// An index that is asked for twice is made once, and is unique if either says so.
+    pub(crate) fn indexing(mut self, names: Vec<String>, is_unique: bool) -> Self {
+        match self.indexes.iter_mut().find(|request| request.names == names) {
+            Some(request) => request.is_unique |= is_unique,
+            None => self.indexes.push(Request { names, is_unique, checks_repeats: true }),
+        }
+        self
+    }
+
+    /// Whether any index is asked for.
+    pub fn has_index(&self) -> bool {
+        !self.indexes.is_empty()
+    }
+
+    /// The memory of each index while the rows are written.
+    pub(super) fn index_bytes(&self) -> usize {
+        self.memory_budget / 10 / self.indexes.len().max(1)
     }
 
     pub(super) fn row_group_bytes(&self) -> u64 {

@@ -1,0 +1,355 @@
+//! Rows by key.
+
+mod add;
+mod files;
+mod key;
+
+use std::cell::Cell;
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_array::{RecordBatch, UInt64Array, make_array, new_null_array};
+use arrow_schema::{Field, Fields, Schema, SchemaRef};
+
+pub use add::add_index;
+pub(super) use add::check_unique;
+pub use key::{Key, KeyPart};
+
+use super::interleave::interleave;
+use super::stack::Stack;
+use super::{Dataset, threads, with_schema};
+use crate::error::{Checked, Error, Fault, Result};
+use crate::key_index::Probes;
+use crate::reader::{ColumnKey, Reader};
+use files::{IndexedFile, IndexedFiles};
+
+/// So many keys go through their stages together, unless each has to ask a great many files.
+const KEYS_AT_ONCE: usize = 4096;
+const QUESTIONS_AT_ONCE: usize = 1 << 20;
+
+/// Looks the rows of a table up by key. Made by [`Reader::by`] or [`Dataset::by`].
+///
+/// A lookup reads a little of the index and the key's cells in about one row, or in a few where the
+/// keys are sorted. Like a [`Reader`], it is cheap to clone and threads can share it.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+/// # use vlcc::{Reader, WriteOptions, Writer};
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let users = RecordBatch::try_from_iter([
+///     ("user_id", Arc::new(StringArray::from(vec!["u17", "u4", "u9"])) as ArrayRef),
+///     ("shop", Arc::new(Int64Array::from(vec![3, 1, 3]))),
+/// ])?;
+/// let options = WriteOptions::default().with_index(["user_id"]).with_index(["shop", "user_id"]);
+/// let mut bytes = Vec::new();
+/// let mut writer = Writer::try_new(&mut bytes, users.schema(), options)?;
+/// writer.write(&users)?;
+/// writer.close()?;
+///
+/// let reader = Reader::from_bytes(bytes)?;
+/// let by_id = reader.by(["user_id"])?;
+/// assert_eq!(by_id.row("u4")?, Some(1));
+/// assert_eq!(by_id.take(["u9", "nobody"])?.column(1).null_count(), 1);
+/// assert_eq!(reader.by(["shop", "user_id"])?.row((3, "u9"))?, Some(2));
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct KeyIndex {
+    table: Dataset,
+    /// Which of the table's stacks has the key.
+    stack: usize,
+    indexed: Arc<IndexedFiles>,
+}
+
+/// What a thread keeps from one lookup for the next.
+#[derive(Default)]
+struct Buffers {
+    key: Vec<u8>,
+    own_key: Vec<u8>,
+    files: Vec<usize>,
+    probes: Probes,
+}
+
+impl Buffers {
+    const KEPT_BYTES: usize = 1 << 16;
+
+    #[inline]
+    fn with<R>(work: impl FnOnce(&mut Self) -> R) -> R {
+        thread_local!(static SPARE: Cell<Option<Box<Buffers>>> = const { Cell::new(None) });
+        let mut buffers = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let result = work(&mut buffers);
+        if buffers.key.capacity().max(buffers.probes.stored.capacity()) <= Self::KEPT_BYTES {
+            // A thread that is ending simply frees them.
+            let _ = SPARE.try_with(|spare| spare.set(Some(buffers)));
+        }
+        result
+    }
+}
+
+impl Reader {
+    /// Looks rows up by the values of these columns, which need not be among this reader's.
+    /// The file must have an [index](crate::WriteOptions::with_index) on them, in this order.
+    pub fn by(&self, columns: impl IntoIterator<Item = impl AsRef<str>>) -> Result<KeyIndex> {
+        let whole = Reader::of_all(vec![self.handle.clone()]).swap_remove(0);
+        Dataset { searched: [Stack::of_reader(whole)].into(), ..self.clone().into() }.by(columns)
+    }
+}
+
+impl Dataset {
+    /// Looks rows up by the values of these columns, as [`Reader::by`] does. Each file that stores
+    /// them must have the index.
+    ///
+    /// Unless the keys rise from file to file, each file is asked in turn. Once that has been done
+    /// often, one lookup reads all keys, and keeps about 3 bytes for each that tell its file.
+    pub fn by(&self, columns: impl IntoIterator<Item = impl AsRef<str>>) -> Result<KeyIndex> {
+        let names = Vec::from_iter(columns.into_iter().map(|name| name.as_ref().to_owned()));
+        let Some(first) = names.first() else {
+            return Err(Error::InvalidInput("a key needs at least one column".into()));
+        };
+        let stack = self.searched.iter().position(|it| it.project([first]).is_ok()).unwrap_or(0);
+        let indexed = IndexedFiles::new(self.searched[stack].project(&names)?)?.into();
+        Ok(KeyIndex { table: self.clone(), stack, indexed })
+    }
+}
+
+impl KeyIndex {
+    /// The table whose rows it finds.
+    pub fn table(&self) -> &Dataset {
+        &self.table
+    }
+
+    /// The key's columns.
+    pub fn key_fields(&self) -> &Fields {
+        &self.indexed.fields
+    }
+
+    /// The schema of what [`take`](Self::take) gives: the table's, with every column nullable.
+    pub fn schema(&self) -> Result<SchemaRef> {
+        Ok(nullable(&self.table.schema()?))
+    }
+
+    /// The same index, for these columns of the table.
+    pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
+        Ok(Self { table: self.table.project(columns)?, ..self.clone() })
+    }
+
+    /// The number of the first row that holds a key. In a local file it does not allocate, once the
+    /// key's pages have their tables.
+    ///
+    /// A key of the wrong type, or with too few or too many parts, is [`Error::InvalidInput`].
+    #[inline]
+    pub fn row<'a>(&self, key: impl Key<'a>) -> Result<Option<u64>> {
+        self.first_row(key.parts().as_ref(), false)
+    }
+
+    /// [`row`](Self::row), for a caller who goes on to read that row. From a cold or remote file, the
+    /// table's columns are loaded along with the key's.
+    #[inline]
+    pub fn prefetch_row<'a>(&self, key: impl Key<'a>) -> Result<Option<u64>> {
+        self.first_row(key.parts().as_ref(), true)
+    }
+
+    /// The number of the first row that holds each key, or null.
+    pub fn rows<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<UInt64Array> {
+        Ok(self.first_rows(keys, false)?.into())
+    }
+
+    /// The first row that holds each key, in this order. Where a key is absent, all columns are null.
+    pub fn take<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<RecordBatch> {
+        self.take_found(&self.first_rows(keys, true)?)
+    }
+
+    /// The numbers of all rows that hold a key, rising.
+    pub fn all_rows<'a>(&self, key: impl Key<'a>) -> Result<Vec<u64>> {
+        self.every_row(key.parts().as_ref(), false)
+    }
+
+    /// All rows that hold a key, in the table's order and with its schema.
+    pub fn all<'a>(&self, key: impl Key<'a>) -> Result<RecordBatch> {
+        self.table.take(&self.every_row(key.parts().as_ref(), true)?)
+    }
+
+    /// Appends a key's bytes. `None` if it is absent from any table of these types.
+    #[inline]
+    fn encode(&self, parts: &[KeyPart], out: &mut Vec<u8>) -> Result<Option<()>> {
+        let IndexedFiles { fields, types, .. } = &*self.indexed;
+        if parts.len() != types.len() {
+            return Err(self.wrong_length(parts.len()));
+        }
+        let mut found = Some(());
+        for (at, part) in parts.iter().enumerate() {
+            found = found.and(part.put((&fields[at], types[at]), at + 1 == parts.len(), out)?);
+        }
+        Ok(found)
+    }
+
+    #[cold]
+    fn wrong_length(&self, given: usize) -> Error {
+        let names = Vec::from_iter(self.key_fields().iter().map(|field| field.name().as_str()));
+        Error::InvalidInput(format!(
+            "a key has a value for each of {names:?}, but this has {given}"
+        ))
+    }
+
+    /// Shows `visit` the rows of one file for each key, with the key's place.
+    #[inline]
+    fn ask(
+        &self,
+        indexed: &IndexedFile,
+        keys: &[&[u8]],
+        prefetch: bool,
+        probes: &mut Probes,
+        mut visit: impl FnMut(usize, u64) -> Checked<bool>,
+    ) -> Result<()> {
+        let stack = &self.indexed.stack;
+        let result = stack.readers[indexed.number].handle.with_file(|file| {
+            let changed = || Fault::damaged("it has lost an index since it was opened");
+            let index = file.footer.indexes()?.get(indexed.index).ok_or_else(changed)?;
+            let wanted = prefetch.then(|| &self.table.stacks[self.stack].readers[indexed.number]);
+            file.stage_keys(index, keys, wanted.map_or(&[], Reader::column_numbers))?;
+            keys.iter().enumerate().try_for_each(|(at, key)| {
+                file.visit_rows(index, key, probes, |row| visit(at, indexed.first_row + row))
+            })
+        });
+        result.map_err(|fault| stack.blame(fault.into(), indexed.number))
+    }
+
+    fn first_row(&self, parts: &[KeyPart], prefetch: bool) -> Result<Option<u64>> {
+        if self.indexed.is_remote {
+            return Ok(self.first_rows([parts], prefetch)?[0]);
+        }
+        Buffers::with(|Buffers { key, own_key, files, probes }| {
+            key.clear();
+            if self.encode(parts, key)?.is_none() {
+                return Ok(None);
+            }
+            self.indexed.expect(1);
+            self.indexed.route(key, files)?;
+            let mut found = None;
+            for file in files.iter().map(|&place| &self.indexed.files[place]) {
+                let Some(key) = self.indexed.key_in(file, key, own_key) else { continue };
+                self.ask(file, &[key], prefetch, probes, |_, row| {
+                    Ok(found.replace(row).is_some())
+                })?;
+                if found.is_some() {
+                    break;
+                }
+            }
+            Ok(found)
+        })
+    }
+
+    fn first_rows<'a>(
+        &self,
+        keys: impl IntoIterator<Item = impl Key<'a>>,
+        prefetch: bool,
+    ) -> Result<Vec<Option<u64>>> {
+        let (mut bytes, mut places) = (Vec::new(), Vec::new());
+        for key in keys {
+            let start = bytes.len();
+            places
+                .push(self.encode(key.parts().as_ref(), &mut bytes)?.map(|()| start..bytes.len()));
+        }
+        let keys = Vec::from_iter(places.into_iter().map(|place| Some(&bytes[place?])));
+        let mut rows = vec![None; keys.len()];
+        self.search(&keys, prefetch, false, |key, row| _ = rows[key].get_or_insert(row))?;
+        Ok(rows)
+    }
+
+    fn every_row(&self, parts: &[KeyPart], prefetch: bool) -> Result<Vec<u64>> {
+        let (mut bytes, mut rows) = (Vec::new(), Vec::new());
+        let key = self.encode(parts, &mut bytes)?.map(|()| &bytes[..]);
+        self.search(&[key], prefetch, true, |_, row| rows.push(row))?;
+        Ok(rows)
+    }
+
+    /// Shows `visit` the place of each key with its first row in each file, or all, rising.
+    fn search(
+        &self,
+        keys: &[Option<&[u8]>],
+        prefetch: bool,
+        wants_all: bool,
+        mut visit: impl FnMut(usize, u64),
+    ) -> Result<()> {
+        self.indexed.expect(keys.len());
+        // Each a file's place, and the place and the bytes of a key.
+        let (mut questions, mut files) = (Vec::new(), Vec::new());
+        for (at, key) in keys.iter().enumerate() {
+            if let Some(key) = *key {
+                self.indexed.route(key, &mut files)?;
+                questions.extend(files.iter().map(|&file| (file, at, key)));
+            }
+            let is_full = (at + 1) % KEYS_AT_ONCE == 0 || questions.len() >= QUESTIONS_AT_ONCE;
+            if is_full || at + 1 == keys.len() {
+                questions.sort_by_key(|question| question.0);
+                let by_file = Vec::from_iter(questions.chunk_by(|a, b| a.0 == b.0));
+                let answer = |questions: &&[_]| self.answer(questions, prefetch, wants_all);
+                let answers = threads::map(&by_file, self.indexed.is_remote, answer)?;
+                answers.into_iter().flatten().for_each(|(key, row)| visit(key, row));
+                questions.clear();
+            }
+        }
+        Ok(())
+    }
+
+    /// What one file says to some questions: places of keys, each with a row.
+    fn answer(
+        &self,
+        questions: &[(usize, usize, &[u8])],
+        prefetch: bool,
+        wants_all: bool,
+    ) -> Result<Vec<(usize, u64)>> {
+        let file = &self.indexed.files[questions[0].0];
+        let mut own_keys = vec![Vec::new(); questions.len()];
+        let held = questions
+            .iter()
+            .zip(&mut own_keys)
+            .filter_map(|(&(_, at, key), own)| Some((at, self.indexed.key_in(file, key, own)?)));
+        let ((places, keys), mut found): ((Vec<_>, Vec<_>), _) = (held.unzip(), Vec::new());
+        if !keys.is_empty() {
+            let most = self.indexed.stack.readers[0].handle.memory_limit / 16;
+            self.ask(file, &keys, prefetch, &mut Probes::default(), |at, row| {
+                found.push((places[at], row));
+                match wants_all && found.len() as u64 > most {
+                    true => Err(Fault::too_large("the key's rows pass the memory limit")),
+                    false => Ok(wants_all),
+                }
+            })?;
+        }
+        Ok(found)
+    }
+
+    fn take_found(&self, rows: &[Option<u64>]) -> Result<RecordBatch> {
+        let present = Vec::from_iter(rows.iter().flatten().copied());
+        let (schema, mut columns, _) = self.table.take(&present)?.into_parts();
+        if present.len() < rows.len() {
+            let mut next = 0..;
+            let place =
+                |row: &Option<u64>| row.and_then(|_| next.next()).map_or((1, 0), |at| (0, at));
+            let places = Vec::from_iter(rows.iter().map(place));
+            for (column, field) in columns.iter_mut().zip(schema.fields()) {
+                let parts = vec![column.to_data(), new_null_array(field.data_type(), 1).to_data()];
+                let joined = interleave(field, parts, &places);
+                *column = make_array(joined.map_err(|fault| fault.in_column(field.name()))?);
+            }
+        }
+        with_schema(nullable(&schema), columns, rows.len())
+    }
+}
+
+fn nullable(schema: &SchemaRef) -> SchemaRef {
+    if schema.fields().iter().all(|field| field.is_nullable()) {
+        return schema.clone();
+    }
+    let fields = schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
+    Schema::new_with_metadata(Vec::from_iter(fields), schema.metadata().clone()).into()
+}
+
+impl fmt::Debug for KeyIndex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = Vec::from_iter(self.key_fields().iter().map(|field| field.name()));
+        f.debug_struct("KeyIndex").field("columns", &names).field("table", &self.table).finish()
+    }
+}
