@@ -78,7 +78,7 @@ def test_take_nothing(file, table):
         (lambda f: f.batches(batch_rows=-1), ValueError, "batch_rows is -1"),
         (lambda f: f.read(filter="id >"), ValueError, "character 5"),
         (lambda f: f.batches(filter="prize > 1"), ValueError, 'no column "prize"'),
-        (lambda f: f.read(filter=pc.field("id") > 1), TypeError, "a filter is text"),
+        (lambda f: f.read(filter=["id > 1"]), TypeError, "a filter is text"),
     ],
 )
 def test_wrong_calls(file, call, error, message):

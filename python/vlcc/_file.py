@@ -31,7 +31,11 @@ from ._storage import StorageOptions
 from ._tables import metadata_of_part, to_table
 
 if TYPE_CHECKING:
+    import pyarrow.compute as pc
+    import pyarrow.dataset as ds
+
     from ._arrays import ArrayFile
+    from ._query import Query
 
 ROWS_A_STEP = 256
 
@@ -215,6 +219,15 @@ class File:
         """
         return iterable_dataset(self.with_format(None), positive("num_shards", num_shards))
 
+    def to_dataset(self) -> ds.Dataset:
+        """The table as a pyarrow dataset, into which DuckDB and Polars push columns and filters.
+
+        String and binary views are given as large strings and binaries.
+        """
+        from ._dataset import Dataset
+
+        return Dataset(self.with_format(None))
+
     def _copy(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _table=self._open_table())
@@ -228,6 +241,15 @@ class File:
     def _projected(self, columns: Columns | None) -> _native.Table:
         return self._table if columns is None else self._table.project(column_list(columns))
 
+    def _query(self, columns: Columns | None, filter: object) -> Query | None:
+        """For a filter that is a pyarrow expression. Others are spared the imports."""
+        if filter is None or isinstance(filter, str):
+            return None
+        from ._query import Query
+
+        chosen = None if columns is None else column_list(columns)
+        return Query(self._open_table(), self._recipe, chosen, filter)
+
     def take(self, rows: Iterable[SupportsIndex], columns: Columns | None = None) -> pa.Table:
         """These rows, in this order, repeats included: a list, or a NumPy or Arrow array."""
         return to_table(self._projected(columns).take(row_numbers(rows)))
@@ -235,15 +257,18 @@ class File:
     def read(
         self,
         columns: Columns | None = None,
-        filter: str | None = None,
+        filter: str | pc.Expression | None = None,
         *,
         threads: int | None = None,
     ) -> pa.Table:
         """All rows, or those that match a filter such as "a > 5 and b = 'x'", in order.
 
-        The filter may name any column of the file. By default each processor gets a thread.
+        The filter may also be a pyarrow expression, and may name any column of the file. By default
+        each processor gets a thread.
         """
         threads = positive("threads", threads) or processors()
+        if query := self._query(columns, filter):
+            return query.read(threads)
         table = self._projected(columns)
         return to_table(
             table.read((0, len(self)), filter_text(filter), threads), is_whole=filter is None
@@ -252,7 +277,7 @@ class File:
     def batches(
         self,
         columns: Columns | None = None,
-        filter: str | None = None,
+        filter: str | pc.Expression | None = None,
         *,
         start: int | None = None,
         stop: int | None = None,
@@ -260,8 +285,10 @@ class File:
     ) -> pa.RecordBatchReader:
         """Stream the rows of `[start:stop]` that match, in batches of at most `batch_rows`."""
         positive("batch_rows", batch_rows)
-        table = self._projected(columns)
         rows = range(len(self))[start:stop]
+        if query := self._query(columns, filter):
+            return pa.RecordBatchReader.from_batches(query.schema, query.batches(rows, batch_rows))
+        table = self._projected(columns)
         scan = table.scan((rows.start, rows.start + len(rows)), filter_text(filter), batch_rows)
         schema = pa.schema(table)
         metadata = metadata_of_part(
