@@ -89,7 +89,7 @@ pub use dataset::internal;
 pub use dataset::{Dataset, DatasetScan, FolderOptions, FolderSummary, FolderWriter};
 pub use dataset::{Key, KeyIndex, KeyPart, add_index};
 pub use error::{Error, Result};
-pub use filter::{Filter, Literal};
+pub use filter::{ColumnStatistics, Filter, Literal};
 pub use model::Code;
 pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
 pub use release::Release;

@@ -19,6 +19,7 @@ mod probe;
 mod search;
 mod set;
 mod split;
+mod summary;
 mod time;
 mod uuid;
 
@@ -29,6 +30,7 @@ pub use keys::put_literal;
 pub use literal::Literal;
 pub use search::Search;
 pub use split::Split;
+pub use summary::{ColumnStatistics, summarise};
 
 use crate::error::{Error, Result};
 

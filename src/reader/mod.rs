@@ -11,6 +11,7 @@ mod options;
 mod pool;
 mod scan;
 mod staging;
+mod statistics;
 mod tables;
 mod upcoming;
 mod verify;

@@ -6,6 +6,7 @@ mod oracle;
 mod properties;
 mod scans;
 mod statistics;
+mod summary;
 mod values;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch};
