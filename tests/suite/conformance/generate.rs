@@ -31,6 +31,7 @@ fn missing_files() {
     cases.extend(lists::all().into_iter().map(|(name, arrays, options)| {
         (format!("model-lists-{name}"), Table::of_arrays(arrays), options)
     }));
+    cases.extend(crate::keys::golden::cases());
     let written =
         cases.into_iter().map(|(name, table, options)| (name, table.write(options), table));
     let readable: Vec<_> = written.chain(forged::from_a_later_writer()).collect();

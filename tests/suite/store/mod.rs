@@ -14,6 +14,7 @@ mod daemon;
 mod example;
 mod faults;
 mod folders;
+mod keys;
 mod listings;
 mod moto;
 mod nginx;
