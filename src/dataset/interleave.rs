@@ -27,6 +27,28 @@ pub fn interleave(
     places: &[Place],
 ) -> Checked<ArrayData> {
     share_dictionaries(field, &mut parts)?;
+    join(&parts, places)
+}
+
+/// The values at `places`, where part 1 is a single null. Dictionaries stay as they are.
+pub fn with_nulls(values: ArrayData, places: &[Place]) -> Checked<ArrayData> {
+    let null = with_dictionaries_of(&values, ArrayData::new_null(values.data_type(), 1))?;
+    join(&[values, null], places)
+}
+
+/// `null` names no entry, so any dictionaries suit it.
+fn with_dictionaries_of(values: &ArrayData, null: ArrayData) -> Checked<ArrayData> {
+    let children = values.child_data().iter().zip(null.child_data());
+    let children = children.map(|(own, other)| match values.data_type() {
+        DataType::Dictionary(..) => Ok(own.clone()),
+        _ => with_dictionaries_of(own, other.clone()),
+    });
+    let children = children.collect::<Checked<_>>()?;
+    null.into_builder().child_data(children).build().map_err(overflow)
+}
+
+/// The parts share their dictionaries.
+fn join(parts: &[ArrayData], places: &[Place]) -> Checked<ArrayData> {
     let mut joined =
         MutableArrayData::try_new(parts.iter().collect(), false, places.len()).map_err(overflow)?;
     for run in places.chunk_by(|a, b| (a.0, a.1 + 1) == *b) {

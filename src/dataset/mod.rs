@@ -52,6 +52,7 @@ pub mod internal {
     pub use super::shards::{Existing, Shards};
     pub use super::stack::all_fit;
     pub use super::widen::positions;
+    pub use crate::source::scratch;
     pub use crate::source::{local_path, output_path};
     pub use crate::writer::{PendingFile, sync_folder};
 }

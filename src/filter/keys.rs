@@ -27,8 +27,10 @@ pub fn put_literal(
     is_last: bool,
     out: &mut Vec<u8>,
 ) -> Result<Option<()>, String> {
-    let uuid = uuid::bytes_of(&literal.0, field)?;
-    let equal = fit(Comparison::Equal, uuid.as_ref().unwrap_or(&literal.0), field.data_type())?;
+    let unfit = |advice| format!("{} is no such value; {advice}", literal.0);
+    let uuid = uuid::bytes_of(&literal.0, field).map_err(unfit)?;
+    let value = uuid.as_ref().unwrap_or(&literal.0);
+    let equal = fit(Comparison::Equal, value, field.data_type()).map_err(unfit)?;
     Ok(equal.cuts().first().and_then(|value| put_stored(value, key_type, is_last, out)))
 }
 

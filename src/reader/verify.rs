@@ -21,6 +21,8 @@ pub fn verify(reader: &Reader) -> Result<()> {
     Footer::read(source)?;
     envelope::check_head(source)?;
     let mut checked = vec![0..HEAD_BYTES, footer.place.start..source.size()];
+    // An index's own checksums place damage more closely than its attachment's.
+    footer.indexes()?.iter().try_for_each(|index| index.verify(source))?;
     for attachment in &footer.attachments {
         attachment.verify(source)?;
         checked.push(attachment.place.clone());
@@ -53,11 +55,7 @@ pub fn verify(reader: &Reader) -> Result<()> {
         };
         result.map_err(|fault| footer.blame(fault, column))?;
     }
-    for index in footer.indexes()? {
-        index.verify(&file.source)?;
-        reader.audit(&file, index)?;
-    }
-    Ok(())
+    footer.indexes()?.iter().try_for_each(|index| Ok(reader.audit(&file, index)?))
 }
 
 /// Checks a stream's checksums, and adds the bytes that they cover to `checked`.

@@ -7,6 +7,7 @@ mod local;
 mod location;
 #[cfg_attr(not(feature = "object-store"), allow(dead_code))]
 mod remote;
+pub mod scratch;
 pub mod stages;
 mod window;
 

@@ -57,6 +57,15 @@ impl Destination {
         Ok(Self::beside(location.as_ref())?)
     }
 
+    /// The hidden file, if this is no upload.
+    pub(crate) fn partial_path(&self) -> Option<&Path> {
+        match &self.0 {
+            Place::File(file) => Some(file.partial.path()),
+            #[cfg(feature = "object-store")]
+            Place::Object(_) => None,
+        }
+    }
+
     pub(crate) fn commit(self) -> io::Result<()> {
         match self.0 {
             Place::File(file) => sync_folder(&file.rename(true)?),

@@ -270,7 +270,7 @@ impl WriteOptions {
 
     /// The memory of each index while the rows are written.
     pub(super) fn index_bytes(&self) -> usize {
-        self.memory_budget / 10 / self.indexes.len().max(1)
+        self.memory_budget / 16 / self.indexes.len().max(1)
     }
 
     pub(super) fn row_group_bytes(&self) -> u64 {

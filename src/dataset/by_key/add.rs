@@ -9,7 +9,7 @@ use crate::file::attachment::Attachment;
 use crate::file::envelope;
 use crate::key_index::{Builder, Request};
 use crate::reader::Reader;
-use crate::source::shown;
+use crate::source::{scratch, shown};
 use crate::writer::{Counting, Destination, WriteOptions};
 
 /// Adds the [indexes](WriteOptions::with_index) of `options` to a file, or to each file of a directory
@@ -81,7 +81,9 @@ fn rewrite(
 ) -> Checked<()> {
     let file = reader.handle.file()?;
     let (source, footer) = (&*file.source, &*file.footer);
-    let mut buffered = BufWriter::with_capacity(256 << 10, Destination::at(name, options)?);
+    let destination =
+        scratch::tracked(|| Destination::at(name, options), Destination::partial_path);
+    let mut buffered = BufWriter::with_capacity(256 << 10, destination?);
     let mut out = Counting { out: &mut buffered, bytes: 0 };
 
     let keys = requests.iter().map(|it| Ok(reader.project(&it.names)?.column_numbers().to_vec()));

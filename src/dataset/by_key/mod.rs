@@ -8,14 +8,14 @@ use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, UInt64Array, make_array, new_null_array};
+use arrow_array::{RecordBatch, UInt64Array, make_array};
 use arrow_schema::{Field, Fields, Schema, SchemaRef};
 
 pub use add::add_index;
 pub(super) use add::check_unique;
 pub use key::{Key, KeyPart};
 
-use super::interleave::interleave;
+use super::interleave::with_nulls;
 use super::stack::Stack;
 use super::{Dataset, threads, with_schema};
 use crate::error::{Checked, Error, Fault, Result};
@@ -330,9 +330,8 @@ impl KeyIndex {
                 |row: &Option<u64>| row.and_then(|_| next.next()).map_or((1, 0), |at| (0, at));
             let places = Vec::from_iter(rows.iter().map(place));
             for (column, field) in columns.iter_mut().zip(schema.fields()) {
-                let parts = vec![column.to_data(), new_null_array(field.data_type(), 1).to_data()];
-                let joined = interleave(field, parts, &places);
-                *column = make_array(joined.map_err(|fault| fault.in_column(field.name()))?);
+                let spread = with_nulls(column.to_data(), &places);
+                *column = make_array(spread.map_err(|fault| fault.in_column(field.name()))?);
             }
         }
         with_schema(nullable(&schema), columns, rows.len())

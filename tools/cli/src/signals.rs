@@ -1,6 +1,6 @@
 //! Ctrl-C and its kin remove the temporary files before they end the process.
 
-use vlcc_convert::internal::{keep_track, remove_all_and_exit};
+use vlcc::internal::scratch::{keep_track, remove_all_and_exit};
 
 pub fn clean_up_when_interrupted() {
     keep_track(|| {

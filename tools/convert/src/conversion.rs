@@ -10,7 +10,7 @@ use crate::error::public_error;
 use crate::failure::wrong_call;
 use crate::input::{self, Source, Table, is_standard_stream};
 use crate::output::{self, Folder, Target, Written};
-use crate::{Error, Options, import};
+use crate::{Error, Format, Options, import};
 
 /// What [`convert`] wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,6 +52,10 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     }
     if inputs.iter().filter(|path| is_standard_stream(path)).count() > 1 {
         return Err(wrong_call("standard input (-) can be read only once"));
+    }
+    let format = options.to.or(Format::of_path(location));
+    if options.for_vlcc().has_index() && format.is_some_and(|format| format != Format::Vlcc) {
+        return Err(wrong_call("only a .vlcc output can have an index"));
     }
     let output = match options.append || options.split_bytes.is_some() {
         true => Output::Folder(Folder::new(location, options)?.into()),

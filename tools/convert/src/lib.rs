@@ -35,7 +35,6 @@ mod location;
 mod options;
 mod output;
 mod print;
-mod scratch;
 mod vlcc_file;
 
 pub use console::Observer;
@@ -56,6 +55,5 @@ pub mod internal {
     pub use crate::location::shown;
     pub use crate::output::{Destination, Target, standard_output};
     pub use crate::print::{Layout, Printer, Style, Values};
-    pub use crate::scratch::{keep_track, remove_all_and_exit};
     pub use crate::vlcc_file::{Access, open_dataset};
 }

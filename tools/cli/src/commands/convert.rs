@@ -13,6 +13,7 @@ use vlcc_convert::{Format, Options};
 
 use super::headers::Headers;
 use super::import::Import;
+use super::keys::indexing;
 use crate::terminal::Terminal;
 
 /// Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines
@@ -27,6 +28,7 @@ Examples:
   vlcc convert flights.parquet flights.vlcc
   vlcc convert jan.csv.gz feb.csv.gz year.vlcc --profile small
   vlcc convert orders.csv orders.vlcc --type zip=text --date-format dmy
+  vlcc convert users.parquet users.vlcc --index user_id --index shop,order_no
   vlcc convert events/ shards/ --split 256MiB
   vlcc convert today.parquet shards/ --append
   gunzip -c events.jsonl.gz | vlcc convert - events.vlcc
@@ -73,6 +75,14 @@ pub struct Convert {
     #[arg(long, default_value = "balanced")]
     #[arg(value_parser = PossibleValuesParser::new(["fast", "balanced", "small"]).try_map(|name| name.parse::<Profile>()))]
     profile: Profile,
+
+    /// Give a .vlcc output an index on these columns; repeat it for more indexes
+    #[arg(long, value_name = "A,B")]
+    index: Vec<String>,
+
+    /// Fail if a key of an index repeats
+    #[arg(long, requires = "index")]
+    unique: bool,
 
     /// The oldest release of vlcc that must read a .vlcc output, such as 0.1.0 [default: this one]
     #[arg(long, value_name = "RELEASE")]
@@ -122,7 +132,8 @@ impl Convert {
     }
 
     fn options(&self) -> Result<Options> {
-        let mut vlcc = WriteOptions::default().with_profile(self.profile);
+        let vlcc = WriteOptions::default().with_profile(self.profile);
+        let mut vlcc = indexing(vlcc, &self.index, self.unique);
         if let Some(release) = self.compat {
             vlcc = vlcc.with_compat(release);
         }
@@ -160,7 +171,7 @@ fn formats() -> impl TypedValueParser<Value = Format> {
     PossibleValuesParser::new(values).try_map(|name| name.parse::<Format>())
 }
 
-fn parse_memory(text: &str) -> Result<usize, String> {
+pub fn parse_memory(text: &str) -> Result<usize, String> {
     match text.parse::<ByteSize>() {
         Ok(size) if size >= ByteSize::mb(1) => Ok(size.as_u64().try_into().unwrap_or(usize::MAX)),
         _ => Err("expected a size of at least 1MB, with its unit, such as 64MiB".into()),

@@ -6,7 +6,9 @@ mod files;
 mod get;
 mod headers;
 mod import;
+mod index;
 mod inspect;
+mod keys;
 mod query;
 mod verify;
 
@@ -44,6 +46,7 @@ enum Command {
     Convert(Box<convert::Convert>),
     Get(get::Get),
     Cat(cat::Cat),
+    Index(index::Index),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     /// Print a completion script for a shell
@@ -63,6 +66,7 @@ impl Cli {
             Command::Convert(command) => command.run(terminal),
             Command::Get(command) => command.run(terminal),
             Command::Cat(command) => command.run(terminal),
+            Command::Index(command) => command.run(terminal),
             Command::Inspect(command) => command.run(terminal),
             Command::Verify(command) => command.run(terminal),
             Command::Completions { shell } => {

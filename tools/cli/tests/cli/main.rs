@@ -11,6 +11,7 @@ mod inspect;
 mod inspect_damage;
 mod inspect_html;
 mod json_import;
+mod keys;
 mod locations;
 mod mangled;
 mod observer;

@@ -10,13 +10,13 @@ use flate2::bufread::MultiGzDecoder;
 use tempfile::TempPath;
 use vlcc::Reader;
 use vlcc::internal::local_path;
+use vlcc::internal::scratch;
 use vlcc::storage::Storage;
 
 use crate::Options;
 use crate::console::Console;
 use crate::format::{Compression, Format};
 use crate::location::{as_url, shown};
-use crate::scratch;
 use crate::vlcc_file::{self, Access};
 
 const READ_BUFFER_BYTES: usize = 128 << 10;

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
-use vlcc::internal::{PendingFile, output_path, sync_folder};
+use vlcc::internal::{PendingFile, output_path, scratch, sync_folder};
 use vlcc::storage::{Storage, Upload};
 
 use super::Written;
@@ -15,7 +15,6 @@ use crate::failure::{ClosedPipe, wrong_call};
 use crate::format::{Compression, EXTENSIONS, Format};
 use crate::input::is_standard_stream;
 use crate::location::{as_url, shown};
-use crate::scratch;
 
 /// The output that the user asked for, checked before any input is read.
 pub struct Target {

@@ -6,16 +6,16 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use tempfile::TempPath;
-use vlcc::internal::{Existing, Shards, folder_writer};
+use vlcc::internal::{Existing, Shards, folder_writer, scratch};
 use vlcc::{Dataset, FolderOptions, FolderWriter};
 
 use super::{Sink, Target, Written};
+use crate::Options;
 use crate::console::Console;
 use crate::failure::wrong_call;
 use crate::format::{Compression, Format};
 use crate::input::is_standard_stream;
 use crate::location::shown;
-use crate::{Options, scratch};
 
 /// A shard in another format than ours takes rows in about this many steps.
 const STEPS: u64 = 32;

@@ -37,7 +37,10 @@ pub struct Style {
 trait Lines {
     fn row(&mut self, columns: &[Values], row: usize, out: &mut String);
 
-    /// Adds whatever was held back, and reports what the user should know.
+    /// Adds whatever was held back.
+    fn release(&mut self, _out: &mut String) {}
+
+    /// Reports what the user should know.
     fn finish(&mut self, _out: &mut String, _console: &Console) {}
 }
 
@@ -82,7 +85,14 @@ impl<W: Write> Printer<W> {
         Ok(self.output.flush()?)
     }
 
+    /// Sends on all lines. A table takes its widths from the rows so far.
+    pub fn flush_all(&mut self) -> Result<()> {
+        self.lines.release(&mut self.pending);
+        self.flush()
+    }
+
     pub fn finish(mut self) -> Result<W> {
+        self.lines.release(&mut self.pending);
         self.lines.finish(&mut self.pending, &self.console);
         self.write_pending()?;
         Ok(self.output)

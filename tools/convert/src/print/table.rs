@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::value::Written;
 use super::{Lines, Values};
-use crate::console::{Console, printable};
+use crate::console::printable;
 
 /// The widths come from the first rows. A longer cell after them pushes its line out.
 const MEASURED_ROWS: usize = 1000;
@@ -34,7 +34,7 @@ impl Table {
         }
     }
 
-    fn release(&mut self, out: &mut String) {
+    fn set_widths(&mut self, out: &mut String) {
         let mut lines = std::mem::take(&mut self.held);
         let widest =
             |column: usize| lines.iter().map(|cells| cells[column].width()).max().unwrap_or(0);
@@ -79,13 +79,13 @@ impl Lines for Table {
         self.held_bytes += cells.iter().map(|cell| size_of::<String>() + cell.len()).sum::<usize>();
         self.held.push(cells);
         if self.held.len() > MEASURED_ROWS || self.held_bytes > MEASURED_BYTES {
-            self.release(out);
+            self.set_widths(out);
         }
     }
 
-    fn finish(&mut self, out: &mut String, _console: &Console) {
+    fn release(&mut self, out: &mut String) {
         if self.widths.is_none() {
-            self.release(out);
+            self.set_widths(out);
         }
     }
 }

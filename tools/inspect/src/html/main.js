@@ -55,6 +55,17 @@ function showColumns() {
   }
 }
 
+function showIndexes() {
+  const fields = [
+    ["key", "name", (index) => index.columns.join(", ")],
+    ["kind", "", (index) => (index.unique ? `${index.kind}, unique` : index.kind)],
+    ["keys", "number", (index) => count(index.keys)],
+    ["bytes", "number", (index) => count(index.bytes)],
+    ["bits a key", "number", (index) => bitsEach(index.bytes, index.keys)],
+  ];
+  if (data.indexes.length) byId("columns").append(element("h2", {}, "Key indexes"), table(data.indexes, fields));
+}
+
 function columnView(column, pages) {
   const largest = largestOf(pages, (page) => total(page.sizes));
   const address = (page) => addressOf(column, page.number);
@@ -101,6 +112,7 @@ function showChoice() {
 
 showFile();
 showColumns();
+showIndexes();
 showChoice();
 map.onmouseleave();
 window.onhashchange = showChoice;

@@ -4,7 +4,7 @@
 use std::io::{self, Write};
 
 use serde::Serialize;
-use vlcc::layout::{Chunk, Column, Problem};
+use vlcc::layout::{Chunk, Column, Index, Problem};
 
 use crate::json::{self, Audience};
 use crate::report::{Detail, Report};
@@ -42,6 +42,7 @@ struct Data<'a> {
     row_groups: usize,
     summary: Vec<Summary<'a>>,
     columns: &'a [Column],
+    indexes: &'a [Index],
     stray_chunks: &'a [Chunk],
     regions: Vec<CompactRegion>,
     problems: Vec<(&'a Problem, String)>,
@@ -101,6 +102,7 @@ impl Report {
             row_groups: layout.row_groups.len(),
             summary: summarise(layout),
             columns: &layout.columns,
+            indexes: &layout.indexes,
             stray_chunks: &layout.stray_chunks,
             regions: regions.collect(),
             problems: layout.problems.iter().map(|at| (at, self.describe(at))).collect(),

@@ -27,6 +27,9 @@ impl Report {
         if !summarised.is_empty() {
             overview::write_columns(out, layout, summarised)?;
         }
+        if matches!(self.focus, Focus::Summary | Focus::Pages) && !layout.indexes.is_empty() {
+            overview::write_indexes(out, layout)?;
+        }
         let bad_pages = overview::bad_pages(layout);
         for number in listed {
             let column = &layout.columns[number];

@@ -73,6 +73,25 @@ pub fn write_columns(out: &mut dyn Write, layout: &Layout, shown: Range<usize>) 
     sizes.write(out)
 }
 
+pub fn write_indexes(out: &mut dyn Write, layout: &Layout) -> io::Result<()> {
+    let mut grid = Grid::new(&["key", "kind", ">keys", ">bytes", ">bits/key", ""]);
+    for index in &layout.indexes {
+        let bits =
+            or_dash(bits_per_value(index.bytes, index.keys).map(|bits| format!("{bits:.2}")));
+        let unique = if index.unique { "unique" } else { "" };
+        grid.add(&[
+            &index.columns.join(","),
+            &index.kind,
+            &index.keys,
+            &index.bytes,
+            &bits,
+            &unique,
+        ]);
+    }
+    heading(out, "Key indexes")?;
+    grid.write(out)
+}
+
 fn write_metadata(out: &mut dyn Write, layout: &Layout) -> io::Result<()> {
     if layout.metadata.is_empty() {
         return Ok(());

@@ -44,6 +44,7 @@ pub fn tracked<T, E>(
     Ok(made)
 }
 
+/// For a signal handler.
 pub fn remove_all_and_exit(status: i32) -> ! {
     // Held to the end, so that no other file is made.
     let paths = created();
