@@ -37,12 +37,12 @@ struct Settings {
 pub struct Table {
     pub dataset: Dataset,
     /// Whether a cell can be read from its file as it is, with no wait for the network.
-    has_lookups: bool,
+    pub has_lookups: bool,
     rows: OnceBox<Rows>,
 }
 
 impl Table {
-    fn of(dataset: Dataset) -> Self {
+    pub fn of(dataset: Dataset) -> Self {
         let is_remote = dataset.files().iter().any(|file| storage::is_url(file));
         Self { has_lookups: dataset.is_plain() && !is_remote, dataset, rows: OnceBox::new() }
     }
@@ -51,7 +51,7 @@ impl Table {
         self.rows.get_or_try_init(|| Rows::new(py, &self.dataset).map(Box::new))
     }
 
-    fn look_up<'py>(&self, py: Python<'py>, row: u64) -> PyResult<Bound<'py, PyDict>> {
+    pub fn look_up<'py>(&self, py: Python<'py>, row: u64) -> PyResult<Bound<'py, PyDict>> {
         if self.has_lookups
             && let Ok(found) = self.prepared(py)?.look_up(py, &self.dataset, row)
         {

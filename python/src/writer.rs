@@ -20,6 +20,8 @@ pub struct Encoding {
     row_group_rows: Option<u64>,
     pub memory_budget: Option<usize>,
     compat: Option<String>,
+    index: Vec<Vec<String>>,
+    unique: bool,
 }
 
 impl Encoding {
@@ -36,7 +38,10 @@ impl Encoding {
         if let Some(release) = &self.compat {
             options = options.with_compat(release.parse::<Release>().or_raise()?);
         }
-        Ok(options)
+        Ok(self.index.iter().fold(options, |options, columns| match self.unique {
+            true => options.with_unique_index(columns),
+            false => options.with_index(columns),
+        }))
     }
 }
 

@@ -10,6 +10,7 @@ from support import ROOT
     ("page", "fixtures"),
     [
         ("python.md", ["s3"]),
+        ("keys.md", []),
         ("object-storage.md", ["s3"]),
         ("spark.md", ["spark"]),
         ("training.md", ["torch", "datasets"]),

@@ -4,6 +4,7 @@ from ._arrays import ArrayFile
 from ._convert import Summary, convert
 from ._errors import DamagedFileError
 from ._file import File, beside, open
+from ._key_index import KeyIndex, add_index
 from ._native import __version__
 from ._polars import scan_polars
 from ._shuffled import Shuffled
@@ -13,10 +14,12 @@ __all__ = [
     "ArrayFile",
     "DamagedFileError",
     "File",
+    "KeyIndex",
     "Shuffled",
     "Summary",
     "Writer",
     "__version__",
+    "add_index",
     "beside",
     "convert",
     "open",

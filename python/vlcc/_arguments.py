@@ -12,6 +12,7 @@ from ._native import expanded, is_url
 
 Location: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = Iterable[str] | Iterable[int]
+Indexes: TypeAlias = str | Iterable[str | Iterable[str]]
 
 
 def as_given(location: Location) -> str:
@@ -62,6 +63,18 @@ def column_list(columns: Columns) -> list[str | int]:
     if isinstance(columns, str | bytes):
         raise TypeError(f"columns must be a list, such as [{columns!r}]")
     return list(columns)
+
+
+def index_list(index: Indexes | None) -> list[list[str]]:
+    """The columns of each index. A name or a tuple of names is one index, and a list several."""
+    keys: Any = [] if index is None else [index] if isinstance(index, str | tuple) else index
+    try:
+        listed = [[key] if isinstance(key, str) else list(key) for key in keys]
+        if all(isinstance(name, str) for names in listed for name in names):
+            return listed
+    except TypeError:
+        pass
+    raise TypeError(f'index names the columns of keys, as in ["id", ("a", "b")], but is {index!r}')
 
 
 def filter_text(filter: object) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _native, _progress
-from ._arguments import Location, as_given, by_column, each_location, positive
+from ._arguments import Indexes, Location, as_given, by_column, each_location, index_list, positive
 from ._notes import note
 from ._storage import StorageOptions
 from ._writer import Encoding, Profile
@@ -59,6 +59,8 @@ def convert(
     keep_blank_rows: bool = False,
     progress: bool | Callable[[str, int, int | None], object] | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    index: Indexes | None = None,
+    unique: bool = False,
 ) -> Summary:
     """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
 
@@ -72,7 +74,9 @@ def convert(
     if skip_lines is not None and skip_lines < 0:
         raise ValueError(f"skip_lines is {skip_lines}, but must be at least 0")
     settings = {
-        "encoding_options": Encoding(profile, threads, None, memory_budget, compat),
+        "encoding_options": Encoding(
+            profile, threads, None, memory_budget, compat, index_list(index), unique
+        ),
         "storage_options": StorageOptions.of(storage_options),
         "force": force,
         "from": from_,

@@ -24,6 +24,7 @@ from ._arguments import (
     row_numbers,
 )
 from ._hugging_face import iterable_dataset
+from ._key_index import KeyIndex
 from ._notes import note
 from ._recipe import Beside, Files, Options, Recipe
 from ._shuffled import Settings, Shuffled
@@ -112,6 +113,7 @@ class File:
         self._table = table
         self._recipe = recipe
         self._formatter: _native.Formatter | None = None
+        self._indexes: dict[tuple[str, ...], _native.KeyIndex] = {}
 
     def __len__(self) -> int:
         return self._table.num_rows()
@@ -154,6 +156,19 @@ class File:
         chosen = column_list(columns)
         recipe = replace(self._recipe, selections=(*self._recipe.selections, chosen))
         return File(self._table.project(chosen), recipe)
+
+    def by(self, *columns: str) -> KeyIndex:
+        """Look rows up by the values of these columns, on which the files have an index.
+
+        They need not be among the selected columns.
+        """
+        if not all(isinstance(name, str) for name in columns):
+            raise TypeError(
+                'give the names of the columns one by one, as in by("shop", "order_no")'
+            )
+        if columns not in self._indexes:
+            self._indexes[columns] = _native.KeyIndex(self._open_table(), columns)
+        return KeyIndex(self._copy(), columns, self._indexes[columns])
 
     @overload
     def with_format(
@@ -311,6 +326,7 @@ class File:
     def close(self) -> None:
         """Let go of the files now. What was read stays valid, as do selections and streams."""
         self._table = cast(_native.Table, _Closed())
+        self._indexes = {}
 
     def __enter__(self) -> Self:
         return self

@@ -4,12 +4,14 @@ from typing import Any, Self, SupportsIndex, final
 __all__ = [
     "Batches",
     "Formatter",
+    "KeyIndex",
     "Prefix",
     "Scan",
     "Shuffle",
     "Table",
     "Writer",
     "__version__",
+    "add_index",
     "convert",
     "expanded",
     "is_url",
@@ -19,6 +21,7 @@ __all__ = [
 
 __version__: str
 
+def add_index(location: str, encoding: object, storage_options: object) -> None: ...
 def convert(
     sources: Sequence[str],
     target: str,
@@ -38,6 +41,18 @@ class Batches:
 @final
 class Formatter:
     def __new__(cls, layout: object) -> Self: ...
+
+@final
+class KeyIndex:
+    def __new__(cls, table: Table, columns: Sequence[str]) -> Self: ...
+    def project(self, columns: Sequence[str | int]) -> KeyIndex: ...
+    def row_number(self, key: object, will_read: bool) -> int | None: ...
+    def row(self, key: object) -> dict[str, Any] | None: ...
+    def all_rows(self, key: object) -> list[int]: ...
+    def all(self, key: object) -> Batches: ...
+    def rows(self, keys: object) -> Batches: ...
+    def take(self, keys: object) -> Batches: ...
+    def take_arrays(self, keys: object, formatter: Formatter) -> dict[str, Any]: ...
 
 @final
 class Prefix:

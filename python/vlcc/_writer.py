@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, TypeAlias
 import pyarrow as pa
 
 from . import _native, _sources
-from ._arguments import Location, absolute, positive
+from ._arguments import Indexes, Location, absolute, index_list, positive
 from ._notes import note
 from ._storage import StorageOptions
 
@@ -25,10 +25,16 @@ class Encoding:
     row_group_rows: int | None
     memory_budget: int | None
     compat: str | None
+    index: list[list[str]]
+    unique: bool
 
     def __post_init__(self) -> None:
         for name in ("threads", "row_group_rows", "memory_budget"):
             positive(name, getattr(self, name))
+        if not isinstance(self.unique, bool):
+            raise TypeError(f"unique is True or False, for all indexes, but is {self.unique!r}")
+        if self.unique and not self.index:
+            raise ValueError("unique needs an index")
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,8 @@ def write(
     force: bool = False,
     union_by_name: bool = False,
     storage_options: Mapping[str, Any] | None = None,
+    index: Indexes | None = None,
+    unique: bool = False,
 ) -> None:
     """Write a table. The options are `Writer`'s.
 
@@ -71,6 +79,8 @@ def write(
         force=force,
         union_by_name=union_by_name,
         storage_options=storage_options,
+        index=index,
+        unique=unique,
     ) as writer:
         writer.write(data)
 
@@ -83,6 +93,9 @@ class Writer:
     Without a `schema` it takes that of the first data. `profile` trades lookup and write time
     against size. By default it uses a thread for each processor, row groups of up to 2**21 rows,
     and a `memory_budget` of 320 MiB. With `compat="0.1.0"`, that release can read the file.
+
+    `index` lists keys for `File.by`, each a column's name or a tuple of names. With `unique`, a key
+    that repeats makes `close` fail.
 
     With `split_bytes` or `append`, the path is a folder of numbered shards of at most that size.
     Shards that are there already are an error, unless `append` adds to them or `force` replaces
@@ -108,12 +121,16 @@ class Writer:
         force: bool = False,
         union_by_name: bool = False,
         storage_options: Mapping[str, Any] | None = None,
+        index: Indexes | None = None,
+        unique: bool = False,
     ) -> None:
         sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
         self._start = partial(
             _native.Writer,
             absolute(path, is_output=True),
-            encoding=Encoding(profile, threads, row_group_rows, memory_budget, compat),
+            encoding=Encoding(
+                profile, threads, row_group_rows, memory_budget, compat, index_list(index), unique
+            ),
             sharding=sharding if append or split_bytes is not None else None,
             storage_options=StorageOptions.of(storage_options),
         )
