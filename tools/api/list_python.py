@@ -1,4 +1,8 @@
-"""Prints what a package and its subpackages export, a line each, without importing them."""
+"""Prints what a package and its subpackages export, a line each, without importing them.
+
+Arguments: the package's folder, and its last listing. A signature in that is printed again for as
+long as every call that it allowed still works.
+"""
 
 import ast
 import sys
@@ -48,8 +52,46 @@ def describe(path: str, statement: ast.stmt) -> Iterator[str]:
         yield path
 
 
-def main() -> None:
-    root = Path(sys.argv[1])
+def parameters(function: ast.FunctionDef) -> dict[str, tuple[object, set[str], str | None]]:
+    """Each one's position or kind, the types that it takes, and its default."""
+    given = function.args
+    placed = given.posonlyargs + given.args
+    defaults = [None] * (len(placed) - len(given.defaults)) + list(given.defaults)
+    listed: list[tuple[object, ast.arg | None, ast.expr | None]] = [
+        *zip(range(len(placed)), placed, defaults, strict=True),
+        *(("keyword", *pair) for pair in zip(given.kwonlyargs, given.kw_defaults, strict=True)),
+        ("*", given.vararg, ast.Tuple([])),
+        ("**", given.kwarg, ast.Tuple([])),
+    ]
+    return {
+        each.arg: (
+            (kind, each in given.posonlyargs),
+            set(ast.unparse(each.annotation).split(" | ") if each.annotation else []),
+            None if default is None else ast.unparse(default),
+        )
+        for kind, each, default in listed
+        if each
+    }
+
+
+def covers(line: str, earlier: str) -> bool:
+    """Whether a signature differs from the earlier only by optional parameters and wider types."""
+    (head, _, result), (earlier_head, arrow, earlier_result) = (
+        each.rpartition(") -> ") for each in (line, earlier)
+    )
+    if not arrow or (head.split("(")[0], result) != (earlier_head.split("(")[0], earlier_result):
+        return False
+    parsed = (ast.parse(f"def f({it.partition('(')[2]}): ...").body for it in (head, earlier_head))
+    now, then = (parameters(it) for (it,) in parsed if isinstance(it, ast.FunctionDef))
+    return all(
+        default is not None for name, (*_, default) in now.items() if name not in then
+    ) and all(
+        name in now and (kind, default) == now[name][::2] and types <= now[name][1]
+        for name, (kind, types, default) in then.items()
+    )
+
+
+def exported(root: Path) -> Iterator[str]:
     for package in (path.parent for path in root.rglob("__init__.py")):
         prefix = ".".join(package.relative_to(root.parent).parts)
         (exports,) = definitions(package, "__init__", "__all__")
@@ -59,7 +101,13 @@ def main() -> None:
             if not found:
                 sys.exit(f"cannot find where {prefix}.{name} is defined")
             for statement in found:
-                print(*describe(f"{prefix}.{name}", statement), sep="\n")
+                yield from describe(f"{prefix}.{name}", statement)
+
+
+def main() -> None:
+    listed = Path(sys.argv[2]).read_text(encoding="utf-8").splitlines()
+    for line in exported(Path(sys.argv[1])):
+        print(line, *(earlier for earlier in listed if covers(line, earlier)), sep="\n")
 
 
 if __name__ == "__main__":

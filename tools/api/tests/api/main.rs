@@ -42,14 +42,37 @@ fn the_flags_are_as_listed() {
     check("flags.txt", flags::list(vlcc_cli::command()));
 }
 
-#[test]
-fn the_python_api_is_as_listed() {
+fn list_python(package: &Path, listing: &Path) -> BTreeSet<String> {
     let mut python = Command::new("python3");
-    python.arg(here("list_python.py")).arg(here("../../python/vlcc"));
+    python.arg(here("list_python.py")).arg(package).arg(listing);
     let output = python.output().expect("this test needs python3");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    check(
-        "python.txt",
-        String::from_utf8(output.stdout).unwrap().lines().map(Into::into).collect(),
-    );
+    String::from_utf8(output.stdout).unwrap().lines().map(Into::into).collect()
+}
+
+#[test]
+fn the_python_api_is_as_listed() {
+    check("python.txt", list_python(&here("../../python/vlcc"), &here("python.txt")));
+}
+
+#[test]
+fn a_python_signature_stays_listed_only_while_its_calls_work() {
+    const EARLIER: &str = "p.f(a: int, b: str='x', *, c: int=1) -> None";
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("p");
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(folder.join("listing"), EARLIER).unwrap();
+    for (parameters, stays) in [
+        ("a: int | None, b: str='x', d: int=0, *, e: int=0, c: int=1", true),
+        ("a: int, b: str='x', *, c: int=1, required: int", false),
+        ("a: int, d: int=0, b: str='x', *, c: int=1", false),
+        ("a: int, b: str='y', *, c: int=1", false),
+        ("a: bool, b: str='x', *, c: int=1", false),
+        ("a: int, /, b: str='x', *, c: int=1", false),
+        ("a: int, b: str='x'", false),
+    ] {
+        let source = format!("__all__ = ['f']\ndef f({parameters}) -> None: ...");
+        fs::write(folder.join("__init__.py"), source).unwrap();
+        let listed = list_python(&folder, &folder.join("listing"));
+        assert_eq!(listed.contains(EARLIER), stays, "{parameters}");
+    }
 }
