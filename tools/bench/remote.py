@@ -25,6 +25,7 @@ import vlcc
 from lance.file import LanceFileReader
 
 BATCH_ROWS = 256
+ROOT = f"s3://{slow_store.BUCKET}"
 
 Take = Callable[[list[int]], pa.Table]
 Way = tuple[str, Callable[[], Take]]
@@ -50,24 +51,33 @@ def counts(port: int) -> list[int]:
     return list(json.load(connection.getresponse()))
 
 
-def ways_to_open(folder: Path, port: int) -> list[Way]:
-    root = f"s3://{slow_store.BUCKET}"
-    options = {
+def store_options(port: int) -> dict[str, str]:
+    return {
         "aws_endpoint": f"http://127.0.0.1:{port}",
         "allow_http": "true",
         "aws_region": "us-east-1",
         "aws_access_key_id": "dummy",
         "aws_secret_access_key": "dummy",
     }
+
+
+def without_views(table: pa.Table) -> pa.Table:
+    """Lance does not accept string views."""
+    kinds = [pa.string() if kind == pa.string_view() else kind for kind in table.schema.types]
+    return table.cast(pa.schema(zip(table.column_names, kinds, strict=True))).combine_chunks()
+
+
+def ways_to_open(folder: Path, port: int) -> list[Way]:
+    options = store_options(port)
     (data,) = folder.glob("lance/data/*.lance")
 
     def open_lance_file() -> Take:
-        file = LanceFileReader(f"{root}/lance/data/{data.name}", storage_options=options)
+        file = LanceFileReader(f"{ROOT}/lance/data/{data.name}", storage_options=options)
         return lambda rows: file.take_rows(rows).to_table()
 
     return [
-        ("vlcc", lambda: vlcc.open(f"{root}/table.vlcc", storage_options=options).take),
-        ("Lance", lambda: lance.dataset(f"{root}/lance", storage_options=options).take),
+        ("vlcc", lambda: vlcc.open(f"{ROOT}/table.vlcc", storage_options=options).take),
+        ("Lance", lambda: lance.dataset(f"{ROOT}/lance", storage_options=options).take),
         ("Lance", open_lance_file),
     ]
 
@@ -111,10 +121,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--delay", type=float, default=0.02, help="seconds added to each request")
     arguments = parser.parse_args()
-    table = pq.read_table(arguments.table)
-    # Lance does not accept string views.
-    kinds = [pa.string() if kind == pa.string_view() else kind for kind in table.schema.types]
-    table = table.cast(pa.schema(zip(table.column_names, kinds, strict=True))).combine_chunks()
+    table = without_views(pq.read_table(arguments.table))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         vlcc.write(table, folder / "table.vlcc")

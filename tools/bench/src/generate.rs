@@ -19,6 +19,30 @@ fn skewed(random: &mut StdRng, len: usize) -> usize {
     (len as f64 + 1.0).powf(random.random()) as usize - 1
 }
 
+/// Ids such as `user-3f9a1c2b4d5e`, in no order. No two rows have the same.
+pub fn user_ids(rows: Range<usize>) -> ArrayRef {
+    let mix = |bits: u64| {
+        let product = bits.wrapping_mul(0x9e37_79b9_7f4b) & ((1 << 48) - 1);
+        product ^ product >> 24
+    };
+    let ids = rows.map(|row| format!("user-{:012x}", mix(mix(row as u64 + 1))));
+    Arc::new(StringArray::from_iter_values(ids))
+}
+
+/// A feature store's table, whose first column is its key.
+pub fn users(rows: usize) -> Result<Table> {
+    let random = &mut StdRng::seed_from_u64(1);
+    let mut draw = |len| Vec::from_iter((0..rows).map(|_| skewed(random, len) as i32));
+    let scores = draw(1000).into_iter().map(|score| f64::from(score) / 10.0);
+    let columns: [(_, ArrayRef); 4] = [
+        ("user_id", user_ids(0..rows)),
+        ("country", Arc::new(Int32Array::from(draw(200)))),
+        ("visits", Arc::new(Int32Array::from(draw(100_000)))),
+        ("score", Arc::new(Float64Array::from_iter_values(scores))),
+    ];
+    Ok(Table::new("generated".as_ref(), RecordBatch::try_from_iter(columns)?, None))
+}
+
 /// A shop's orders, saved in `folder` as Parquet with zstd-3.
 pub fn orders(rows: usize, folder: &Path) -> Result<Table> {
     const CITIES: [&str; 12] = [
@@ -113,7 +137,7 @@ impl WideText {
     }
 }
 
-fn save(
+pub fn save(
     path: &Path,
     compression: Compression,
     batches: impl IntoIterator<Item = Result<RecordBatch>>,

@@ -29,6 +29,9 @@ enum Command {
     },
     /// Measure a corpus, and say which targets are met
     All(suite::Suite),
+    /// Write so many generated keys with their index
+    #[command(hide = true)]
+    WriteKeys { rows: usize, path: std::path::PathBuf },
     /// Run a command and print its peak memory in bytes
     #[command(hide = true)]
     Peak {
@@ -45,6 +48,7 @@ fn main() -> anyhow::Result<()> {
     match command {
         Command::Demo { rows } => demo::run(rows),
         Command::All(suite) => suite.run(),
+        Command::WriteKeys { rows, path } => sections::keys::building::write(rows, &path),
         Command::Peak { command } => memory::print_peak(&command),
     }
 }

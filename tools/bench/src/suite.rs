@@ -17,7 +17,7 @@ use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
 use crate::sections::{
-    cold, extremes, files, paper, peers, python, remote, scale, shapes, training,
+    cold, extremes, files, keys, paper, peers, python, remote, scale, shapes, training,
 };
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
@@ -54,6 +54,10 @@ enum Section {
     Cold,
     /// A table in 1,000 and in 100,000 files (needs tpchgen-cli)
     Files,
+    /// Rows by key beside LMDB, and with --python beside SQLite and Lance
+    Keys,
+    /// Time and memory of an index on 10 and 100 million keys
+    Indexing,
 }
 
 #[derive(Args)]
@@ -165,6 +169,12 @@ impl Suite {
 
         let remote_python = self.needs(Section::Remote, || self.python_with(&remote::PACKAGES))?;
 
+        let key_python = match &self.python {
+            Some(_) => self.needs(Section::Keys, || self.python_with(&keys::PACKAGES))?,
+            None => None,
+        };
+        let command = self.needs(Section::Indexing, scale::Programs::command)?;
+
         let mut report = Report::default();
         let mut versions = None;
         if !corpus.is_empty() {
@@ -195,6 +205,10 @@ impl Suite {
             cold::run(python, &programs, effort, &mut report)?;
         }
         files.map_or(Ok(()), |programs| files::run(&programs, effort, &mut report))?;
+        if self.wants(Section::Keys) {
+            keys::run(&corpus, key_python, effort, &mut report)?;
+        }
+        command.map_or(Ok(()), |command| keys::building::run(&command, effort, &mut report))?;
         report.show("machine", "Machine", &machine::describe(versions.as_deref()));
         report.show("targets", "Targets", &report.judge_targets());
         Ok(report)

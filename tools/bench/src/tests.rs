@@ -88,7 +88,7 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
     fs::copy(&table.path, folder.path().join("shapes/wide.parquet")).unwrap();
     fs::create_dir(folder.path().join("training")).unwrap();
     fs::copy(&table.path, folder.path().join("training/orders.parquet")).unwrap();
-    let sections = "--only=core,profiles,lookups,filters,threads,shapes,training,paper";
+    let sections = "--only=core,profiles,lookups,filters,threads,shapes,training,paper,keys";
     let report = measure(&folder, &[sections]);
     let (report, page) = (report.unwrap(), folder.path().join("benchmarks.md"));
     let before = fs::read_to_string(checkout().join("docs/benchmarks.md")).unwrap();
@@ -96,7 +96,7 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
     docs::write(&report, &page).unwrap();
     let after = fs::read_to_string(&page).unwrap();
 
-    assert_eq!(after.matches("| orders ").count(), 8, "{after}");
+    assert_eq!(after.matches("| orders ").count(), 9, "{after}");
     let frame = |text: &str| -> Vec<String> {
         text.lines()
             .filter(|line| !line.is_empty() && !line.starts_with('|'))

@@ -28,12 +28,21 @@ pub struct Programs {
     tpchgen: PathBuf,
 }
 
+fn named(program: &str) -> String {
+    format!("{program}{}", std::env::consts::EXE_SUFFIX)
+}
+
 impl Programs {
-    /// `vlcc` lies beside this program, and `tpchgen-cli` beside `python` or on the path.
-    pub fn find(python: Option<&Path>) -> Result<Self> {
-        let named = |name: &str| format!("{name}{}", std::env::consts::EXE_SUFFIX);
+    /// `vlcc`, which lies beside this program.
+    pub fn command() -> Result<PathBuf> {
         let vlcc = std::env::current_exe()?.with_file_name(named("vlcc"));
         ensure!(vlcc.exists(), "{} is missing: build with --workspace --bins", vlcc.display());
+        Ok(vlcc)
+    }
+
+    /// `tpchgen-cli` lies beside `python`, or on the path.
+    pub fn find(python: Option<&Path>) -> Result<Self> {
+        let vlcc = Self::command()?;
         let beside_python = python.map(|python| python.with_file_name(named("tpchgen-cli")));
         let tpchgen = beside_python.filter(|path| path.exists()).unwrap_or("tpchgen-cli".into());
         output_of(Command::new(&tpchgen).arg("--version"))
