@@ -7,7 +7,7 @@ use libfuzzer_sys::arbitrary::Unstructured;
 use libfuzzer_sys::fuzz_target;
 use vlcc::layout::Layout;
 use vlcc::{ByteSource, Filter, ReadOptions, Reader, ScanOptions};
-use vlcc_fuzz::{Table, seed};
+use vlcc_fuzz::{Table, key_at, seed};
 
 /// A few bytes can rightly hold billions of equal values, and `verify` would decode them all.
 const MAX_VERIFIED_VALUES: u64 = 20_000;
@@ -54,10 +54,27 @@ fn exercise(reader: &Reader) {
             scan(&column, ScanOptions::default().with_rows(..len.min(700)).with_filter(filter));
         }
     }
+    for index in layout.indexes.iter().take(2) {
+        look_up(reader, &index.columns).ok();
+    }
     let values = pages().fold(len, |sum, page| sum.saturating_add(page.values));
     if values <= MAX_VERIFIED_VALUES && reader.verify().is_ok() {
         assert!(layout.problems.iter().all(|problem| problem.page.is_none()), "verify missed it");
     }
+}
+
+fn look_up(reader: &Reader, key: &[String]) -> vlcc::Result<()> {
+    let (index, len) = (reader.by(key)?, reader.num_rows());
+    let keys = reader.project(key)?.take(&[0, len / 2, len.saturating_sub(1)])?;
+    for at in 0..keys.num_rows() {
+        let parts = key_at(keys.columns(), at)?;
+        index.row(&parts[..]).ok();
+        index.take([&parts[..]]).map(validate).ok();
+        if len <= MAX_VERIFIED_VALUES {
+            index.all(&parts[..]).map(validate).ok();
+        }
+    }
+    Ok(())
 }
 
 fn scan(reader: &Reader, options: ScanOptions) {

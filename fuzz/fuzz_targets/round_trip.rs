@@ -5,7 +5,7 @@ use arrow_array::RecordBatch;
 use arrow_cmp::make_comparator;
 use libfuzzer_sys::fuzz_target;
 use vlcc::{Reader, ScanOptions};
-use vlcc_fuzz::{Table, seed};
+use vlcc_fuzz::{Table, key_at, seed};
 
 fuzz_target!(init: seed("round_trip", (0..200).map(Table::recipe)), |table: Table| {
     let (batch, reader) = (&table.batch, Reader::from_bytes(table.write()).unwrap());
@@ -25,6 +25,18 @@ fuzz_target!(init: seed("round_trip", (0..200).map(Table::recipe)), |table: Tabl
 
     let picks: Vec<u64> = (0..len.min(12)).map(|step| (step * step * 31 + len - 1) % len).collect();
     assert_rows(&reader.take(&picks).unwrap(), batch, &picks);
+
+    if let Some(key) = &table.key {
+        let (index, columns) = (reader.by(key).unwrap(), &batch.columns()[..key.len()]);
+        let compare = |column| make_comparator(column, column, Default::default()).unwrap();
+        let comparators = Vec::from_iter(columns.iter().map(|column| compare(&**column)));
+        for row in picks.into_iter().map(|row| row as usize) {
+            let has_key = columns.iter().all(|it| it.logical_nulls().is_none_or(|it| it.is_valid(row)));
+            let is_same = |&at: &u64| comparators.iter().all(|it| it(row, at as usize).is_eq());
+            let expected = Vec::from_iter((0..len).filter(|at| has_key && is_same(at)));
+            assert_eq!(index.all_rows(&key_at(columns, row).unwrap()[..]).unwrap(), expected);
+        }
+    }
 });
 
 /// Compares values, however the arrays hold them.

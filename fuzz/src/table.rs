@@ -11,6 +11,8 @@ use crate::arrays::array;
 #[derive(Debug)]
 pub struct Table {
     pub batch: RecordBatch,
+    /// The first columns, if they have an index.
+    pub key: Option<Vec<&'static str>>,
     options: WriteOptions,
     /// The rows go to the writer in two batches, which part here.
     cut: usize,
@@ -47,7 +49,13 @@ impl<'a> Arbitrary<'a> for Table {
         for name in &["a", "b"][..input.int_in_range(1..=2)?] {
             columns.push((name, array(input, rows, 2)?, true));
         }
-        Ok(Self { batch: RecordBatch::try_from_iter_with_nullable(columns).unwrap(), options, cut })
+        let batch = RecordBatch::try_from_iter_with_nullable(columns).unwrap();
+        let key = ["a", "b"][..input.int_in_range(0..=batch.num_columns())?].to_vec();
+        let indexed = options.clone().with_index(key.clone());
+        Ok(match Writer::try_new(std::io::sink(), batch.schema(), indexed.clone()) {
+            Ok(_) => Self { batch, key: Some(key), options: indexed, cut },
+            Err(_) => Self { batch, key: None, options, cut },
+        })
     }
 }
 
