@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .columns import Column, Value
 from .errors import Budget, Unsupported, require
+from .key_indexes import ATTACHMENT_NAME, KINDS, KeyIndex
 from .notation import Fields, cut
 from .schema import Field, read_metadata
 
@@ -52,6 +53,12 @@ class File:
             )
             for _ in range(footer.uint())
         ]
+        self._key_indexes = [
+            (attachment, footer.blob())
+            for attachment in self.attachments
+            if attachment.name == ATTACHMENT_NAME
+        ]
+        self.key_index_count = len(self._key_indexes)
         self._columns: dict[int, Column] = {}
 
     def _column(self, number: int) -> Column:
@@ -85,8 +92,19 @@ class File:
         values = [column.read_all() for column in columns]
         return [tuple(column[row] for column in values) for row in range(self.rows)]
 
+    def key_index(self, number: int) -> KeyIndex | None:
+        """One key index, or None if its kind is unknown. It reads even if others are damaged."""
+        attachment, blob = self._key_indexes[number]
+        what = f"key index {number}"
+        description = Fields(blob, f"the description of {what}")
+        kind = description.u8()
+        if kind not in KINDS:
+            return None
+        data = cut(self.data, attachment.offset, attachment.length, what)
+        return KeyIndex(self, kind, description, data, what)
+
     def verify(self) -> None:
-        """Reads all values and statistics, and accounts for every byte."""
+        """Reads all values, statistics and key indexes, and accounts for every byte."""
         head = MAGIC + VERSION.to_bytes(4, "little")
         require(self.data.startswith(head), "the head does not match the tail")
         self.read_all()
@@ -95,6 +113,8 @@ class File:
             what = f"the attachment {attachment.name!r}"
             Fields.checked(cut(self.data, attachment.offset, attachment.length, what), what)
             parts.append((attachment.offset, attachment.length))
+        for index in filter(None, map(self.key_index, range(self.key_index_count))):
+            index.verify()
         columns = self._all_columns()
         for column in columns:
             column.check_strings(column.root)

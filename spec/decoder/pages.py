@@ -1,18 +1,17 @@
 """A page's header, and checked reads of its body ("Pages")."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .errors import Damaged, Unsupported, require
+from .errors import Unsupported, require
 from .index import Index
 from .notation import Bits, Fields, cut, piece_count, piece_size
+from .segments import Body
 
 BINS, RUNS, TUPLES = NUMBER_MODELS = (0, 1, 2)
 RAW, TOKENS, ZSTD = STRING_MODELS = (16, 17, 18)
 LIST_BINS, LIST_CONTEXTS, LIST_TOKENS, LIST_FLOATS = LIST_MODELS = (32, 33, 34, 35)
 FENWICK, LENGTH_LIST = 0, 1
-SEGMENT_SHIFT = 12
 
 
 @dataclass(frozen=True)
@@ -50,9 +49,7 @@ class Page:
         require(entry.index == index_bytes, f"the index of {self.what} has the wrong size")
         payload_bytes = piece_count(self.index.total << self.unit_shift, 3)
         require(entry.payload == payload_bytes, f"the payload of {self.what} has the wrong size")
-        self._body = whole[entry.header :]
-        segments = piece_count(len(self._body), SEGMENT_SHIFT)
-        self._unchecked = {segment: header.u32() for segment in range(segments)}
+        self._body = Body(whole[entry.header :], header, self.what)
 
     def _read_index_fields(self, header: Fields) -> Index:
         kind = header.u8()
@@ -67,30 +64,16 @@ class Page:
             read=self._index_field,
         )
 
-    def _read(self, start: int, end: int) -> bytes:
-        """Bytes of the body. No other way leads there, so nothing is used unchecked."""
-        for segment in range(start >> SEGMENT_SHIFT, piece_count(end, SEGMENT_SHIFT)):
-            if segment in self._unchecked:
-                data = self._body[segment << SEGMENT_SHIFT : (segment + 1) << SEGMENT_SHIFT]
-                if zlib.crc32(data) != self._unchecked[segment]:
-                    raise Damaged(f"the checksum of segment {segment} of {self.what} is wrong")
-                del self._unchecked[segment]
-        return self._body[start:end]
-
-    def _bits(self, section: int, start: int, end: int, what: str) -> Bits:
-        data = self._read(section + start // 8, section + (end + 7) // 8)
-        return Bits(data, start % 8, start % 8 + end - start, f"{what} of {self.what}")
-
     def _index_field(self, position: int, width: int) -> int:
-        return self._bits(self.entry.table, position, position + width, "the index").bits(width)
+        return self._body.field(8 * self.entry.table + position, width)
 
     def code_table(self) -> Fields:
-        return Fields(self._read(0, self.entry.table), f"the code table of {self.what}")
+        return Fields(self._body.read(0, self.entry.table), f"the code table of {self.what}")
 
     def payload(self, start: int, end: int) -> Bits:
         """The part of the payload between two addresses."""
         section, shift = self.entry.table + self.entry.index, self.unit_shift
-        return self._bits(section, start << shift, end << shift, "a codeword")
+        return self._body.bits(8 * section + (start << shift), (end - start) << shift, "a codeword")
 
     def values_in(self, block: int) -> int:
         return piece_size(self.entry.values, self.block_shift, block)

@@ -1,5 +1,6 @@
 """Golden files with one byte changed: refused with a FormatError, never anything else."""
 
+import math
 import random
 import zlib
 from contextlib import suppress
@@ -24,6 +25,13 @@ def checksums(data):
             first_crc = body - 4 - 4 * piece_count(end - body, 12)
             for n, start in enumerate(range(body, end, 4096)):
                 segments.append((first_crc + 4 * n, start, min(start + 4096, end)))
+    for attachment in file.attachments:
+        body, last_crc = attachment.offset, attachment.offset + attachment.length - 4
+        structures.append((body, last_crc + 4))
+        if attachment.name == "vlcc.index":
+            end = last_crc - 4 * math.ceil((last_crc - body) / (4096 + 4))
+            for n, start in enumerate(range(body, end, 4096)):
+                segments.append((end + 4 * n, start, min(start + 4096, end)))
     return segments + [(end - 4, start, end - 4) for start, end in structures]
 
 
