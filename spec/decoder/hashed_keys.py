@@ -15,8 +15,9 @@ MOST_IN_UNARY = 8192
 
 class Hashed:
     def __init__(self, description: Fields, keys: int, rows: int, what: str) -> None:
+        require(rows >= 1, f"{what} is hashed, but its table has no rows")
         self.keys = keys
-        self.rows = max(rows, 1)
+        self.rows = rows
         self.what = what
         self.blocks = description.uint_to(2**48, "blocks")
         self.fingerprints = description.uint_to(2**62 // self.rows, "fingerprints")

@@ -10,7 +10,7 @@ from test_key_lookups import golden
 from test_list_rules import uints
 
 from decoder import Damaged, File
-from decoder.hashed_keys import Block
+from decoder.hashed_keys import Block, Hashed
 from decoder.notation import Fields
 
 KIND_FIELDS = (
@@ -101,6 +101,11 @@ def test_a_column_of_another_type():
     data = with_footer(golden("types"), b"\4none\1\0\x0d", b"\4none\1\0\x0b")
     with pytest.raises(Damaged, match="key index 3 names a column of the type float32"):
         File(data).verify()
+
+
+def test_a_hashed_index_needs_a_row():
+    with pytest.raises(Damaged, match="has no rows"):
+        Hashed(Fields(uints(1, 1), "a description"), keys=0, rows=0, what="an index")
 
 
 def test_a_missing_description():
