@@ -1,6 +1,7 @@
 """The data source on a cluster of two executor processes."""
 
 import os
+import re
 import subprocess
 import sysconfig
 from pathlib import Path
@@ -86,6 +87,33 @@ def test_partitions_and_schemas_that_differ(spark, tmp_path):
         vlcc.write(columns, tmp_path / f"year={year}" / "0.vlcc")
     frame = load(spark, tmp_path, partitions=True, union_by_name=True, filter="year > 0")
     assert sorted(frame.select("year", "n", "s").collect()) == [(1, 5, None), (2, 300, "a")]
+
+
+def test_partition_by_and_globs(spark, tmp_path):
+    frame = spark.range(12, numPartitions=2).selectExpr("int(id % 3) k", "id % 2 = 0 even", "id")
+    with pytest.raises(PySparkException, match="partitioning or clustering columns do not match"):
+        frame.write.format("vlcc").mode("append").partitionBy("k").save(str(tmp_path))
+    save(frame, tmp_path, partition_by="k,even")
+    assert sorted(load(spark, tmp_path).collect()) == sorted(frame.collect())
+    found = load(spark, tmp_path / "k={0,2}" / "even=t*")
+    assert found.dtypes == frame.dtypes
+    assert sorted(row.id for row in found.collect()) == [0, 2, 6, 8]
+
+
+def test_sql_has_views_and_no_catalog_tables(spark, tmp_path):
+    view = f"CREATE TEMPORARY VIEW name USING vlcc OPTIONS (path '{tmp_path}')"
+    vlcc.write({"id": [1]}, tmp_path / "old.vlcc")
+    with pytest.raises(PySparkException, match=re.escape(view)):
+        spark.sql(f"create table t using vlcc location '{tmp_path}'")
+    with pytest.raises(PySparkException, match="CREATE TEMPORARY VIEW"):
+        spark.sql(f"create table t using vlcc location '{tmp_path / 'new'}' as select 2l id")
+    assert not spark.catalog.tableExists("t")
+    spark.sql(view)
+    spark.sql("insert into name values (2)")
+    assert sorted(spark.sql("select id from name").collect()) == [(1,), (2,)]
+    spark.sql("insert overwrite name values (6)")
+    spark.sql(view.replace("CREATE", "CREATE OR REPLACE"))
+    assert spark.sql("select sum(id) from name").first() == (6,)
 
 
 def test_append_and_overwrite_on_s3(spark, s3):

@@ -1,12 +1,21 @@
 """The data source's steps, called as Spark calls them. This needs no Java."""
 
 import pickle
+from datetime import date
 from decimal import Decimal
 
 import pyarrow as pa
 import pytest
 from pyspark.sql import datasource as spark
-from pyspark.sql.types import LongType, StringType, StructType, YearMonthIntervalType
+from pyspark.sql.types import (
+    ArrayType,
+    DateType,
+    DayTimeIntervalType,
+    LongType,
+    StringType,
+    StructType,
+    YearMonthIntervalType,
+)
 from support import keys
 
 import vlcc
@@ -47,7 +56,7 @@ def test_only_the_accepted_attempts_are_published(tmp_path):
 
 
 def test_a_large_partition_is_cut_into_files(tmp_path, monkeypatch):
-    monkeypatch.setattr("vlcc.spark._writer._FILE_BYTES", 16)
+    monkeypatch.setattr("vlcc._job._FILE_BYTES", 16)
     writer = source(tmp_path).writer(IDS, overwrite=False)
     writer.commit([writer.write(pa.record_batch({"id": [n]}) for n in range(5))])
     assert (len(vlcc.open(tmp_path).files), ids(tmp_path)) == (3, [0, 1, 2, 3, 4])
@@ -67,7 +76,7 @@ def test_a_failed_commit_is_undone(tmp_path, overwrite):
     vlcc.write(pa.table({"id": [0]}), tmp_path / "old.vlcc")
     writer = source(tmp_path).writer(IDS, overwrite)
     messages = [stage(writer, 1), stage(writer, 2)]
-    (tmp_path / messages[1].names[0]).unlink()
+    (tmp_path / messages[1].files[0].name).unlink()
     with pytest.raises(FileNotFoundError):
         writer.commit(messages)
     writer.abort(messages)
@@ -96,6 +105,7 @@ def test_appended_rows_take_the_tables_types(tmp_path):
         source(tmp_path).writer(IDS, overwrite=False)
 
 
+@pytest.mark.filterwarnings("ignore:.*Spark reads it as")
 def test_types_that_spark_lacks(saved):
     columns = {
         "big": pa.array([2**64 - 1], pa.uint64()),
@@ -112,6 +122,92 @@ def test_types_that_spark_lacks(saved):
         read(path)
     with pytest.raises(ValueError, match=r"'nanos' does not fit timestamp\[us\]"):
         read(path, columns="nanos")
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown"),
+    [
+        (pa.uint8(), "smallint"),
+        (pa.float16(), "float"),
+        (pa.timestamp("ms"), "timestamp_ntz"),
+        (pa.timestamp("us", "Asia/Tokyo"), "timestamp"),
+        (pa.dictionary(pa.int8(), pa.string(), ordered=True), "string"),
+        (pa.uuid(), "binary"),
+        (pa.list_(pa.int32(), 2), "array<int>"),
+        (pa.map_(pa.string(), pa.struct({"x": pa.uint32()})), "map<string,struct<x:bigint>>"),
+    ],
+)
+def test_a_type_that_is_read_as_another_brings_a_note(saved, stored, shown):
+    item = pa.field("thing", pa.string_view(), nullable=False)
+    alike = {"s": pa.large_list(item), "t": pa.timestamp("us", "UTC"), "d": pa.decimal128(9, 2)}
+    alike["m"] = pa.map_(pa.large_string(), pa.struct({"b": pa.large_binary()}))
+    columns = {name: pa.nulls(1, kind) for name, kind in (alike | {"c": stored}).items()}
+    [path] = saved(pa.table(columns)).files
+    with pytest.warns(UserWarning, match="column") as notes:
+        source(path).schema()
+    wanted = f"column 'c' has type {stored}, and Spark reads it as {shown}"
+    assert [str(each.message) for each in notes] == [wanted]
+
+
+def test_a_type_that_is_stored_as_another_brings_a_note(tmp_path):
+    hours = DayTimeIntervalType(DayTimeIntervalType.HOUR)
+    schema = StructType([*IDS]).add("h", hours).add("s", ArrayType(StringType("UTF8_LCASE")))
+    with pytest.warns(UserWarning, match="column") as notes:
+        source(tmp_path).writer(schema, overwrite=True)
+    assert [str(each.message) for each in notes] == [
+        "column 'h' has type interval hour, and will be read back as interval day to second",
+        "column 's' has type array<string collate UTF8_LCASE>, and will be read back as "
+        "array<string>",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("glob", "wanted"),
+    [
+        ("*/[^a].vlcc", [2, 3, 4]),
+        ("{x,y}/{a,{b,a}}.vlcc", None),
+        ("{y/c,x/{a,b,a}}.vlcc", [1, 2, 3]),
+        ("{z}", [4]),
+    ],
+)
+def test_hadoops_globs(tmp_path, glob, wanted):
+    for number, name in enumerate(["x/a", "x/b", "y/c", "{z}/d"], 1):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        vlcc.write({"id": [number]}, tmp_path / f"{name}.vlcc")
+    if wanted is None:
+        with pytest.raises(FileNotFoundError, match=r"y/a\.vlcc"):
+            read(tmp_path / glob)
+    else:
+        assert [row["id"] for row in read(tmp_path / glob)[0]] == wanted
+
+
+@pytest.mark.parametrize("is_on_s3", [False, True])
+def test_partitions_keep_every_value(s3, tmp_path, is_on_s3):
+    path = "s3://bucket/partitioned" if is_on_s3 else tmp_path
+    texts = ["a/b=c", "", None, "007", "..", "50% é*", "%2F", "__HIVE_DEFAULT_PARTITION__"]
+    rows = [{"_k": text, "id": n, "day": date(2024, 1, 1)} for n, text in enumerate(texts * 2)]
+    schema = StructType().add("_k", StringType()).add("id", LongType()).add("day", DateType())
+    for part in (rows[:4], rows[4:]):
+        writer = source(path, partition_by="day, _k").writer(schema, overwrite=False)
+        batches = pa.Table.from_pylist(part).to_batches(3)
+        writer.commit([writer.write(iter(batches))])
+    for partitions in (False, True):
+        table = vlcc.open(path, partitions=partitions)
+        assert sorted(table, key=lambda row: row["id"]) == rows
+    assert len(table.files) == 4 + len(texts)
+    assert list(vlcc.open(f"{path}/day=2024-01-01/%5Fk=007")) == [rows[3], rows[11]]
+
+    writer = source(path, partition_by="id").writer(IDS, overwrite=True)
+    writer.commit([stage(writer, 5)])
+    assert ids(path) == [5]
+    assert [each.name for each in tmp_path.iterdir()] == ([] if is_on_s3 else ["id=5"])
+
+
+def test_partitions_of_more_rows_than_are_held(tmp_path, monkeypatch):
+    monkeypatch.setattr("vlcc.spark._partitions._HELD_BYTES", 32)
+    writer = source(tmp_path, partition_by="id").writer(IDS, overwrite=False)
+    writer.commit([writer.write(pa.record_batch({"id": [n, 9]}) for n in (1, 1, 9, 9, 2))])
+    assert (len(vlcc.open(tmp_path).files), ids(tmp_path)) == (4, [1, 1, 2, *[9] * 7])
 
 
 def test_filters_without_an_exact_translation_stay_with_spark(path):
@@ -145,6 +241,16 @@ def test_wrong_options(path, tmp_path):
         read(path, pushdown="yes")
     with pytest.raises(ValueError, match="threads is 'all'"):
         source(tmp_path, threads="all").writer(IDS, overwrite=True)
+    with pytest.raises(ValueError, match="option pathGlobFilter: put the glob in the path"):
+        read(path, pathGlobFilter="*.vlcc")
+    with pytest.raises(ValueError, match="no dynamic partitionOverwriteMode"):
+        source(tmp_path, partitionOverwriteMode="DYNAMIC").writer(IDS, overwrite=True)
+    with pytest.raises(ValueError, match=r"names 'ID', but the columns are \['id'\]"):
+        source(tmp_path, partition_by="ID").writer(IDS, overwrite=True)
+    with pytest.raises(TypeError, match="'a' of type array<bigint> cannot name a folder"):
+        source(tmp_path, partition_by="a").writer(
+            StructType().add("a", ArrayType(LongType())), overwrite=True
+        )
     with pytest.raises(NotADirectoryError, match=r"table\.vlcc"):
         source(path).writer(IDS, overwrite=True)
     with pytest.raises(TypeError, match="'span' has type interval year to month"):

@@ -4,9 +4,10 @@ from pyspark.sql.datasource import DataSource, DataSourceReader, DataSourceWrite
 from pyspark.sql.types import StructType
 
 from .._file import File, open
+from .._job import Job
 from . import _options as options
 from ._reader import PushdownReader, Reader
-from ._types import spark_schema
+from ._types import note_changes_in_reading, spark_schema
 from ._writer import JobWriter
 
 __all__ = ["VlccDataSource"]
@@ -22,22 +23,22 @@ class VlccDataSource(DataSource):
     def _open(self) -> File:
         # On a shared file system a file can vanish, which with a memory map would end the worker.
         return open(
-            options.locations(self.options),
+            options.inputs(self.options),
             memory_map=False,
             partitions=options.flag(self.options, "partitions"),
             union_by_name=options.flag(self.options, "union_by_name"),
         )
 
     def schema(self) -> StructType:
-        file, columns = self._open(), options.columns(self.options)
-        return spark_schema((file if columns is None else file.select(columns)).schema)
+        file, columns = self._open(), options.columns(self.options, "columns")
+        stored = (file if columns is None else file.select(columns)).schema
+        note_changes_in_reading(stored)
+        return spark_schema(stored)
 
     def reader(self, schema: StructType) -> DataSourceReader:
         kind = PushdownReader if options.flag(self.options, "pushdown") else Reader
         return kind(self._open(), schema, self.options.get("filter"))
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
-        folder, *others = options.locations(self.options)
-        if others:
-            raise ValueError("a table is written to one path, not to several")
-        return JobWriter(folder, schema, overwrite, options.for_writer(self.options))
+        job = Job(options.output(self.options), overwrite, options.for_writer(self.options))
+        return JobWriter(job, schema, options.columns(self.options, "partition_by") or [])

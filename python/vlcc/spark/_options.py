@@ -2,29 +2,77 @@
 
 import csv
 import json
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from .._arguments import absolute
+from .._native import shown
+
+_NO_CATALOG_TABLES = (
+    "Spark keeps a catalog table's path from a Python data source, so in place of CREATE TABLE "
+    "write CREATE TEMPORARY VIEW name USING vlcc OPTIONS (path '{}'), and in place of "
+    "saveAsTable(name) write save(path)"
+)
+# Options of Spark's own file sources that choose rows or files, and so must not be ignored.
+_REFUSED = {
+    "pathGlobFilter": "put the glob in the path",
+    "modifiedAfter": "give a list of the files",
+    "modifiedBefore": "give a list of the files",
+}
 
 
-def locations(options: Mapping[str, str]) -> list[str]:
+def _paths(options: Mapping[str, str]) -> list[str]:
     paths = json.loads(options.get("paths", "[]")) + (
         [options["path"]] if "path" in options else []
     )
-    if not paths:
-        raise ValueError("give a path, as in load(path) or save(path)")
     # Hadoop writes a local path as file:/… or file:///…
-    return [absolute(re.sub("^file:(//)?(?=/)", "", path)) for path in paths]
+    paths = [re.sub("^file:(//)?(?=/)", "", path) for path in paths]
+    if not paths:
+        advice = _NO_CATALOG_TABLES.format("…")
+        raise ValueError(f"give a path, as in load(path) or save(path). {advice}")
+    # Only CREATE TABLE sets this. No query could read the table that it would make.
+    if "provider" in options:
+        raise ValueError(_NO_CATALOG_TABLES.format(shown(paths[0])))
+    return paths
 
 
-def columns(options: Mapping[str, str]) -> list[str] | None:
-    if "columns" not in options:
+def inputs(options: Mapping[str, str]) -> list[str]:
+    for name, advice in _REFUSED.items():
+        if name in options:
+            raise ValueError(f"vlcc does not have the option {name}: {advice}")
+    return [absolute(glob) for path in _paths(options) for glob in _globs(path)]
+
+
+def _globs(path: str) -> list[str]:
+    """Hadoop's `{a,b}` and `[^a]` as globs of ours."""
+    if path.lower().startswith(("http://", "https://")) or os.path.exists(path):  # noqa: PTH110
+        return [path]
+    choice = re.fullmatch(r"(.*)\{([^{}]*)\}(.*)", path)
+    if choice is None:
+        return [path.replace("[^", "[!")]
+    before, words, after = choice.groups()
+    return sorted({glob for word in words.split(",") for glob in _globs(before + word + after)})
+
+
+def output(options: Mapping[str, str]) -> str:
+    folder, *others = _paths(options)
+    if others:
+        raise ValueError("a table is written to one path, not to several")
+    if options.get("partitionOverwriteMode", "").lower() == "dynamic":
+        raise ValueError(
+            "vlcc has no dynamic partitionOverwriteMode: overwrite the partition's own folder"
+        )
+    return absolute(folder)
+
+
+def columns(options: Mapping[str, str], name: str) -> list[str] | None:
+    if name not in options:
         return None
-    names = next(csv.reader([options["columns"]], skipinitialspace=True))
+    names = next(csv.reader([options[name]], skipinitialspace=True))
     if not names:
-        raise ValueError("the option columns names no column")
+        raise ValueError(f"the option {name} names no column")
     return names
 
 

@@ -8,6 +8,8 @@ from pyspark.errors import PySparkTypeError
 from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
+from .._notes import note
+
 _WIDER = {
     pa.uint8(): pa.int16(),
     pa.uint16(): pa.int32(),
@@ -19,6 +21,12 @@ _WIDER = {
     pa.binary_view(): pa.binary(),
     pa.time32("s"): pa.time64("ns"),
     pa.time32("ms"): pa.time64("ns"),
+}
+_SAME_VALUES = {
+    "large_string": "string",
+    "string_view": "string",
+    "large_binary": "binary",
+    "binary_view": "binary",
 }
 _MOST_DIGITS = 38
 # Before PySpark 4.2 there is no such argument, and the zone is always UTC.
@@ -80,6 +88,32 @@ def arrow_schema(schema: StructType) -> pa.Schema:
             ) from None
 
     return pa.schema(map(field, schema))
+
+
+def _meaning(arrow_type: pa.DataType) -> object:
+    """Equal for types that differ only in their offsets, nullability and the names of items."""
+    members = [_meaning(arrow_type.field(at).type) for at in range(arrow_type.num_fields)]
+    match arrow_type:
+        case pa.MapType() | pa.StructType():
+            return type(arrow_type), members
+        case pa.ListType() | pa.LargeListType():
+            return members
+    return _SAME_VALUES.get(str(arrow_type), str(arrow_type))
+
+
+def note_changes_in_reading(stored: pa.Schema) -> None:
+    shown = spark_schema(stored)
+    for field, theirs, back in zip(stored, shown, arrow_schema(shown), strict=True):
+        if _meaning(field.type) != _meaning(back.type):
+            name = theirs.dataType.simpleString()
+            note(f"column {field.name!r} has type {field.type}, and Spark reads it as {name}")
+
+
+def note_changes_in_writing(given: StructType, stored: pa.Schema) -> None:
+    for back in spark_schema(stored):
+        old, new = given[back.name].dataType.simpleString(), back.dataType.simpleString()
+        if old != new:
+            note(f"column {back.name!r} has type {old}, and will be read back as {new}")
 
 
 def _converted(array: pa.Array, wanted: pa.DataType) -> pa.Array:

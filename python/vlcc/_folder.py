@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from .. import _native
+from . import _native
 
 
 def _is_hidden(name: str) -> bool:
@@ -71,6 +71,10 @@ class _Directory(Folder):
 
     def delete(self, name: str) -> None:
         Path(self.location(name)).unlink(missing_ok=True)
+        # As in a store, a folder goes with its last file.
+        with contextlib.suppress(OSError):
+            for folder in Path(name).parents[:-1]:
+                Path(self._root, folder).rmdir()
 
     def delete_all(self, folder: str) -> None:
         shutil.rmtree(self.location(folder))
