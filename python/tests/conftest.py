@@ -7,6 +7,7 @@ from itertools import count
 
 import pyarrow as pa
 import pytest
+import ray_cluster
 from support import missing
 
 import vlcc
@@ -92,6 +93,15 @@ def s3():
         client.create_bucket(Bucket="bucket")
         yield client
     server.stop()
+
+
+@pytest.fixture(scope="module")
+def ray(s3):
+    """Its workers inherit the S3 server's address."""
+    if importlib.util.find_spec("ray") is None:
+        missing("the package ray")
+    with ray_cluster.running() as ray:
+        yield ray
 
 
 @pytest.fixture(scope="session")

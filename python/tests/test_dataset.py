@@ -4,6 +4,7 @@ import pickle
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
 import generated
@@ -105,6 +106,28 @@ def test_duckdb_pushes_columns_and_filters_down(saved, table, decoded, text):
     assert decoded == [({"city"}, 1)]
     assert len(duckdb.sql("select day from dataset where id in (1, 9, 4000)").fetchall()) == 3
     assert sum(rows for _, rows in decoded) == 4
+
+
+def test_a_query_by_indexed_key_reads_one_row(saved, decoded):
+    counters = Path("/proc/self/io")
+    if not counters.exists():
+        pytest.skip("only Linux counts the bytes that a process reads")
+    draw, connection, read = random.Random(0), duckdb.connect(), []
+    table = pa.table({"key": [draw.randbytes(8).hex() for _ in range(200_000)]})
+    table = table.append_column("n", pa.arange(0, len(table)))
+    for index in (None, ["key"]):
+        file = vlcc.open(saved(table, index=index, profile="fast").files, memory_map=False)
+        connection.register("dataset", file.to_dataset())
+        # Only the second query counts, since the first imports modules.
+        for row in (7, 123_456):
+            decoded.clear()
+            before = int(counters.read_text().split()[1])
+            found = connection.execute(
+                "select n from dataset where key = ?", [table[0][row].as_py()]
+            )
+            assert (found.fetchall(), decoded) == ([(row,)], [({"n"}, 1)])
+        read.append(int(counters.read_text().split()[1]) - before)
+    assert read[1] * 20 < read[0], read
 
 
 def test_polars_pushes_columns_and_filters_down(file, table, decoded):

@@ -11,6 +11,7 @@ from support import ROOT
     [
         ("python.md", ["s3"]),
         ("keys.md", []),
+        ("engines.md", ["ray"]),
         ("object-storage.md", ["s3"]),
         ("spark.md", ["spark"]),
         ("training.md", ["torch", "datasets"]),

@@ -62,6 +62,12 @@ def test_a_large_partition_is_cut_into_files(tmp_path, monkeypatch):
     assert (len(vlcc.open(tmp_path).files), ids(tmp_path)) == (3, [0, 1, 2, 3, 4])
 
 
+def test_files_get_an_index(tmp_path):
+    writer = source(tmp_path, index="id").writer(IDS, overwrite=False)
+    writer.commit([stage(writer, 5, 3), stage(writer, 4)])
+    assert vlcc.open(tmp_path).by("id")[4] == {"id": 4}
+
+
 def test_unwanted_attempts_leave_no_objects(s3):
     writer = source("s3://bucket/attempts").writer(IDS, overwrite=False)
     stage(writer, 1)

@@ -1,5 +1,8 @@
 """A small columnar file format that reads any row without decoding its page."""
 
+import importlib as _importlib
+import typing as _typing
+
 from ._arrays import ArrayFile
 from ._convert import Summary, convert
 from ._errors import DamagedFileError
@@ -26,3 +29,13 @@ __all__ = [
     "scan_polars",
     "write",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import ray as ray
+else:
+
+    def __getattr__(name: str) -> object:
+        """`vlcc.ray` is imported on first use, because Ray is optional and slow to import."""
+        if name == "ray":
+            return _importlib.import_module(".ray", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
