@@ -25,5 +25,7 @@ pub const MAX_SPELLED_IDS: usize = 1 << 23;
 pub const MAX_LIST_ITEMS: u64 = i32::MAX as u64;
 /// Chunks between a page of lists and its codebook, and so those that its damage can reach.
 pub const MAX_CHUNKS_BACK: usize = 31;
+/// Members or slots in the table of a dependent chunk.
+pub const MAX_TABLE_LEN: usize = 1 << 20;
 /// Rows in one row group.
 pub const MAX_GROUP_ROWS: u64 = 1 << 24;

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 pub enum Release {
     /// The first.
     V0_1_0,
-    /// It adds lists of numbers that are coded a row at a time.
+    /// It adds lists of numbers that are coded a row at a time, and columns that are coded against another.
     V0_1_1,
 }
 

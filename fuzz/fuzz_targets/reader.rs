@@ -43,6 +43,8 @@ fn exercise(reader: &Reader) {
         reader.page_detail(page).ok();
     }
     let (len, last) = (reader.num_rows(), reader.num_rows().saturating_sub(1));
+    reader.take(&[len / 2]).map(validate).ok();
+    scan(reader, ScanOptions::default().with_rows(..len.min(700)));
     for number in 0..reader.num_columns().min(4) {
         let column = reader.project([number]).unwrap();
         column.take(&[last, 0, len / 2, 0]).map(validate).ok();

@@ -25,6 +25,12 @@ fuzz_target!(init: seed("round_trip", (0..200).map(Table::recipe)), |table: Tabl
 
     let picks: Vec<u64> = (0..len.min(12)).map(|step| (step * step * 31 + len - 1) % len).collect();
     assert_rows(&reader.take(&picks).unwrap(), batch, &picks);
+    // The last column, without a parent that it may have.
+    let last = [batch.num_columns() - 1];
+    for rows in picks.chunks(1).chain([&picks[..]]) {
+        let found = reader.project(last).unwrap().take(rows).unwrap();
+        assert_rows(&found, &batch.project(&last).unwrap(), rows);
+    }
 
     if let Some(key) = &table.key {
         let (index, columns) = (reader.by(key).unwrap(), &batch.columns()[..key.len()]);

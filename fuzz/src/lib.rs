@@ -1,6 +1,7 @@
 //! What the fuzz targets share.
 
 mod arrays;
+mod related;
 mod table;
 mod values;
 

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use vlcc::{Code, PageSettings, Profile, WriteOptions, Writer};
 
 use crate::arrays::array;
+use crate::related::pair;
 
 #[derive(Debug)]
 pub struct Table {
@@ -37,7 +38,7 @@ impl Table {
 
 impl<'a> Arbitrary<'a> for Table {
     fn arbitrary(input: &mut Unstructured<'a>) -> Result<Self> {
-        let most = *input.choose(&[8, 70, 600])?;
+        let most = *input.choose(&[8, 70, 600, 600])?;
         let rows = input.int_in_range(0..=most)?;
         let options = WriteOptions::default()
             .with_threads(1)
@@ -45,10 +46,13 @@ impl<'a> Arbitrary<'a> for Table {
             .with_row_group_rows(*input.choose(&[1 << 20, 1 << 20, most as u64 / 3])?)
             .with_pages(page_settings(input)?);
         let cut = input.int_in_range(0..=rows)?;
-        let mut columns = Vec::new();
-        for name in &["a", "b"][..input.int_in_range(1..=2)?] {
-            columns.push((name, array(input, rows, 2)?, true));
+        let mut arrays = Vec::new();
+        match input.int_in_range(0..=3)? {
+            0 | 1 => arrays.extend(pair(input, rows)?),
+            2 => arrays.push(array(input, rows, 2)?),
+            _ => arrays.extend([array(input, rows, 2)?, array(input, rows, 2)?]),
         }
+        let columns = ["a", "b"].into_iter().zip(arrays).map(|(name, array)| (name, array, true));
         let batch = RecordBatch::try_from_iter_with_nullable(columns).unwrap();
         let key = ["a", "b"][..input.int_in_range(0..=batch.num_columns())?].to_vec();
         let indexed = options.clone().with_index(key.clone());

@@ -12,9 +12,11 @@ use super::keys::{Keyed, Layout};
 use super::{Buffered, Node, Shred, pack_bits, too_many};
 use crate::bits::cpu::accelerated;
 use crate::error::Checked;
+use crate::model::lists::Keys;
 use crate::model::numbers::Numbers;
+use crate::model::relations::Items;
 use crate::source::Source;
-use crate::stream::lists::{ListWriter, LocatedLists, PendingLists, Sizing};
+use crate::stream::lists::{Kind, ListWriter, LocatedLists, PendingLists, Sizing};
 use crate::stream::{Context, NumberChunk, Selection, Stream};
 
 /// Whether lists of this item can be joined: it is one stream of numbers.
@@ -64,17 +66,15 @@ pub trait Assemble {
         selection: Selection,
     ) -> Checked<ArrayRef> {
         let stream = self.first_stream();
-        let mut read = |is_joined: bool, selection: Selection| match is_joined {
-            true => self.read_joined(stream.locate_lists(source, context, selection)?, context),
-            false => self.read_apart(source, context, selection),
+        let mut read = |kind: Kind, selection: Selection| match kind {
+            Kind::Apart => self.read_apart(source, context, selection),
+            _ => self.read_joined(stream.locate_lists(source, context, selection)?, context),
         };
-        let kinds = if stream.may_be_joined() {
-            stream.kinds_of(source, selection)?
-        } else {
-            (false, true)
-        };
-        if kinds != (true, true) {
-            return read(kinds.0, selection);
+        if !stream.may_be_joined() {
+            return read(Kind::Apart, selection);
+        }
+        if let Some(kind) = stream.kind_of(source, selection)? {
+            return read(kind, selection);
         }
         let mut parts = Vec::new();
         for alike in stream.ranges_by_kind(source, selection)?.chunk_by(|a, b| a.0 == b.0) {
@@ -111,13 +111,13 @@ fn decode<T: Copy + Default>(
         (size.map_or(lists.items, |size| size * lists.lengths.len()), Vec::new());
     items.try_reserve_exact(len)?;
     items.resize(len, T::default());
-    lists.decode(&mut |keys, wanted, place| {
-        let out = &mut items[place..place + wanted.len()];
-        accelerated(
-            #[inline(always)]
-            || keys.write(wanted, out, item),
-        );
-    })?;
+    match lists.against.as_deref() {
+        None => fill(lists, &mut items, item)?,
+        Some((relation, parent)) => {
+            inherit(&lists.lengths.values, parent, *relation, &mut items, item)?;
+            replace(lists, relation.marker, &mut items, item)?;
+        }
+    }
     if let Some(size) = size.filter(|_| lists.items < len) {
         let mut end = lists.items;
         for (at, &is_null) in lists.lengths.nulls.iter().enumerate().rev() {
@@ -130,4 +130,64 @@ fn decode<T: Copy + Default>(
         }
     }
     Ok(items)
+}
+
+fn fill<T: Copy>(
+    lists: &LocatedLists,
+    items: &mut [T],
+    item: impl Fn(i64) -> T + Copy,
+) -> Checked<()> {
+    lists.decode(&mut |keys, wanted, place| {
+        let out = &mut items[place..place + wanted.len()];
+        accelerated(
+            #[inline(always)]
+            || keys.write(wanted, out, item),
+        );
+    })
+}
+
+/// Fills lists of these lengths with what a marker would stand for in each place.
+fn inherit<T: Copy>(
+    lengths: &[i64],
+    parent: &LocatedLists,
+    relation: Items,
+    mut items: &mut [T],
+    item: impl Fn(i64) -> T + Copy,
+) -> Checked<()> {
+    let inherited = move |key: i64| item(key.wrapping_add(relation.offset));
+    if relation.shift == 0 && lengths == parent.lengths.values {
+        return fill(parent, items, inherited);
+    }
+    let mut others = Vec::new();
+    others.try_reserve_exact(parent.items)?;
+    others.resize(parent.items, item(0));
+    fill(parent, &mut others, inherited)?;
+    items.fill(item(0));
+    let mut others = &others[..];
+    for (&len, &other_len) in lengths.iter().zip(&parent.lengths.values) {
+        let list = items.split_off_mut(..len as usize).unwrap_or_default();
+        let other = others.split_off(..other_len as usize).unwrap_or_default();
+        let [own, shared] = relation.overlap(list.len(), other.len());
+        list[own].copy_from_slice(&other[shared]);
+    }
+    Ok(())
+}
+
+/// Writes the items that are not the marker over those that were inherited.
+fn replace<T: Copy>(
+    lists: &LocatedLists,
+    marker: i64,
+    items: &mut [T],
+    item: impl Fn(i64) -> T,
+) -> Checked<()> {
+    let mut piece = Vec::new();
+    lists.decode(&mut |keys, wanted, place| {
+        if !matches!(keys, Keys::Same(key) if key == marker) {
+            piece.resize(wanted.len(), 0);
+            keys.widen(wanted, &mut piece);
+            for (to, &key) in items[place..].iter_mut().zip(&piece) {
+                *to = if key == marker { *to } else { item(key) };
+            }
+        }
+    })
 }

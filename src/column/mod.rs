@@ -134,6 +134,18 @@ pub fn shredder(shape: Shape) -> Box<dyn Shred> {
     }
 }
 
+/// For each stream of a column, whether it has one value a row.
+pub fn streams_follow_rows(shape: Shape) -> Vec<bool> {
+    let mut flags = Vec::new();
+    let next = &mut |follows_rows| {
+        flags.push(follows_rows);
+        Ok(Vec::new())
+    };
+    let node = Node::new(shape, &mut Streams { next, reach: Reach::Row, table_rows: 0 });
+    node.expect("only chunks can be at fault");
+    flags
+}
+
 /// Hands out a column's streams in order.
 pub struct Streams<'a> {
     /// Gives the next stream's chunks, checking them against the row groups if told to.

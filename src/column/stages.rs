@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Node, list};
 use crate::model::numbers::Numbers;
 use crate::source::stages::{Lookup, Stages, boxed, merged, together};
+use crate::stream::lists::Kind;
 use crate::stream::stages::places_of;
 use crate::stream::{Context, NumberChunk, Selection, Stream};
 
@@ -94,7 +95,13 @@ impl<'a> Plan<'a> {
             return Some(values.to_vec());
         }
         let ranges = first.ranges_by_kind(self.stages.source, Selection::Ranges(values)).ok()?;
-        Some(ranges.into_iter().filter(|range| !range.0).map(|range| range.1).collect())
+        Some(
+            ranges
+                .into_iter()
+                .filter(|range| range.0 == Kind::Apart)
+                .map(|range| range.1)
+                .collect(),
+        )
     }
 
     fn read(self, stream: &Stream<NumberChunk>, values: &[Range<u64>]) -> Option<Numbers> {

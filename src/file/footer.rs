@@ -2,19 +2,21 @@
 //! only when the column is used.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow_schema::{Field, Metadata, Schema};
 use bytes::Bytes;
 use once_cell::race::OnceBox;
 
 use super::attachment::{self, Attachment, read_place};
-use super::{envelope, schema};
+use super::{envelope, parents, schema};
 use crate::bits::{ByteReader, PutBytes, strip_checksum};
 use crate::column::{Node, Shape, Streams};
 use crate::error::{Checked, Fault, ensure};
 use crate::key_index::StoredIndex;
 use crate::limits::{MAX_COLUMNS, MAX_GROUP_ROWS, MAX_ROWS};
 use crate::source::Source;
+use crate::stream::dependent::Parent;
 use crate::stream::{ChunkPlace, Reach};
 
 /// What the writer remembers of a column until it closes.
@@ -23,6 +25,8 @@ pub struct ColumnRecord {
     /// The column's size once decoded, from which a scan guesses how many rows fit a batch.
     pub weight: u64,
     streams: Vec<Vec<u8>>,
+    /// The column and the stream of each parent that its chunks name.
+    pub parents: Vec<(usize, usize)>,
 }
 
 impl ColumnRecord {
@@ -55,6 +59,7 @@ pub fn write(
         schema::write_field(field, &mut record);
         record.put_varint(column.weight);
         record.extend(column.streams.iter().flatten());
+        parents::write(&column.parents, &mut record);
         out.put_blob(&record);
     }
     attachment::write_list(attachments, &mut out);
@@ -78,9 +83,12 @@ pub struct Footer {
 
 /// A column whose record has been parsed.
 pub struct OpenColumn {
-    pub field: std::sync::Arc<Field>,
+    pub field: Arc<Field>,
     pub weight: u64,
     pub node: Node,
+    pub parents: Arc<[Arc<Parent>]>,
+    /// Each of its streams that can be a parent, once another column has asked for one.
+    pub(super) offered: OnceBox<Vec<Option<Arc<Parent>>>>,
 }
 
 impl Footer {
@@ -187,16 +195,21 @@ impl Footer {
         schema::read_field(&mut self.record(column)).map_err(|fault| self.blame(fault, column))
     }
 
-    pub fn open_column(&self, column: usize) -> Checked<OpenColumn> {
-        let open = |mut record: ByteReader| {
-            let field = schema::read_field(&mut record)?;
-            let weight = record.varint()?;
-            let next = &mut |follows_rows| self.read_chunks(&mut record, follows_rows);
-            let streams = &mut Streams { next, reach: Reach::Row, table_rows: self.rows() };
-            let node = Node::new(Shape::of(&field), streams)?;
-            Ok(OpenColumn { field: field.into(), weight, node })
-        };
-        open(self.record(column)).map_err(|fault| self.blame(fault, column))
+    /// A column that another depends on. Damage is not placed.
+    pub fn open_parent(&self, column: usize) -> Checked<OpenColumn> {
+        self.open_with(column, &|_| Err(parents::chained()))
+    }
+
+    /// A column whose parents' columns come from `open`. Damage is not placed.
+    pub fn open_with(&self, column: usize, open: parents::Open) -> Checked<OpenColumn> {
+        let record = &mut self.record(column);
+        let field = schema::read_field(record)?;
+        let weight = record.varint()?;
+        let next = &mut |follows_rows| self.read_chunks(record, follows_rows);
+        let streams = &mut Streams { next, reach: Reach::Row, table_rows: self.rows() };
+        let node = Node::new(Shape::of(&field), streams)?;
+        let parents = parents::read(record, self, &node, open)?;
+        Ok(OpenColumn { field: field.into(), weight, node, parents, offered: OnceBox::new() })
     }
 
     fn read_chunks(&self, record: &mut ByteReader, follows_rows: bool) -> Checked<Vec<ChunkPlace>> {

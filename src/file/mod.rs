@@ -4,4 +4,5 @@ pub mod attachment;
 pub mod envelope;
 pub mod footer;
 mod foreign;
+pub mod parents;
 pub mod schema;

@@ -195,45 +195,57 @@ impl Probe {
             Selection::Ranges(ranges) => Part::Ranges { ranges, base },
             Selection::Rows(picks) => Part::Rows { rows: picks.sorted(), base },
         };
-        // With the number of entries, if the keys are ranks.
-        let mut test_keys = |pages: &Sequence<NumberPage>, keys: &KeySet, ranked: Option<u64>| {
-            if keys.set.holds_everywhere() == Some(accepted.nulls) {
-                return Ok(filled(selection.len() as usize, accepted.nulls));
+        let (len, nulls) = (selection.len() as usize, accepted.nulls);
+        let mut test_keys = |keys: &KeySet, read: &mut dyn FnMut(&mut Numbers) -> Checked<()>| {
+            if keys.set.holds_everywhere() == Some(nulls) {
+                return Ok(filled(len, nulls));
             }
             decoded.values.clear();
             decoded.nulls.clear();
-            pages.read(source, part, decoded)?;
-            ranked.map_or(Ok(()), |entries| check_ranks(decoded, entries))?;
-            Ok(keys.test(decoded, accepted.nulls))
+            read(decoded)?;
+            Ok(keys.test(decoded, nulls))
         };
         match first_stream(target.node()).filter(|_| verdict == Verdict::ByKeys) {
             None => accepted.test(target.node(), source, context, selection),
             Some(AnyStream::Numbers(stream)) => {
                 let keys = entries.as_ref().map_or(&accepted.keys, |entries| &entries.1);
-                stream.with_chunk(source, stream.slot_of(base)?, |chunk| {
+                let slot = stream.slot_of(base)?;
+                if stream.with_chunk(source, slot, |chunk| Ok(chunk.dependent.is_some()))? {
+                    context.budget = u64::MAX;
+                    return Ok(keys.test(&stream.read(source, context, selection)?, nulls));
+                }
+                stream.with_chunk(source, slot, |chunk| {
                     let Some(pages) = &chunk.ranks else {
-                        return test_keys(&chunk.values, keys, None);
+                        return test_keys(keys, &mut |out| chunk.values.read(source, part, out));
                     };
                     let find =
                         || as_ranks(&keys.set, chunk.values.len, |at| chunk.entry(source, at));
                     let passing = ranks.take().map_or_else(find, Ok)?;
-                    test_keys(pages, ranks.insert(passing), Some(chunk.values.len))
+                    test_keys(ranks.insert(passing), &mut |out| {
+                        pages.read(source, part, out)?;
+                        check_ranks(out, chunk.values.len)
+                    })
                 })
             }
             Some(AnyStream::Strings(stream)) => {
-                stream.with_chunk(source, stream.slot_of(base)?, |chunk| {
+                let bits = stream.with_chunk(source, stream.slot_of(base)?, |chunk| {
+                    if !chunk.is_ranked() {
+                        let flags = chunk.presence.as_ref().filter(|_| chunk.dependent.is_none());
+                        let test = |flags: &Sequence<NumberPage>| {
+                            test_keys(&accepted.keys, &mut |out| flags.read(source, part, out))
+                        };
+                        return flags.map(test).transpose();
+                    }
                     let limit = usize::try_from(context.hard_limit).unwrap_or(usize::MAX);
                     let entry = |rank| chunk.entry(source, rank, limit);
                     let find = || as_ranks(&accepted.strings, chunk.values.len, entry);
-                    match (&chunk.ranks, &chunk.presence) {
-                        (Some(pages), _) => {
-                            let passing = ranks.take().map_or_else(find, Ok)?;
-                            test_keys(pages, ranks.insert(passing), Some(chunk.values.len))
-                        }
-                        (None, Some(flags)) => test_keys(flags, &accepted.keys, None),
-                        (None, None) => accepted.test(target.node(), source, context, selection),
-                    }
-                })
+                    let passing = ranks.take().map_or_else(find, Ok)?;
+                    let read = &mut |out: &mut Numbers| {
+                        stream.read_ranks(source, context, chunk, part, out)
+                    };
+                    test_keys(ranks.insert(passing), read).map(Some)
+                })?;
+                bits.map_or_else(|| accepted.test(target.node(), source, context, selection), Ok)
             }
         }
     }

@@ -116,15 +116,33 @@ pub struct Chunk {
     pub header: Range<u64>,
     /// Empty if the header cannot be read.
     pub sequences: Vec<Sequence>,
+    /// What it is coded against, if anything.
+    pub parent: Option<Parent>,
+}
+
+/// The stream of another column that a chunk is coded against.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Parent {
+    /// The column's place in [`Layout::columns`]; `None` if damage hides it.
+    pub column: Option<usize>,
+    /// The stream's place in that column's [`streams`](Column::streams); `None` if damage hides it.
+    pub stream: Option<usize>,
+    /// `equal`, `difference`, `decimal-difference`, `map`, `choice` or `equal-items`.
+    pub relation: &'static str,
+    /// How many more bytes the chunk would take alone, as its writer estimated.
+    pub saved_bytes: u64,
 }
 
 /// A row of pages that serve one purpose.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Sequence {
-    /// `values`, `ranks`, `presence`, `token-lefts`, `token-rights`, `zstd-dictionary` or `lists`.
+    /// `values`, `ranks`, `presence`, `token-lefts`, `token-rights`, `zstd-dictionary`, `lists`,
+    /// `residuals` or `starts`.
     /// In a chunk with `ranks`, the `values` are the sorted dictionary that the ranks point into. In
-    /// one with `lists`, they only tell which lists are null.
+    /// one with `lists`, they only tell which lists are null. In any other that has a parent, only the
+    /// `residuals` follow the rows, and the rest hold the values that those pick from.
     pub role: &'static str,
     /// How many values it holds.
     pub values: u64,
@@ -198,5 +216,7 @@ fn role_name(role: crate::stream::header::Role) -> &'static str {
         Role::TokenRights => "token-rights",
         Role::ZstdDictionary => "zstd-dictionary",
         Role::Lists => "lists",
+        Role::Residuals => "residuals",
+        Role::Starts => "starts",
     }
 }

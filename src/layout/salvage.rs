@@ -52,7 +52,7 @@ fn salvage(source: &Source) -> Checked<Layout> {
     survey.start_column(None);
     for chunk in &chunks {
         if survey.atlas.require_free(&chunk.header).is_ok() {
-            let setting = Setting { holds: None, place: &Fault::without_rows };
+            let setting = Setting { holds: None, parents: &[], place: &Fault::without_rows };
             let stray = survey.chunk(chunk, &setting)?;
             survey.layout.stray_chunks.push(stray);
         }
@@ -132,6 +132,6 @@ fn could_start_header(bytes: &[u8], at: u64) -> bool {
 }
 
 fn count_values(header: &ChunkHeader) -> Option<u64> {
-    let with_role = |role| header.sequences.iter().find(|sequence| sequence.role == role);
-    Some(with_role(Role::Ranks).or(with_role(Role::Values))?.len)
+    let residuals = header.find(Role::Residuals).filter(|residuals| residuals.len > 0);
+    Some(residuals.or(header.find(Role::Ranks)).or(header.find(Role::Values))?.len)
 }

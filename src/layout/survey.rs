@@ -1,22 +1,26 @@
 //! Walks a whole file, and carries on past damage.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use once_cell::unsync::OnceCell;
 
 use super::Index;
 use super::atlas::{Atlas, Owner, UNSUPPORTED};
 use super::table::Table;
-use super::{Chunk, Coding, Column, Layout, Page, Sequence, Sizes, Stream, role_name};
+use super::{Chunk, Coding, Column, Layout, Page, Parent, Sequence, Sizes, Stream, role_name};
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
 use crate::file::envelope::{self, HEAD_BYTES, VERSION};
 use crate::file::footer::Footer;
+use crate::file::parents;
 use crate::model::lists::ListPage;
 use crate::model::numbers::NumberPage;
 use crate::model::strings::StringPage;
 use crate::page::{self, Extent};
 use crate::source::Source;
 use crate::stream::header::{ChunkHeader, Role};
-use crate::stream::{self, ChunkPlace};
+use crate::stream::{self, ChunkPlace, dependent};
 use crate::{Reader, Release};
 
 impl Reader {
@@ -58,6 +62,7 @@ pub(super) enum Holds {
 pub(super) struct Setting<'a> {
     /// `None` for a stray chunk.
     pub holds: Option<Holds>,
+    pub parents: &'a [Arc<dependent::Parent>],
     /// Turns the chunk's numbers for the affected values into rows.
     pub place: &'a dyn Fn(Fault) -> Fault,
 }
@@ -90,8 +95,12 @@ impl<'a> Survey<'a> {
         self.layout.row_groups = footer.group_starts.windows(2).map(|at| at[0]..at[1]).collect();
         let metadata = footer.metadata.iter();
         self.layout.metadata = metadata.map(|(key, value)| (key.clone(), value.clone())).collect();
+        let parents: Vec<_> = (0..footer.columns()).map(|_| OnceCell::new()).collect();
+        let parent = |number: usize| {
+            parents[number].get_or_try_init(|| footer.open_parent(number).map(Arc::new)).cloned()
+        };
         for number in 0..footer.columns() {
-            let column = self.column(footer, number, believe)?;
+            let column = self.column(footer, number, &parent, believe)?;
             self.layout.columns.push(column);
         }
         self.start_column(None);
@@ -117,6 +126,7 @@ impl<'a> Survey<'a> {
         &mut self,
         footer: &Footer,
         number: usize,
+        parent: parents::Open,
         believe: &dyn Fn(&ChunkPlace) -> bool,
     ) -> Checked<Column> {
         let name = String::from_utf8_lossy(footer.name(number)).into_owned();
@@ -126,7 +136,8 @@ impl<'a> Survey<'a> {
             column.data_type = Some(field.data_type().to_string());
             column.nullable = field.is_nullable();
         }
-        let Some(open) = self.atlas.attempt(footer.place.clone(), footer.open_column(number))?
+        let Some(open) =
+            self.atlas.attempt(footer.place.clone(), footer.open_with(number, parent))?
         else {
             return Ok(column);
         };
@@ -151,9 +162,11 @@ impl<'a> Survey<'a> {
         let mut chunks = Vec::new();
         for at in stream.slots().iter().map(|slot| &slot.place).filter(|at| believe(at)) {
             let place = &|fault| stream.place(fault, at);
-            let chunk = self.chunk(at, &Setting { holds: Some(holds), place })?;
+            let chunk =
+                self.chunk(at, &Setting { holds: Some(holds), parents: stream.parents(), place })?;
             if !chunk.sequences.is_empty() {
-                let usable = at.read_header(self.source).and_then(C::new);
+                let usable =
+                    at.read_header(self.source).and_then(|header| stream.new_chunk(at, header));
                 self.atlas.attempt(at.header.clone(), usable.map_err(place))?;
             }
             chunks.push(chunk);
@@ -166,13 +179,22 @@ impl<'a> Survey<'a> {
             self.sizes.header += at.header.end - at.header.start;
             at.read_header(self.source)
         });
-        let sequences =
-            match self.atlas.attempt(at.header.clone(), header.map_err(setting.place))? {
-                Some(header) => self.sequences(&header, setting)?,
-                None => Vec::new(),
-            };
+        let header = self.atlas.attempt(at.header.clone(), header.map_err(setting.place))?;
+        let sequences = match &header {
+            Some(header) => self.sequences(header, setting)?,
+            None => Vec::new(),
+        };
+        let parent = header.and_then(|header| header.link).map(|link| {
+            let found = setting.parents.get(link.parent);
+            Parent {
+                column: found.map(|parent| parent.place.0),
+                stream: found.map(|parent| parent.place.1),
+                relation: link.relation.name(),
+                saved_bytes: link.saved,
+            }
+        });
         let values = at.values.end - at.values.start;
-        Ok(Chunk { rows: at.rows.clone(), values, header: at.header.clone(), sequences })
+        Ok(Chunk { rows: at.rows.clone(), values, header: at.header.clone(), sequences, parent })
     }
 
     fn sequences(&mut self, header: &ChunkHeader, setting: &Setting) -> Checked<Vec<Sequence>> {
@@ -180,10 +202,12 @@ impl<'a> Survey<'a> {
         let mut sequences = Vec::new();
         for sequence in &header.sequences {
             let (role, page_len) = (sequence.role, 1 << sequence.page_shift);
-            let follows_chunk = matches!(
-                (role, has_ranks),
-                (Role::Ranks | Role::Presence | Role::Lists, _) | (Role::Values, false)
-            );
+            let follows_chunk = match role {
+                Role::Lists | Role::Residuals => true,
+                Role::Ranks | Role::Presence => header.link.is_none(),
+                Role::Values => header.link.is_none() && !has_ranks,
+                _ => false,
+            };
             let holds = setting.holds.map(|own| match role {
                 Role::Values | Role::ZstdDictionary => own,
                 Role::Lists => Holds::Lists,
@@ -198,7 +222,7 @@ impl<'a> Survey<'a> {
                     true => (setting.place)(fault.in_rows(values.clone())),
                     false => (setting.place)(fault),
                 };
-                let setting = Setting { holds, place };
+                let setting = Setting { holds, place, ..*setting };
                 pages.push(self.page(extent, values.end - values.start, &setting)?);
             }
             sequences.push(Sequence {

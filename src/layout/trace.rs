@@ -1,5 +1,6 @@
 //! Follows one lookup from page to page.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use serde::Serialize;
@@ -9,10 +10,13 @@ use super::{Coding, role_name};
 use crate::bits::read_bits;
 use crate::column::{AnyStream, Node};
 use crate::error::{Checked, Fault, Result, ensure};
+use crate::file::footer::OpenColumn;
 use crate::index::IndexKind;
 use crate::model::numbers::NumberPage;
+use crate::model::relations::Relation;
 use crate::page::Page;
 use crate::source::Source;
+use crate::stream::dependent::{Parent, ParentStream};
 use crate::stream::header::{ChunkHeader, Role};
 use crate::stream::{Chunk, NumberChunk, Stream};
 use crate::{ColumnKey, Reader};
@@ -21,6 +25,8 @@ use crate::{ColumnKey, Reader};
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Lookup {
+    /// The name of the parent column, if the page lies in that and not in the column that is read.
+    pub parent: Option<String>,
     /// The name of the page's stream.
     pub stream: String,
     /// The role of the page's sequence.
@@ -45,7 +51,7 @@ pub struct Lookup {
     /// The first 64 or fewer of those bits, in the order in which they are read.
     pub first_bits: String,
     /// What a page of numbers holds there: an integer, a float's bits in an order that sorts, a
-    /// rank or a list's end. `None` for a null, and in a page of strings or of lists.
+    /// rank, a residual or a list's end. `None` for a null, and in a page of strings or of lists.
     pub number: Option<i64>,
 }
 
@@ -69,26 +75,25 @@ impl Reader {
     pub fn trace(&self, column: impl ColumnKey, row: u64) -> Result<Vec<Lookup>> {
         let (file, column) = (self.handle.file()?, self.resolve(&column)?);
         file.check_row(row)?;
-        let node = &file.column(column)?.node;
+        let OpenColumn { node, parents, .. } = &**file.column(column)?;
         let mut tracer = Tracer { source: &file.source, names: Vec::new(), lookups: Vec::new() };
-        node.visit_streams("", &mut |name, stream| {
-            tracer.names.push(match stream {
-                AnyStream::Numbers(stream) => (address(stream), name),
-                AnyStream::Strings(stream) => (address(stream), name),
+        let columns: BTreeSet<_> = parents.iter().map(|parent| parent.place.0).collect();
+        for column in columns.into_iter().chain([column]) {
+            file.column(column)?.node.visit_streams("", &mut |name, stream| {
+                tracer.names.push(match stream {
+                    AnyStream::Numbers(stream) => (stream.id(), name),
+                    AnyStream::Strings(stream) => (stream.id(), name),
+                });
             });
-        });
+        }
         tracer.node(node, row).map_err(|fault| file.footer.blame(fault, column))?;
         Ok(tracer.lookups)
     }
 }
 
-fn address<C>(stream: &Stream<C>) -> usize {
-    std::ptr::from_ref(stream).addr()
-}
-
 struct Tracer<'a> {
     source: &'a Source,
-    /// Each stream's name, by its address.
+    /// Each stream's name, by its id.
     names: Vec<(usize, String)>,
     lookups: Vec<Lookup>,
 }
@@ -144,7 +149,9 @@ impl Tracer<'_> {
     }
 
     fn number(&mut self, stream: &Stream<NumberChunk>, at: u64) -> Checked<Option<i64>> {
-        self.stream(stream, at, false)
+        let number = self.stream(stream, at, false)?;
+        // In a dependent chunk no page holds the number itself.
+        if stream.parents().is_empty() { Ok(number) } else { stream.get(self.source, at) }
     }
 
     fn stream<C: Chunk>(
@@ -154,26 +161,87 @@ impl Tracer<'_> {
         holds_strings: bool,
     ) -> Checked<Option<i64>> {
         let chunk = &stream.slot_of(at)?.place;
-        let named = self.names.iter().find(|named| named.0 == address(stream));
+        let named = self.names.iter().find(|named| named.0 == stream.id());
         let name = named.map(|named| named.1.clone()).unwrap_or_default();
-        let mut follow = || {
-            let header = chunk.read_header(self.source)?;
-            let mut at = at - chunk.values.start;
-            let mut roles = header.sequences.iter().map(|sequence| sequence.role);
-            if let Some(role) = roles.find(|role| matches!(role, Role::Ranks | Role::Presence)) {
-                match self.page(&name, &header, role, at, false)? {
-                    None => return Ok(None),
-                    Some(rank) if role == Role::Ranks => at = rank as u64,
-                    Some(_) => {}
-                }
-            }
-            let number = self.page(&name, &header, Role::Values, at, holds_strings)?;
-            if number.is_some() && header.sequences.iter().any(|found| found.role == Role::Lists) {
-                self.page(&name, &header, Role::Lists, at, false)?;
-            }
-            Ok(number)
+        let header = chunk.read_header(self.source).map_err(|fault| stream.place(fault, chunk))?;
+        let (local, mut own) = (at - chunk.values.start, Some(at - chunk.values.start));
+        if let Some(link) = header.link {
+            // Opening the chunk checks the link, and the lengths of the sequences.
+            stream.with_chunk(self.source, stream.slot_of(at)?, |_| Ok(()))?;
+            let parent = &stream.parents()[link.parent];
+            let lead = self.parent(parent, link.relation, at);
+            let lead = lead.map_err(|fault| Parent::blame(&parent.name, fault))?;
+            let place = self.own_place(&name, &header, link.relation, local, lead);
+            own = place.map_err(|fault| stream.place(fault, chunk))?;
+        }
+        let Some(own) = own else { return Ok(None) };
+        self.own(&name, &header, own, holds_strings).map_err(|fault| stream.place(fault, chunk))
+    }
+
+    /// Follows a parent as far as a relation needs it, and gives the number that it reads first.
+    fn parent(&mut self, parent: &Parent, relation: Relation, row: u64) -> Checked<Option<i64>> {
+        let first = self.lookups.len();
+        match &parent.stream {
+            ParentStream::Numbers(stream) => self.stream(stream, row, false)?,
+            ParentStream::Strings(stream) => self.stream(stream, row, true)?,
         };
-        follow().map_err(|fault| stream.place(fault, chunk))
+        if let Relation::Map(_) | Relation::Choice(_) = relation {
+            self.lookups.truncate(first + 1);
+        }
+        for lookup in &mut self.lookups[first..] {
+            lookup.parent = Some(parent.name.to_string());
+        }
+        Ok(self.lookups.get(first).and_then(|lookup| lookup.number))
+    }
+
+    /// Which of a dependent chunk's own values row `at` has, if any.
+    fn own_place(
+        &mut self,
+        name: &str,
+        header: &ChunkHeader,
+        relation: Relation,
+        at: u64,
+        lead: Option<i64>,
+    ) -> Checked<Option<u64>> {
+        let count = |role| header.find(role).map(|sequence| sequence.len as u32);
+        let residual = match count(Role::Residuals) {
+            Some(1..) => self.page(name, header, Role::Residuals, at, false)?,
+            _ => None,
+        };
+        Ok(match relation {
+            Relation::Equal | Relation::Difference(_) => relation.exception(residual),
+            Relation::Map(slots) => {
+                count(Role::Ranks).or(count(Role::Values)).map(|count| slots.of(lead, count).into())
+            }
+            Relation::Choice(slots) => {
+                let slot = slots.of(lead, count(Role::Starts).unwrap_or(1));
+                let start = self.page(name, header, Role::Starts, slot.into(), false)?;
+                Some(start.zip(residual).map_or(-1, |(start, n)| start.wrapping_add(n)) as u64)
+            }
+            Relation::Items(_) => Some(at),
+        })
+    }
+
+    fn own(
+        &mut self,
+        name: &str,
+        header: &ChunkHeader,
+        mut at: u64,
+        holds_strings: bool,
+    ) -> Checked<Option<i64>> {
+        let mut roles = header.sequences.iter().map(|sequence| sequence.role);
+        if let Some(role) = roles.find(|role| matches!(role, Role::Ranks | Role::Presence)) {
+            match self.page(name, header, role, at, false)? {
+                None => return Ok(None),
+                Some(rank) if role == Role::Ranks => at = rank as u64,
+                Some(_) => {}
+            }
+        }
+        let number = self.page(name, header, Role::Values, at, holds_strings)?;
+        if number.is_some() && header.find(Role::Lists).is_some() {
+            self.page(name, header, Role::Lists, at, false)?;
+        }
+        Ok(number)
     }
 
     fn page(
@@ -185,8 +253,7 @@ impl Tracer<'_> {
         holds_strings: bool,
     ) -> Checked<Option<i64>> {
         let source = self.source;
-        let sequence = header.sequences.iter().find(|sequence| sequence.role == role);
-        let sequence = sequence.ok_or_else(|| Fault::damaged("a chunk has no values"))?;
+        let sequence = header.find(role).ok_or_else(|| Fault::damaged("a chunk has no values"))?;
         ensure!(at < sequence.len, "value {at} is past the end of its sequence");
         let (extent, page_len) =
             (&sequence.pages[(at >> sequence.page_shift) as usize], 1 << sequence.page_shift);
@@ -194,6 +261,7 @@ impl Tracer<'_> {
         let look_up = || {
             let page = Page::open(source, extent, page_len.min(sequence.len - (at - place)) as _)?;
             let mut lookup = Lookup {
+                parent: None,
                 stream: stream.to_owned(),
                 role: role_name(role),
                 page_offset: extent.offset,

@@ -4,10 +4,11 @@ pub mod bins;
 pub mod lists;
 pub mod numbers;
 pub mod pairs;
+pub mod relations;
 pub mod strings;
 mod tuning;
 
-pub use tuning::{Code, Tuning};
+pub use tuning::{Code, Rating, Tuning};
 
 /// The number by which a page header names its model.
 pub mod id {

@@ -36,6 +36,19 @@ pub struct Tuning {
     pub forced_code: Option<Code>,
     /// The oldest release that must read the pages.
     pub compat: Release,
+    /// Whether the user allows the column to be coded against another.
+    pub may_depend: bool,
+}
+
+/// What a way to write values comes to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Rating {
+    /// Size and lookup time together, in bits a value.
+    pub cost: f32,
+    /// The size alone.
+    pub bits: f32,
+    /// The time of a lookup.
+    pub ns: f32,
 }
 
 /// What a model expects a page to cost.
@@ -49,11 +62,35 @@ pub struct Estimate {
     pub skip_ns: f32,
 }
 
+/// The time to find a block.
+const INDEX_NS: f32 = 15.0;
+
+impl Estimate {
+    /// The bits a value and the time of a lookup, in blocks of two to the power `shift` values.
+    pub fn in_blocks(self, shift: u32) -> (f32, f32) {
+        let len = (1u32 << shift) as f32;
+        (self.bits + self.block_bits / len, INDEX_NS + self.skip_ns * (len - 1.0) / 2.0)
+    }
+}
+
 impl Tuning {
     /// Size and lookup time as one number, in bits a value. Time counts for less in a column
     /// that is already tiny, where any padding is a large part of the whole.
     pub fn cost(&self, bits: f32, lookup_ns: f32) -> f32 {
         bits + self.bits_per_ns * (bits / 4.0).clamp(0.1, 2.0) * lookup_ns
+    }
+
+    /// Whether nothing rules out the relations.
+    pub fn allows_parent(&self) -> bool {
+        let is_free = self.forced_code.is_none() && self.forced_block_shift.is_none();
+        self.may_depend && is_free && self.compat >= Release::V0_1_1
+    }
+
+    /// What the way through a parent, whose own lookup takes `ns`, adds to the cost of `bits`.
+    pub fn price_of_parent(&self, bits: f32, ns: f32) -> f32 {
+        const RELATION_NS: f32 = 25.0;
+        let bits = bits.max(2.0);
+        self.cost(bits, RELATION_NS + ns) - bits
     }
 
     /// For a table whose entries each serve this many rows: its size counts for that much less.
@@ -64,11 +101,12 @@ impl Tuning {
 
     /// The best block shift up to `max_shift`, and the cost with it.
     pub fn choose_block(&self, estimate: Estimate, max_shift: u32) -> (u32, f32) {
-        const INDEX_NS: f32 = 15.0;
         let cost = |shift: u32| {
             let len = (1u32 << shift) as f32;
-            let ns = INDEX_NS + estimate.skip_ns * (len - 1.0) / 2.0;
-            (shift, self.cost(estimate.bits, ns) + estimate.block_bits / len)
+            (
+                shift,
+                self.cost(estimate.bits, estimate.in_blocks(shift).1) + estimate.block_bits / len,
+            )
         };
         match self.forced_block_shift {
             Some(shift) => cost(shift),

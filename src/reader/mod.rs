@@ -270,14 +270,18 @@ impl Reader {
         let schema = self.parsed_schema()?.clone();
         let columns = &self.view.columns[..];
         let arrays = if staging::pays(&file.source, columns.len(), selection) {
-            staging::read(file, columns, context, selection)?
+            let parents = file.parents_of(columns);
+            context.sharing(parents, |context| staging::read(file, columns, context, selection))?
         } else if let Some(arrays) = file.read_row(columns, context, selection) {
             arrays
         } else {
             let mut arrays = Vec::with_capacity(columns.len());
-            for &column in columns {
-                arrays.push(file.read(column, context, selection)?);
-            }
+            let shared = if selection.len() > 1 && columns.len() > 1 { columns } else { &[] };
+            context.sharing(file.parents_of(shared), |context| {
+                columns.iter().try_for_each(|&column| {
+                    file.read(column, context, selection).map(|array| arrays.push(array))
+                })
+            })?;
             arrays
         };
         let options = RecordBatchOptions::new().with_row_count(Some(selection.len() as usize));

@@ -33,9 +33,26 @@ impl OpenFile {
     #[inline]
     pub fn column(&self, column: usize) -> Checked<&Arc<OpenColumn>> {
         self.columns[column].get_or_try_init(|| {
-            tally::add(500 + 100 * self.footer.group_starts.len() as u64);
-            Ok(Box::new(Arc::new(self.footer.open_column(column)?)))
+            let open = self.footer.open_with(column, &|parent| self.parent(parent));
+            Ok(self.counted(open.map_err(|fault| self.footer.blame(fault, column))?))
         })
+    }
+
+    fn parent(&self, column: usize) -> Checked<Arc<OpenColumn>> {
+        let open = || self.footer.open_parent(column).map(|open| self.counted(open));
+        self.columns[column].get_or_try_init(open).cloned()
+    }
+
+    #[allow(clippy::redundant_allocation, reason = "the cell holds a box")]
+    fn counted(&self, column: OpenColumn) -> Box<Arc<OpenColumn>> {
+        tally::add(500 + 100 * self.footer.group_starts.len() as u64);
+        Box::new(Arc::new(column))
+    }
+
+    /// The streams that these columns depend on, as [`Context::sharing`] takes them.
+    pub fn parents_of(&self, columns: &[usize]) -> impl Iterator<Item = usize> {
+        let open = columns.iter().filter_map(|&column| self.column(column).ok());
+        open.flat_map(|column| column.parents.iter().map(|parent| parent.id()))
     }
 
     /// Starts loading the way to a column of each file, a step at a time for all.

@@ -72,7 +72,7 @@ fn verify_stream<C: Chunk>(
             checked.push(slot.place.header.clone());
             let pages = header.sequences.iter().flat_map(|sequence| &sequence.pages);
             checked.extend(pages.map(|page| page.offset..page.end()));
-            C::new(header)?.verify(source)
+            stream.new_chunk(&slot.place, header)?.verify(source)
         };
         verify().map_err(|fault| stream.place(fault, &slot.place))
     })

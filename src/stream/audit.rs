@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::dependent::Members;
 use super::statistics::{BOUND_BYTES, Statistics};
-use super::{Chunk, Context, NumberChunk, Selection, Slot, Stream, StringChunk};
+use super::{Chunk, Context, NumberChunk, Part, Selection, Slot, Stream, StringChunk, Text};
 use crate::error::{Checked, Fault, ensure};
+use crate::model::numbers::Numbers;
 use crate::source::Source;
 
 /// Values are decoded up to this many at a time, and in up to this many bytes unless alone.
@@ -18,6 +20,17 @@ impl Stream<NumberChunk> {
                 check_rising(chunk.values.len, |rank| chunk.entry(source, rank))?;
             }
             let values = &slot.place.values;
+            if let Some(dependent) = &chunk.dependent {
+                dependent.starts(source, chunk).map_err(|fault| self.place(fault, &slot.place))?;
+                // Some of its own values may be in no row.
+                for_each_portion(0..chunk.count(), context, |context, portion| {
+                    let (part, out) = (Part::of(portion, 0), &mut Numbers::default());
+                    chunk
+                        .read_own(source, context, self.key(chunk), part, out)
+                        .map_err(Fault::without_rows)
+                })
+                .map_err(|fault| self.place(fault, &slot.place))?;
+            }
             if chunk.joined.is_some() {
                 ensure!(self.may_be_joined, "a chunk has a sequence that it cannot use");
                 // Some lists, such as unused dictionary entries, are in no row.
@@ -46,6 +59,17 @@ impl Stream<StringChunk> {
                 check_rising(chunk.values.len, |rank| chunk.entry(source, rank, limit))?;
             }
             let values = &slot.place.values;
+            if let Some(dependent) = &chunk.dependent {
+                let starts = chunk.ranks.as_ref().map(|ranks| dependent.starts(source, ranks));
+                starts.transpose().map_err(|fault| self.place(fault, &slot.place))?;
+                for_each_portion(0..chunk.own_len(), context, |context, portion| {
+                    let (part, out) = (Part::of(portion, 0), &mut Text::default());
+                    chunk
+                        .read_own(source, context, self.key(chunk), part, out)
+                        .map_err(Fault::without_rows)
+                })
+                .map_err(|fault| self.place(fault, &slot.place))?;
+            }
             let statistics = Statistics::of_strings(&chunk.statistics, values.end - values.start)?;
             check_zones(values, &statistics, context, |context, portion, bounds| {
                 let text = self.read(source, context, portion)?;

@@ -1,12 +1,16 @@
 //! The state of one `take` or one scan.
 
 use std::any::Any;
+use std::ops::Range;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
+use super::{Part, Sequence};
 use crate::error::Checked;
+use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::strings::over_limit;
+use crate::source::Source;
 
 /// What decoding one number or one string is charged, beside the string's bytes.
 pub const BYTES_A_VALUE: u64 = 9;
@@ -26,6 +30,10 @@ pub struct Context {
     pub can_cut: bool,
     /// For each stream, the dictionary of the chunk that it was last in.
     dictionaries: HashMap<(usize, usize), Dictionary>,
+    /// While several columns are read together: the streams that others depend on.
+    parents: HashSet<usize>,
+    /// For a chunk of those, the values that were last read and their leads.
+    leads: HashMap<u64, (Vec<Range<u64>>, Arc<Numbers>)>,
 }
 
 #[derive(Default)]
@@ -40,8 +48,8 @@ struct Dictionary {
 pub struct ChunkKey((usize, usize), u64);
 
 impl ChunkKey {
-    pub fn new<S, C>(stream: &S, chunk: &C) -> Self {
-        Self::numbered(stream, std::ptr::from_ref(chunk).addr() as u64)
+    pub fn new<C>(stream: usize, chunk: &C) -> Self {
+        Self((stream, 0), std::ptr::from_ref(chunk).addr() as u64)
     }
 
     pub fn numbered<S>(owner: &S, number: u64) -> Self {
@@ -58,6 +66,57 @@ impl Context {
             scan_rows,
             can_cut: false,
             dictionaries: HashMap::default(),
+            parents: HashSet::default(),
+            leads: HashMap::default(),
+        }
+    }
+
+    /// Runs a read of several columns, in which the leads of these streams are decoded only once.
+    pub fn sharing<R>(
+        &mut self,
+        parents: impl Iterator<Item = usize>,
+        read: impl FnOnce(&mut Self) -> R,
+    ) -> R {
+        self.parents.extend(parents);
+        let result = read(self);
+        self.parents.clear();
+        self.leads.clear();
+        result
+    }
+
+    /// The `part` of a chunk's leads, which lie in `pages`.
+    pub fn shared_leads(
+        &mut self,
+        source: &Source,
+        ChunkKey((stream, _), chunk): ChunkKey,
+        pages: &Sequence<NumberPage>,
+        part: Part,
+    ) -> Checked<Arc<Numbers>> {
+        if !self.parents.contains(&stream) {
+            return pages.read_part(source, part).map(Arc::new);
+        }
+        let values: Vec<_> = part.ranges().collect();
+        if let Some((_, leads)) = self.leads.get(&chunk).filter(|known| known.0 == values) {
+            return Ok(leads.clone());
+        }
+        let leads = Arc::new(pages.read_part(source, part)?);
+        self.leads.insert(chunk, (values, leads.clone()));
+        Ok(leads)
+    }
+
+    /// Appends the same.
+    #[inline]
+    pub fn read_leads(
+        &mut self,
+        source: &Source,
+        key: ChunkKey,
+        pages: &Sequence<NumberPage>,
+        part: Part,
+        out: &mut Numbers,
+    ) -> Checked<()> {
+        match self.parents.contains(&key.0.0) {
+            true => self.shared_leads(source, key, pages, part).map(|leads| out.extend(&leads)),
+            false => pages.read(source, part, out),
         }
     }
 
@@ -104,7 +163,7 @@ impl Context {
     }
 
     /// How many lookups so many stand for. A scan is likely to go on, and then to need every entry.
-    fn expected(&self, lookups: usize) -> u64 {
+    pub fn expected(&self, lookups: usize) -> u64 {
         (lookups as u64).saturating_mul(if self.scan_rows > 0 { 8 } else { 1 })
     }
 

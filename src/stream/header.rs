@@ -5,6 +5,7 @@ use bytes::Bytes;
 use crate::bits::{ByteReader, PutBytes};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::{MAX_PAGE_SHIFT, MAX_ROWS, MAX_TOKEN_PAIRS};
+use crate::model::relations::Link;
 use crate::page::{EncodedPage, Extent};
 use crate::release::Release;
 
@@ -25,16 +26,23 @@ pub enum Role {
     ZstdDictionary,
     /// For each value of a list's first stream, the whole list.
     Lists,
+    /// What tells each value from its parent's. Every dependent chunk has it, even if it is empty.
+    Residuals,
+    /// For each slot of a choice, where its members start.
+    Starts,
 }
 
 impl Role {
     /// The first release that knows it, and the models of its pages.
     pub fn since(self) -> Release {
-        if self == Self::Lists { Release::V0_1_1 } else { Release::V0_1_0 }
+        match self {
+            Self::Lists | Self::Residuals | Self::Starts => Release::V0_1_1,
+            _ => Release::V0_1_0,
+        }
     }
 }
 
-pub const ROLES: [Role; 7] = [
+pub const ROLES: [Role; 9] = [
     Role::Values,
     Role::Ranks,
     Role::Presence,
@@ -42,6 +50,8 @@ pub const ROLES: [Role; 7] = [
     Role::TokenRights,
     Role::ZstdDictionary,
     Role::Lists,
+    Role::Residuals,
+    Role::Starts,
 ];
 
 pub struct EncodedSequence {
@@ -51,12 +61,29 @@ pub struct EncodedSequence {
     pub pages: Vec<EncodedPage>,
 }
 
+impl EncodedSequence {
+    pub fn empty(role: Role) -> Self {
+        Self { role, len: 0, page_shift: 0, pages: Vec::new() }
+    }
+
+    pub fn no_residuals() -> Self {
+        Self::empty(Role::Residuals)
+    }
+}
+
+/// The bytes of their pages, and roughly those that they add to a header.
+pub fn bytes_of(sequences: &[EncodedSequence]) -> usize {
+    let pages = sequences.iter().flat_map(|sequence| &sequence.pages);
+    4 * sequences.len() + pages.map(|page| page.bytes.len() + 6).sum::<usize>()
+}
+
 /// One stream's part of one row group, ready to be written.
 #[derive(Default)]
 pub struct EncodedChunk {
     pub len: usize,
     pub sequences: Vec<EncodedSequence>,
     pub statistics: Vec<u8>,
+    pub link: Option<Link>,
 }
 
 impl EncodedChunk {
@@ -80,6 +107,7 @@ impl EncodedChunk {
             }
         }
         out.put_blob(&self.statistics);
+        self.link.inspect(|link| out.put_blob(&link.write()));
         out.put_checksum();
         out
     }
@@ -97,6 +125,7 @@ pub struct ChunkHeader {
     pub len: u64,
     pub sequences: Vec<SequenceHeader>,
     pub statistics: Bytes,
+    pub link: Option<Link>,
 }
 
 impl ChunkHeader {
@@ -128,7 +157,16 @@ impl ChunkHeader {
             }
             sequences.push(SequenceHeader { role, len, page_shift, pages });
         }
-        Ok(Self { len, sequences, statistics: content.slice_ref(bytes.blob()?) })
+        let statistics = content.slice_ref(bytes.blob()?);
+        let mut header = Self { len, sequences, statistics, link: None };
+        if header.find(Role::Residuals).is_some() {
+            header.link = Some(Link::read(bytes.blob()?)?);
+        }
+        Ok(header)
+    }
+
+    pub fn find(&self, role: Role) -> Option<&SequenceHeader> {
+        self.sequences.iter().find(|sequence| sequence.role == role)
     }
 
     /// Removes the sequence that has this role, if there is one.

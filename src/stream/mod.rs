@@ -5,6 +5,7 @@
 
 mod audit;
 mod context;
+pub mod dependent;
 mod dictionary;
 pub mod header;
 pub mod lists;
@@ -17,22 +18,24 @@ pub mod statistics;
 mod strings;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
 pub use context::{BYTES_A_VALUE, ChunkKey, Context};
 pub use dictionary::check_ranks;
 pub use header::EncodedChunk;
-pub use numbers::{NumberChunk, encode_numbers};
+pub use numbers::{NumberChunk, NumberDraft};
 pub use selection::{Part, Picks, Selection};
 pub use sequence::{OpenPage, Sequence};
-pub use strings::{Ranked, StringChunk, Text, encode_strings};
+pub use strings::{Ranked, StringChunk, StringDraft, Text};
 
 use crate::bits::strip_checksum;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_CHUNKS_BACK;
 use crate::source::Source;
 use crate::tally;
+use dependent::{Kin, Parent};
 use header::ChunkHeader;
 
 /// What the footer says of one chunk.
@@ -56,7 +59,7 @@ impl ChunkPlace {
 }
 
 pub trait Chunk: Sized {
-    fn new(header: ChunkHeader) -> Checked<Self>;
+    fn new(header: ChunkHeader, kin: Kin) -> Checked<Self>;
 
     /// Starts loading the lists of its first pages.
     fn prefetch_pages(&self);
@@ -78,12 +81,14 @@ pub enum Reach {
 }
 
 pub struct Stream<C> {
-    slots: Box<[Slot<C>]>,
+    slots: Arc<[Slot<C>]>,
     /// The chunks that a value adds on average, in units of 2⁻⁶⁴.
     chunks_a_value: u64,
     reach: Reach,
     /// Whether it is the first stream of a list of numbers.
     may_be_joined: bool,
+    /// Those of its column, if it has any and this stream follows the rows.
+    parents: OnceBox<Arc<[Arc<Parent>]>>,
 }
 
 pub struct Slot<C> {
@@ -98,7 +103,44 @@ impl<C: Chunk> Stream<C> {
             .saturating_add(1)
             .saturating_mul(places.len().saturating_sub(1) as u64);
         let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
-        Self { slots: slots.collect(), chunks_a_value, reach, may_be_joined: false }
+        Self {
+            slots: slots.collect(),
+            chunks_a_value,
+            reach,
+            may_be_joined: false,
+            parents: OnceBox::new(),
+        }
+    }
+
+    /// A handle on the same chunks for its dependents, if it follows the rows.
+    pub fn as_parent(&self) -> Option<Self> {
+        let (slots, parents) = (self.slots.clone(), OnceBox::new());
+        (self.reach == Reach::Row).then_some(Self { slots, parents, ..*self })
+    }
+
+    /// Lets its chunks depend on these, if it follows the rows.
+    pub fn adopt(&self, parents: &Arc<[Arc<Parent>]>) {
+        if self.reach == Reach::Row {
+            self.parents.get_or_init(|| Box::new(parents.clone()));
+        }
+    }
+
+    pub fn parents(&self) -> &[Arc<Parent>] {
+        self.parents.get().map_or(&[], |parents| parents)
+    }
+
+    /// Tells it from all other streams that are open, but not from its handles.
+    pub fn id(&self) -> usize {
+        self.slots.as_ptr().addr()
+    }
+
+    fn key(&self, chunk: &C) -> ChunkKey {
+        ChunkKey::new(self.id(), chunk)
+    }
+
+    /// The chunk at `place`, which has this header.
+    pub fn new_chunk(&self, place: &ChunkPlace, header: ChunkHeader) -> Checked<C> {
+        C::new(header, Kin { parents: self.parents(), place })
     }
 
     pub fn allowing_joined(self, may_be_joined: bool) -> Self {
@@ -125,7 +167,7 @@ impl<C: Chunk> Stream<C> {
         slot: &'a Slot<C>,
         work: impl FnOnce(&'a C) -> Checked<R>,
     ) -> Checked<R> {
-        let open = || C::new(slot.place.read_header(source)?).map(Box::new);
+        let open = || self.new_chunk(&slot.place, slot.place.read_header(source)?).map(Box::new);
         let place = |fault| self.place(fault, &slot.place);
         work(slot.chunk.get_or_try_init(open).map_err(place)?).map_err(place)
     }

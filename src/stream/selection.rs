@@ -91,17 +91,26 @@ pub enum Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// Its values in rising order, counted from the start of the chunk.
-    pub fn values(self) -> Vec<Range<u64>> {
-        let ranges = match self {
-            Self::Ranges { ranges, base } => {
-                ranges.iter().map(|r| r.start - base..r.end - base).collect()
-            }
-            Self::Rows { rows, base } => {
-                rows.iter().map(|row| row - base..row - base + 1).collect()
-            }
+    /// Its values in the order of a read, counted from the start of the chunk.
+    pub fn ranges(self) -> impl Iterator<Item = Range<u64>> + 'a {
+        let (ranges, rows, base) = match self {
+            Self::Ranges { ranges, base } => (ranges, &[][..], base),
+            Self::Rows { rows, base } => (&[][..], rows, base),
         };
-        merged(ranges, 0)
+        let ranges = ranges.iter().map(move |range| range.start - base..range.end - base);
+        ranges.chain(rows.iter().map(move |row| row - base..row - base + 1))
+    }
+
+    /// The same in rising order, each once.
+    pub fn values(self) -> Vec<Range<u64>> {
+        merged(self.ranges().collect(), 0)
+    }
+
+    pub fn len(self) -> u64 {
+        match self {
+            Self::Ranges { ranges, .. } => Selection::Ranges(ranges).len(),
+            Self::Rows { rows, .. } => rows.len() as u64,
+        }
     }
 
     /// All of a selection that lies in one chunk.

@@ -237,6 +237,23 @@ impl Sequence<NumberPage> {
         })
     }
 
+    /// For a part whose size has been charged for.
+    pub fn read_part(&self, source: &Source, part: Part) -> Checked<Numbers> {
+        let (mut numbers, len) = (Numbers::default(), part.len() as usize);
+        // Ranges are decoded in whole blocks, and cut afterwards.
+        numbers.values.try_reserve_exact(len + if len > 64 { 64 } else { 0 })?;
+        self.read(source, part, &mut numbers)?;
+        Ok(numbers)
+    }
+
+    /// Starts loading what a lookup of `at` is likely to read, if its page is open.
+    #[inline(always)]
+    pub fn prefetch_lookup(&self, source: &Source, at: u64) {
+        if let Some(page) = self.opened((at >> self.page_shift) as usize) {
+            page.prefetch_lookup(source, low_bits(at, self.page_shift) as usize);
+        }
+    }
+
     pub fn read_all(&self, source: &Source) -> Checked<Numbers> {
         let mut all = Numbers::default();
         all.values.try_reserve(self.len as usize)?;

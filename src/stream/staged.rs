@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::dependent::{Dependent, Found};
 use super::dictionary::bad_rank;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream, StringChunk};
 use crate::bits::cpu::{prefetch, prefetch_all};
@@ -43,17 +44,21 @@ impl<'a, P: OpenPage> Place<'a, P> {
 
 /// What a number leads to.
 #[derive(Clone, Copy)]
-enum Dictionary<'a> {
+enum Next<'a> {
+    /// It is a rank in this dictionary.
     Numbers(&'a Sequence<NumberPage>),
     Strings(&'a Sequence<StringPage>),
+    /// It is the residual of this row of a dependent chunk.
+    DependentNumber(&'a NumberChunk, u32),
+    DependentString(u32),
 }
 
 /// A lookup of a number or a string. It is pending until [`settle`] has seen to it.
 #[derive(Default)]
 pub struct Staged<'a> {
-    /// The number to read next: a value, a rank or a presence.
+    /// The number to read next: a value, a rank, a presence or a residual.
     number: Option<Place<'a, NumberPage>>,
-    dictionary: Option<Dictionary<'a>>,
+    next: Option<Next<'a>>,
     string: Option<Place<'a, StringPage>>,
     strings: Option<&'a StringChunk>,
     /// The last number read.
@@ -69,10 +74,17 @@ impl<'a> Staged<'a> {
             at,
             #[inline(always)]
             |chunk, at| {
-                let first = chunk.ranks.as_ref().unwrap_or(&chunk.values);
+                if let Some(dependent) = &chunk.dependent {
+                    return Self::dependent(
+                        source,
+                        dependent,
+                        Next::DependentNumber(chunk, at as u32),
+                        at,
+                    );
+                }
                 Ok(Self {
-                    number: Some(Place::new(source, first, at)?),
-                    dictionary: chunk.ranks.is_some().then_some(Dictionary::Numbers(&chunk.values)),
+                    number: Some(Place::new(source, chunk.leads(), at)?),
+                    next: chunk.ranks.is_some().then_some(Next::Numbers(&chunk.values)),
                     is_pending: true,
                     ..Self::default()
                 })
@@ -86,23 +98,68 @@ impl<'a> Staged<'a> {
             source,
             at,
             #[inline(always)]
-            |chunk, at| {
-                let mut lookup = Self {
-                    strings: Some(chunk),
-                    found: Some(0),
-                    is_pending: true,
-                    ..Self::default()
-                };
-                if let Some(slots) = chunk.slots() {
-                    lookup.number = Some(Place::new(source, slots, at)?);
+            |chunk, at| match &chunk.dependent {
+                None => Self::own_string(source, chunk, at),
+                Some(dependent) => {
+                    let lookup =
+                        Self::dependent(source, dependent, Next::DependentString(at as u32), at)?;
+                    Ok(Self { strings: Some(chunk), ..lookup })
                 }
-                match chunk.ranks {
-                    Some(_) => lookup.dictionary = Some(Dictionary::Strings(&chunk.values)),
-                    None => lookup.string = Some(Place::new(source, &chunk.values, at)?),
-                }
-                Ok(lookup)
             },
         )
+    }
+
+    #[inline(always)]
+    fn own_string(source: &Source, chunk: &'a StringChunk, at: u64) -> Checked<Self> {
+        let mut lookup =
+            Self { strings: Some(chunk), found: Some(0), is_pending: true, ..Self::default() };
+        if let Some(slots) = chunk.slots() {
+            lookup.number = Some(Place::new(source, slots, at)?);
+        }
+        match chunk.ranks {
+            Some(_) => lookup.next = Some(Next::Strings(&chunk.values)),
+            None => lookup.string = Some(Place::new(source, &chunk.values, at)?),
+        }
+        Ok(lookup)
+    }
+
+    /// Only the residual goes through the stages. In a whole row, the parent's own lookup brings
+    /// what is needed of that into the cache meanwhile.
+    #[inline(never)]
+    fn dependent(
+        source: &Source,
+        dependent: &'a Dependent,
+        next: Next<'a>,
+        at: u64,
+    ) -> Checked<Self> {
+        let residuals = Some(&dependent.residuals).filter(|residuals| residuals.len > 0);
+        Ok(Self {
+            number: residuals.map(|residuals| Place::new(source, residuals, at)).transpose()?,
+            next: Some(next),
+            found: Some(0),
+            is_pending: true,
+            ..Self::default()
+        })
+    }
+
+    /// Goes on from a residual to where the string lies.
+    #[inline(never)]
+    fn follow_string(&mut self, source: &Source, at: u64) -> Checked<()> {
+        let chunk = self.strings.expect("it looks for a string");
+        let dependent = chunk.dependent.as_ref().expect("it has a residual");
+        match dependent.find_string(source, chunk, at, self.found)? {
+            Found::Null => (self.found, self.is_pending) = (None, false),
+            Found::Entry(rank) => {
+                self.string = Some(Place::new(source, &chunk.values, rank as u64)?)
+            }
+            Found::Own(place) => *self = Self::own_string(source, chunk, place)?,
+            Found::Parent => {
+                *self = dependent
+                    .parent
+                    .with_strings(source, |_, parent| Self::own_string(source, parent, at))?;
+            }
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -133,11 +190,17 @@ impl<'a> Staged<'a> {
         if let Some(Place { page, at, span }) = self.number.take() {
             self.found = page.get_located(source, span, at)?;
         }
-        match (self.found, self.dictionary.take()) {
-            (Some(rank), Some(Dictionary::Numbers(entries))) => {
+        match (self.found, self.next.take()) {
+            (residual, Some(Next::DependentNumber(chunk, at))) => {
+                let dependent = chunk.dependent.as_ref().expect("it has a residual");
+                self.found = dependent.number_from(source, chunk, at.into(), residual)?;
+                self.is_pending = false;
+            }
+            (_, Some(Next::DependentString(at))) => self.follow_string(source, at.into())?,
+            (Some(rank), Some(Next::Numbers(entries))) => {
                 self.number = Some(Place::new(source, entries, rank as u64)?);
             }
-            (Some(rank), Some(Dictionary::Strings(entries))) => {
+            (Some(rank), Some(Next::Strings(entries))) => {
                 self.string = Some(Place::new(source, entries, rank as u64)?);
             }
             (None, _) if was_entry => return Err(bad_rank()),

@@ -68,7 +68,12 @@ impl<C: Staging> Stream<C> {
     pub(super) async fn open(&self, stages: &Stages<'_>, slot: usize) -> Option<&C> {
         let slot = self.slots.get(slot)?;
         if slot.chunk.get().is_none() {
-            stages.need([slot.place.header.clone()], None).await;
+            // Those of its likely parents too, which would otherwise take a stage of their own.
+            let parents = self
+                .parents()
+                .iter()
+                .filter_map(|parent| parent.chunk_at(slot.place.rows.start).ok());
+            stages.need(parents.chain([&slot.place]).map(|place| place.header.clone()), None).await;
         }
         self.with_chunk(stages.source, slot, Ok).ok()
     }
@@ -82,6 +87,9 @@ impl Staging for NumberChunk {
         slot: usize,
         values: &[Range<u64>],
     ) -> Option<()> {
+        if let Some(dependent) = &self.dependent {
+            return dependent.stage_numbers(stages, self, values).await;
+        }
         let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
         let lists =
             self.joined.as_ref().map(|joined| boxed(joined.stage(stages, stream, slot, values)));

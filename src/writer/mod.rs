@@ -1,7 +1,9 @@
 //! Record batches in, a file out.
 
 mod destination;
+mod encoding;
 mod options;
+mod pairs;
 mod row_group;
 
 use std::fmt;
@@ -133,6 +135,9 @@ impl<W: Write> Writer<W> {
         self.check_unbroken()?;
         if self.group.rows > 0 || self.group.bytes > 0 {
             self.flush_group()?;
+        }
+        for (column, record) in self.columns.iter_mut().enumerate() {
+            record.parents = self.group.parents_of(column).to_vec();
         }
         let mut attachments = Vec::new();
         for index in std::mem::take(&mut self.indexes) {

@@ -45,6 +45,7 @@ impl Profile {
             forced_block_shift: None,
             forced_code: None,
             compat,
+            may_depend: true,
         }
     }
 }
@@ -162,6 +163,8 @@ pub struct WriteOptions {
     pages: PageSettings,
     columns: Vec<(String, PageSettings)>,
     pub(crate) indexes: Vec<Request>,
+    relations: bool,
+    independent: Vec<String>,
     #[cfg(feature = "object-store")]
     pub(super) storage: crate::storage::Storage,
 }
@@ -177,6 +180,8 @@ impl Default for WriteOptions {
             pages: PageSettings::default(),
             columns: Vec::new(),
             indexes: Vec::new(),
+            relations: true,
+            independent: Vec::new(),
             #[cfg(feature = "object-store")]
             storage: Default::default(),
         }
@@ -273,6 +278,18 @@ impl WriteOptions {
         self.memory_budget / 16 / self.indexes.len().max(1)
     }
 
+    /// Whether a column may be coded against another, its *parent*, where that makes it clearly smaller.
+    /// It may by default. Reading such a column also reads the parent's values in the same rows.
+    pub fn with_relations(self, relations: bool) -> Self {
+        Self { relations, ..self }
+    }
+
+    /// Gives the top-level columns of this name no parent. They may still be the parent of others.
+    pub fn with_independent_column(mut self, name: impl Into<String>) -> Self {
+        self.independent.push(name.into());
+        self
+    }
+
     pub(super) fn row_group_bytes(&self) -> u64 {
         self.memory_budget as u64 / 3
     }
@@ -285,7 +302,7 @@ impl WriteOptions {
                 "row_group_rows is {rows}, but must be 1 to {MAX_GROUP_ROWS}"
             )));
         }
-        let mut common = self.profile.tuning(self.compat);
+        let mut common = Tuning { may_depend: self.relations, ..self.profile.tuning(self.compat) };
         self.pages.apply(&mut common)?;
         let mut tunings = vec![common; names.len()];
         for (name, settings) in &self.columns {
@@ -294,6 +311,16 @@ impl WriteOptions {
             }
             for (tuning, _) in tunings.iter_mut().zip(names).filter(|(_, other)| *other == name) {
                 settings.apply(tuning)?;
+            }
+        }
+        // A lookup by key reads the key's columns to check each row, so those stay quick.
+        let keys = self.indexes.iter().flat_map(|request| &request.names);
+        for name in self.independent.iter().chain(keys) {
+            if !names.contains(&&**name) {
+                return Err(Error::unknown_column(name, names.iter().copied()));
+            }
+            for (tuning, other) in tunings.iter_mut().zip(names) {
+                tuning.may_depend &= other != name;
             }
         }
         Ok(tunings)

@@ -1,6 +1,5 @@
 //! Buffers the rows of one row group, and encodes them.
 
-use std::cmp::Reverse;
 use std::io;
 use std::ops::Range;
 
@@ -9,16 +8,21 @@ use arrow_schema::Schema;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::encoding;
+use super::pairs::{Place, Roles};
 use crate::column::measure::weight;
-use crate::column::{Buffered, Shape, Shred, shredder};
+use crate::column::{Buffered, Shape, Shred, shredder, streams_follow_rows};
 use crate::model::Tuning;
-use crate::stream::{EncodedChunk, encode_numbers, encode_strings};
+use crate::stream::EncodedChunk;
 
 /// Below this many bytes, handing a batch to other threads takes longer than copying it.
 const PARALLEL_BYTES: u64 = 256 << 10;
 
 pub struct RowGroup {
     shredders: Vec<Box<dyn Shred>>,
+    /// For each stream of each column, whether it has one value a row.
+    follow_rows: Vec<Vec<bool>>,
+    roles: Roles,
     tunings: Vec<Tuning>,
     /// The writer's own, so that it also works in a process that was forked from another's.
     pool: ThreadPool,
@@ -41,6 +45,12 @@ impl RowGroup {
             .thread_name(|n| format!("vlcc-encode-{n}"));
         Ok(Self {
             shredders: schema.fields().iter().map(|field| shredder(Shape::of(field))).collect(),
+            follow_rows: schema
+                .fields()
+                .iter()
+                .map(|field| streams_follow_rows(Shape::of(field)))
+                .collect(),
+            roles: Roles::new(tunings.len()),
             tunings,
             pool: pool.build().map_err(io::Error::other)?,
             rows: 0,
@@ -96,37 +106,22 @@ impl RowGroup {
         for (column, shredder) in self.shredders.iter_mut().enumerate() {
             let mut own = Vec::new();
             shredder.drain(memory.max(64 << 10), &mut own);
-            streams.extend(own.into_iter().enumerate().map(|(at, stream)| ((column, at), stream)));
+            let mut number = 0;
+            for values in own {
+                let (place, follows_rows) = ((column, number), self.follow_rows[column][number]);
+                number += if let Buffered::Lists(_) = values { 2 } else { 1 };
+                streams.push(encoding::Stream { place, follows_rows, values });
+            }
         }
-        // The slowest first, so that the others fill the gaps where it has work for one thread only.
-        streams.sort_by_cached_key(|(_, stream)| Reverse(effort(stream)));
-        let chunks = streams.into_iter().par_bridge().map(|(place @ (column, _), stream)| {
-            Ok((place, encode(stream, &self.tunings[column])?))
-        });
-        let mut chunks = self.pool.install(|| chunks.collect::<io::Result<Vec<_>>>())?;
-        chunks.sort_unstable_by_key(|(place, _)| *place);
+        let (tunings, roles) = (&self.tunings, &mut self.roles);
+        let chunks = self.pool.install(|| encoding::encode(streams, tunings, roles))?;
         let mut columns: Vec<_> = self.shredders.iter().map(|_| Vec::new()).collect();
         chunks.into_iter().for_each(|((column, _), own)| columns[column].extend(own));
         Ok(columns)
     }
-}
 
-/// Roughly how long a stream takes to encode, against others.
-fn effort(stream: &Buffered) -> usize {
-    match stream {
-        Buffered::Numbers(numbers, _) => numbers.len(),
-        Buffered::Lists(lists) => lists.first.len() + lists.items.len(),
-        Buffered::Strings(text) => text.strings.len() + text.strings.bytes.len(),
+    /// The streams that a column's chunks have been coded against.
+    pub fn parents_of(&self, column: usize) -> &[Place] {
+        self.roles.parents_of(column)
     }
-}
-
-fn encode(stream: Buffered, tuning: &Tuning) -> io::Result<Vec<EncodedChunk>> {
-    Ok(vec![match stream {
-        Buffered::Numbers(numbers, meaning) if numbers.len() > 0 => {
-            encode_numbers(&numbers, meaning, tuning)
-        }
-        Buffered::Strings(text) if text.strings.len() > 0 => encode_strings(&text, tuning)?,
-        Buffered::Lists(lists) => return Ok(lists.encode(tuning).into()),
-        _ => EncodedChunk::default(),
-    }])
 }

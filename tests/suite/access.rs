@@ -33,13 +33,16 @@ fn payload_of(page: &Page) -> Range<u64> {
 }
 
 #[test]
-fn the_first_lookup_reads_a_few_segments_of_its_own_column() {
+fn the_first_lookup_reads_a_few_segments_of_its_own_column_and_its_parent() {
     let (table, bytes) = &*LARGE;
     let (layout, segment) = (open(bytes).layout().unwrap(), SEGMENT_BYTES as u64);
     for (column, described) in layout.columns.iter().enumerate() {
         let (part, regions) = (table.project(&[column]), &layout.regions);
         let largest = pages_of_values(&layout, column).map(|page| page.sizes.payload).max();
         assert!(described.name == "flags" || largest.unwrap() > 6 * segment, "{}", described.name);
+        let chunks = described.streams.iter().flat_map(|stream| &stream.chunks);
+        let parents = chunks.flat_map(|chunk| &chunk.parent).map(|parent| parent.column);
+        let columns: Vec<_> = parents.chain([Some(column)]).collect();
         for row in SAMPLE {
             let _doing = Doing(format!("row {row} of {}", described.name));
             let reads = Arc::new(Mutex::new(Vec::new()));
@@ -56,7 +59,7 @@ fn the_first_lookup_reads_a_few_segments_of_its_own_column() {
             let reads = take_reads();
             for offset in reads.iter().flat_map(|read| [read.start, read.end - 1]) {
                 let region = &regions[regions.partition_point(|r| r.offset <= offset) - 1];
-                assert_eq!(region.column_number, Some(column));
+                assert!(columns.contains(&region.column_number), "{region:?}");
             }
             for payload in pages_of_values(&layout, column).map(payload_of) {
                 let starts = reads.iter().flat_map(|read| read.clone().step_by(SEGMENT_BYTES));

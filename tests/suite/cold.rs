@@ -13,6 +13,7 @@ use vlcc::{ReadOptions, Reader, WriteOptions};
 
 use crate::random::lists::{Kind, items, variable};
 use crate::random::values::{sentence, skewed};
+use crate::relations::{directed, trips};
 use crate::support::table::write;
 use crate::support::{seeded, shared};
 
@@ -64,19 +65,47 @@ fn table() -> RecordBatch {
     .unwrap()
 }
 
+/// Puts a file in place, and tells whether reads of it are counted. If not, it says so.
+fn put_cold(path: &Path, bytes: &[u8]) -> bool {
+    std::fs::write(path, bytes).unwrap();
+    evict(path);
+    let before = bytes_read();
+    std::fs::read(path).unwrap();
+    let is_counted = bytes_read() - before >= bytes.len() as u64 / 2;
+    if !is_counted {
+        let note = b"SKIPPED: a test needs a file system whose reads the kernel counts\n";
+        std::io::stderr().write_all(note).unwrap();
+    }
+    is_counted
+}
+
+#[test]
+fn a_cold_dependent_costs_its_own_pages_and_those_of_its_parent() {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let (path, table) = (folder.path().canonicalize().unwrap().join("cold.vlcc"), trips(ROWS));
+    if !put_cold(&path, &table.write(directed())) {
+        return;
+    }
+    let dependents = [1, 3, 5, 7, 9, 11];
+    for memory_map in [true, false] {
+        evict(&path);
+        let options = ReadOptions::default().with_memory_map(memory_map);
+        let reader = Reader::open_with(&path, options).unwrap().project(dependents).unwrap();
+        let before = bytes_read();
+        table.project(&dependents).check_take(&reader, &[123_456]).unwrap();
+        let pages = (bytes_read() - before) / PAGE_BYTES;
+        assert!((12..150).contains(&pages), "{pages} pages for a first row");
+    }
+}
+
 #[test]
 fn cold_rows_cost_the_pages_that_hold_them_until_all_will_fit() {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let (path, batch) = (folder.path().canonicalize().unwrap().join("cold.vlcc"), table());
     let options = WriteOptions::default().with_row_group_rows(ROWS as u64 / 2);
     let bytes = write(&batch.schema(), std::slice::from_ref(&batch), options);
-    std::fs::write(&path, &bytes).unwrap();
-    evict(&path);
-    let before = bytes_read();
-    std::fs::read(&path).unwrap();
-    if bytes_read() - before < bytes.len() as u64 / 2 {
-        let note = b"SKIPPED: a test needs a file system whose reads the kernel counts\n";
-        return std::io::stderr().write_all(note).unwrap();
+    if !put_cold(&path, &bytes) {
+        return;
     }
 
     let rng = &mut seeded(2);

@@ -22,6 +22,7 @@ mod paper;
 mod properties;
 mod public_files;
 mod refusals;
+mod relations;
 mod shuffle;
 mod size;
 #[cfg(feature = "object-store")]

@@ -11,7 +11,7 @@ use rand::prelude::*;
 use vlcc::{ReadOptions, Reader, ScanOptions, WriteOptions};
 
 use crate::conformance::coverage::Coverage;
-use crate::random::{arrays, options, pick, types};
+use crate::random::{arrays, options, pick, related, types};
 use crate::support::cell::visit_fields;
 use crate::support::table::{batch_of, scan_all, write};
 use crate::support::{Doing, Table, assert_fails, cells, open, seeded};
@@ -129,6 +129,10 @@ fn check_against_kernels(rng: &mut StdRng, source: &RecordBatch, reader: &Reader
 /// Returns the reader that passed.
 fn check_round_trip(rng: &mut StdRng, table: &Table) -> Reader {
     let how = random_options(rng, table);
+    check_round_trip_with(rng, table, how)
+}
+
+fn check_round_trip_with(rng: &mut StdRng, table: &Table, how: WriteOptions) -> Reader {
     let _doing = Doing(format!("{} rows of {:?} with {how:?}", table.rows, table.schema));
     let bytes = write(&table.schema, &options::cut(rng, &table.batches), how);
     let reader = open_somehow(rng, &bytes);
@@ -189,6 +193,41 @@ fn nested_tables_come_back() {
         coverage.add(&check_round_trip(rng, &table));
     });
     assert_usual_seeds_reach(&coverage, &["type"]);
+}
+
+#[test]
+fn related_tables_come_back_through_every_relation() {
+    let mut coverage = Coverage::default();
+    for_each_seed(0..250, |rng| {
+        let len = pick(rng, &[130, 700, 2500]);
+        let table = related::table(rng, len);
+        let how = options::free_options(rng, &table);
+        let reader = check_round_trip_with(rng, &table, how);
+        for column in 0..table.columns.len() {
+            let (part, reader) = (table.project(&[column]), reader.project([column]).unwrap());
+            check_takes(rng, &part, &reader);
+            part.check_scan(&reader, 0..table.rows, ScanOptions::default()).unwrap();
+            reader.trace(0, rng.random_range(0..table.rows)).unwrap();
+        }
+        coverage.add(&reader);
+    });
+    assert_usual_seeds_reach(
+        &coverage,
+        &["relation", "relation of strings", "relation that changes"],
+    );
+}
+
+#[test]
+fn relations_never_cost_room_and_do_not_depend_on_threads() {
+    for_each_seed(0..150, |rng| {
+        let len = pick(rng, &[130, 700, 2500]);
+        let table = related::table(rng, len);
+        let how = options::free_options(rng, &table);
+        let bytes = table.write(how.clone().with_threads(1));
+        assert!(bytes == table.write(how.clone().with_threads(4)), "threads change the bytes");
+        let (with, without) = (bytes.len(), table.write(how.with_relations(false)).len());
+        assert!(with <= without + without / 200, "{with} bytes, and {without} without");
+    });
 }
 
 #[test]

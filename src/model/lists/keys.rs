@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::bits::cpu::accelerated;
+
 #[derive(Clone, Copy)]
 pub enum Keys<'a> {
     /// As many as are wanted of one key.
@@ -19,6 +21,14 @@ pub enum Keys<'a> {
 }
 
 impl Keys<'_> {
+    /// Fills `out` with the keys at `wanted`.
+    pub fn widen(self, wanted: Range<usize>, out: &mut [i64]) {
+        accelerated(
+            #[inline(always)]
+            || self.write(wanted, out, |key| key),
+        );
+    }
+
     /// Fills `out` with what `item` makes of the keys at `wanted`.
     #[inline(always)]
     pub fn write<T: Copy>(self, wanted: Range<usize>, out: &mut [T], item: impl Fn(i64) -> T) {

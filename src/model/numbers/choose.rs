@@ -2,13 +2,14 @@
 
 use super::delta::{Seeds, differences};
 use super::floats::FloatForm;
-use super::plain::Plain;
+use super::plain::{INDEX_BITS, LETTER_NS, Plain};
 use super::scale::Scale;
 use super::{Blocks, CODERS, Coder, NumberSlice, Recipe};
 use crate::bits::BitWriter;
 use crate::index::IndexKind;
 use crate::model::bins::{Bin, BinCode, Histogram, min_max};
-use crate::model::{Code, Tuning, id};
+use crate::model::tuning::Estimate;
+use crate::model::{Code, Rating, Tuning, id};
 use crate::page::{Draft, EncodedPage};
 
 const MAX_BLOCK_SHIFT: u32 = 12;
@@ -29,10 +30,9 @@ pub enum Meaning {
 }
 
 /// A page's residuals, and the way to write them that costs least.
-pub struct Plan<'a> {
-    /// Size and lookup time together, in bits a value.
-    pub cost: f32,
-    tuning: &'a Tuning,
+pub struct Plan {
+    pub rating: Rating,
+    tuning: Tuning,
     recipe: Recipe,
     residuals: Vec<i64>,
     delta: Option<Delta>,
@@ -49,8 +49,8 @@ struct Delta {
     opener: Option<i64>,
 }
 
-impl<'a> Plan<'a> {
-    pub fn new(page: NumberSlice, meaning: Meaning, tuning: &'a Tuning) -> Self {
+impl Plan {
+    pub fn new(page: NumberSlice, meaning: Meaning, tuning: &Tuning) -> Self {
         let mut numbers = page.valid().into_owned();
         let mut recipe = Recipe::default();
         if let Meaning::Ends { start } = meaning {
@@ -69,7 +69,7 @@ impl<'a> Plan<'a> {
         let (start, steps) = (numbers[0], differences(&numbers, numbers[0]));
         let stepped = Self::coded(steps, page, recipe.clone(), Some((start, true)), tuning);
         let direct = Self::coded(numbers, page, recipe, None, tuning);
-        if stepped.cost < direct.cost { stepped } else { direct }
+        if stepped.rating.cost < direct.rating.cost { stepped } else { direct }
     }
 
     /// The best coder for `valid`, the residuals of the values that are not null. `delta` holds
@@ -79,7 +79,7 @@ impl<'a> Plan<'a> {
         page: NumberSlice,
         mut recipe: Recipe,
         delta: Option<(i64, bool)>,
-        tuning: &'a Tuning,
+        tuning: &Tuning,
     ) -> Self {
         let residuals = match page.nulls {
             None => valid,
@@ -88,8 +88,8 @@ impl<'a> Plan<'a> {
         let (least, greatest) = min_max(&residuals);
         let fixed_bits = Bin::spanning(least, greatest).width as f32;
         let mut plan = Self {
-            cost: f32::INFINITY,
-            tuning,
+            rating: Rating { cost: f32::INFINITY, bits: fixed_bits, ns: 0.0 },
+            tuning: *tuning,
             recipe,
             residuals,
             delta: delta.map(|(start, _)| Delta { start, opener: None }),
@@ -97,20 +97,21 @@ impl<'a> Plan<'a> {
             block_shift: tuning.forced_block_shift.unwrap_or(0),
         };
         if delta.is_none() {
-            plan.cost = fixed_bits;
+            plan.rating.cost = fixed_bits;
         }
-        if plan.cost > 0.0 && tuning.forced_code.is_none_or(|code| code != Code::Fixed) {
+        if plan.rating.cost > 0.0 && tuning.forced_code.is_none_or(|code| code != Code::Fixed) {
             plan.try_coders(delta.is_some_and(|(_, free)| free));
         } else if delta.is_some() && tuning.forced_block_shift.is_none() {
             plan.block_shift = 5;
         }
         let exceptions = plan.recipe.floats.as_ref().map_or(0.0, FloatForm::table_bits);
-        plan.cost += exceptions / plan.residuals.len() as f32;
+        plan.rating.cost += exceptions / plan.residuals.len() as f32;
+        plan.rating.bits += exceptions / plan.residuals.len() as f32;
         plan
     }
 
     fn try_coders(&mut self, free_seeds: bool) {
-        let tuning = self.tuning;
+        let tuning = &{ self.tuning };
         let sample = Histogram::of_sample(&self.residuals, tuning.sample_values);
         let seed_bits = self.delta.map(|delta| Seeds::fit(&self.seeds(delta.start, 256)).0.width);
         if let Some(delta) = self.delta.as_mut().filter(|_| free_seeds) {
@@ -127,8 +128,9 @@ impl<'a> Plan<'a> {
                 estimate.skip_ns *= DELTA_SLOWDOWN;
             }
             let (block_shift, cost) = tuning.choose_block(estimate, MAX_BLOCK_SHIFT);
-            if forced || cost < self.cost {
-                (self.cost, self.block_shift) = (cost, block_shift);
+            if forced || cost < self.rating.cost {
+                let (bits, ns) = estimate.in_blocks(block_shift);
+                (self.rating, self.block_shift) = (Rating { cost, bits, ns }, block_shift);
                 self.coder = (!forced).then_some(coder);
             }
         }
@@ -177,6 +179,13 @@ impl<'a> Plan<'a> {
     }
 }
 
+/// What residuals of about so many `bits` each will cost once they are planned.
+pub fn likely_cost(bits: f32, tuning: &Tuning) -> f32 {
+    // Below a few bits, one letter holds several residuals.
+    let skip_ns = LETTER_NS * (bits / 3.0).min(1.0);
+    tuning.choose_block(Estimate { bits, block_bits: INDEX_BITS, skip_ns }, MAX_BLOCK_SHIFT).1
+}
+
 /// A page of up to two to the power `shift` values, all null.
 pub fn page_of_nulls(shift: u32) -> EncodedPage {
     let mut table = Vec::new();
@@ -187,7 +196,7 @@ pub fn page_of_nulls(shift: u32) -> EncodedPage {
 }
 
 /// A number that is not among `numbers`, next to them if possible so that it widens nothing.
-fn unused_number(numbers: &[i64]) -> i64 {
+pub fn unused_number(numbers: &[i64]) -> i64 {
     if numbers.is_empty() {
         return 0;
     }

@@ -8,7 +8,7 @@ use crate::model::bins::min_max;
 use crate::model::sample_positions;
 
 /// The powers of ten that a double holds exactly.
-const POWERS_OF_TEN: [f64; 23] = [
+pub const POWERS_OF_TEN: [f64; 23] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 ];
@@ -40,7 +40,7 @@ fn value_of(key: i64, single: bool) -> f64 {
 
 /// The integer that stands for `key` at a power of ten, if one does.
 #[inline(always)]
-fn decimal_of(key: i64, single: bool, power: f64) -> Option<i64> {
+pub fn decimal_of(key: i64, single: bool, power: f64) -> Option<i64> {
     let scaled = value_of(key, single) * power;
     let rounded = scaled + ROUNDER;
     let exact =
@@ -48,9 +48,17 @@ fn decimal_of(key: i64, single: bool, power: f64) -> Option<i64> {
     exact.then(|| rounded.to_bits() as i64 - ROUNDER.to_bits() as i64)
 }
 
+/// The integer nearest to `key`'s float at a power of ten, or zero if there is none below 2^51.
+#[inline(always)]
+pub fn nearest_decimal(key: i64, single: bool, power: f64) -> i64 {
+    let scaled = value_of(key, single) * power;
+    let scaled = if scaled.abs() < (1u64 << 51) as f64 { scaled } else { 0.0 };
+    (scaled + ROUNDER).to_bits() as i64 - ROUNDER.to_bits() as i64
+}
+
 /// Inverts the rounding trick, which unlike a cast has a vector form before AVX-512.
 #[inline(always)]
-fn key_of_decimal(decimal: i64, single: bool, power: f64) -> i64 {
+pub fn key_of_decimal(decimal: i64, single: bool, power: f64) -> i64 {
     let float = f64::from_bits(ROUNDER.to_bits().wrapping_add(decimal as u64)) - ROUNDER;
     key_of(float / power, single)
 }
@@ -163,7 +171,7 @@ impl FloatForm {
 }
 
 /// The exponent at which the sample is smallest, if that clearly beats its keys.
-fn best_exponent(sample: &[i64], single: bool) -> Option<u8> {
+pub fn best_exponent(sample: &[i64], single: bool) -> Option<u8> {
     let bits_of = |key: i64, power: f64| match decimal_of(key, single, power) {
         Some(decimal) => log2(decimal.unsigned_abs() as f32 + 1.0),
         // A special value is stored once a page however often it occurs.

@@ -13,7 +13,7 @@ pub mod runs;
 pub mod scale;
 pub mod tuples;
 
-pub use choose::{Meaning, Plan, page_of_nulls};
+pub use choose::{Meaning, Plan, likely_cost, page_of_nulls, unused_number};
 pub use read::NumberPage;
 
 use super::bins::Histogram;
@@ -53,6 +53,29 @@ impl Numbers {
             self.nulls.push(value.is_none());
         }
         self.values.push(value.unwrap_or(0));
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, at: usize, value: Option<i64>) {
+        if value.is_none() || !self.nulls.is_empty() {
+            self.nulls.resize(self.values.len(), false);
+            self.nulls[at] = value.is_none();
+        }
+        self.values[at] = value.unwrap_or(0);
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        if !other.nulls.is_empty() {
+            self.nulls.resize(self.values.len(), false);
+            self.nulls.extend_from_slice(&other.nulls);
+        }
+        self.values.extend_from_slice(&other.values);
+        self.pad_nulls();
+    }
+
+    /// [`Self::extend`], without a copy if there is nothing to add to.
+    pub fn append(&mut self, other: Self) {
+        if self.values.is_empty() { *self = other } else { self.extend(&other) }
     }
 
     pub fn push_nulls(&mut self, count: usize) {

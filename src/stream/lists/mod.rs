@@ -6,15 +6,17 @@ mod write;
 
 use std::ops::Range;
 
-pub use read::LocatedLists;
-pub use write::{ListWriter, PendingLists, Sizing};
+pub use read::{Kind, LocatedLists};
+pub use write::{ListWriter, Marked, PendingLists, Sizing};
 
+use super::dependent::{Dependent, ParentChunk};
 use super::header::{ChunkHeader, Role};
 use super::stages::front;
 use super::{NumberChunk, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::lists::{Codebook, ListPage};
 use crate::model::numbers::NumberPage;
+use crate::model::relations::{Items, Relation};
 use crate::source::Source;
 use crate::source::stages::{Stages, boxed, together};
 
@@ -22,15 +24,24 @@ use crate::source::stages::{Stages, boxed, together};
 pub struct Joined {
     pub lists: Sequence<ListPage>,
     tokens: Option<[Sequence<NumberPage>; 2]>,
+    /// The parent, if some items stand for those of its lists.
+    pub against: Option<(Items, ParentChunk)>,
 }
 
 impl Joined {
-    /// Takes its sequences from a header, if that has any.
-    pub(super) fn take(header: &mut ChunkHeader) -> Checked<Option<Box<Self>>> {
+    /// Takes its sequences from a header, if that has any, and then the chunk's relation too.
+    pub(super) fn take(
+        header: &mut ChunkHeader,
+        dependent: &mut Option<Box<Dependent>>,
+    ) -> Checked<Option<Box<Self>>> {
         let Some(lists) = header.take(Role::Lists) else { return Ok(None) };
         ensure!(lists.len == header.len, "a chunk has the wrong number of lists");
         let tokens = header.take_tokens()?.map(|sides| sides.map(Sequence::new));
-        Ok(Some(Box::new(Self { lists: Sequence::new(lists), tokens })))
+        let against = dependent.take().map(|dependent| match dependent.relation {
+            Relation::Items(items) => (items, dependent.parent),
+            _ => unreachable!("no other relation has lists"),
+        });
+        Ok(Some(Box::new(Self { lists: Sequence::new(lists), tokens, against })))
     }
 
     pub(super) fn verify(&self, source: &Source) -> Checked<()> {
@@ -40,8 +51,20 @@ impl Joined {
         self.lists.verify_checksums(source)
     }
 
-    /// The stages of the lists, and beside their codewords those of a codebook that is not yet read.
     pub(super) async fn stage(
+        &self,
+        stages: &Stages<'_>,
+        stream: &Stream<NumberChunk>,
+        slot: usize,
+        values: &[Range<u64>],
+    ) -> Option<()> {
+        let parent = self.against.as_ref().map(|(_, parent)| parent.stage(stages, values));
+        together(parent.into_iter().chain([boxed(self.stage_own(stages, stream, slot, values))]))
+            .await
+    }
+
+    /// The stages of the lists, and beside their codewords those of a codebook that is not yet read.
+    async fn stage_own(
         &self,
         stages: &Stages<'_>,
         stream: &Stream<NumberChunk>,
@@ -54,7 +77,7 @@ impl Joined {
             let page = self.lists.with_page(stages.source, number, Ok).ok()?;
             let chunk =
                 stream.open(stages, slot.checked_sub(page.frame.lender.unwrap_or(0))?).await?;
-            let Self { lists, tokens } = &**chunk.joined.as_ref()?;
+            let Self { lists, tokens, .. } = &**chunk.joined.as_ref()?;
             if lists.opened(0).is_none_or(|first| !first.has_codebook()) {
                 let front = front(lists.extents.first()?, stages.source.gap_bytes());
                 stages

@@ -8,7 +8,9 @@ use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault, ensure};
 use crate::model::lists::{Codebook, ListPage, Piece, Sink};
 use crate::model::numbers::Numbers;
+use crate::model::relations::Items;
 use crate::source::Source;
+use crate::stream::dependent::Parent;
 use crate::stream::{Context, NumberChunk, Selection, Stream};
 
 /// So many lookups go through each stage together, so that their cache misses overlap.
@@ -40,40 +42,97 @@ pub struct LocatedLists<'a> {
     /// The pieces' letters, unless the file is in memory.
     copied: Vec<u8>,
     work: Vec<Work<'a>>,
+    /// The parent's lists in the same rows, if some items stand for those.
+    pub against: Option<Box<(Items, LocatedLists<'a>)>>,
+    /// The name of their column, if they are read for another.
+    as_parent: Option<&'a str>,
+}
+
+/// How a chunk holds its lists.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Apart,
+    /// With the relation and the id of the parent, if it has one.
+    Joined(Option<(Items, usize)>),
+}
+
+impl Kind {
+    fn of(chunk: &NumberChunk) -> Self {
+        let Some(joined) = &chunk.joined else { return Self::Apart };
+        Self::Joined(joined.against.as_ref().map(|(items, parent)| (*items, parent.of.id())))
+    }
+}
+
+fn blame(parent: Option<&str>, fault: Fault) -> Fault {
+    match parent {
+        Some(name) => Parent::blame(name, fault),
+        None => fault,
+    }
 }
 
 impl Stream<NumberChunk> {
-    /// Whether any of the chunks that a selection touches is joined, and whether any is not.
-    pub fn kinds_of(&self, source: &Source, selection: Selection) -> Checked<(bool, bool)> {
-        let (mut joined, mut apart) = (false, false);
+    /// The kind of the chunks that a selection touches, unless they differ.
+    pub fn kind_of(&self, source: &Source, selection: Selection) -> Checked<Option<Kind>> {
+        let (mut first, mut is_alike) = (None, true);
         self.for_each_part(source, selection, |chunk, _| {
-            *if chunk.joined.is_some() { &mut joined } else { &mut apart } = true;
+            is_alike &= *first.get_or_insert(Kind::of(chunk)) == Kind::of(chunk);
             Ok(())
         })?;
-        Ok((joined, apart))
+        Ok(is_alike.then(|| first.unwrap_or(Kind::Apart)))
     }
 
-    /// The selection in its own order, cut where chunks end, and for each range whether it is joined.
+    /// The selection in its own order, cut where chunks end, and the kind of each range.
     pub fn ranges_by_kind(
         &self,
         source: &Source,
         selection: Selection,
-    ) -> Checked<Vec<(bool, Range<u64>)>> {
+    ) -> Checked<Vec<(Kind, Range<u64>)>> {
         let mut ranges = Vec::new();
         for mut rest in selection.ranges() {
             while !rest.is_empty() {
                 let slot = self.slot_of(rest.start)?;
                 let end = rest.end.min(slot.place.values.end);
-                let is_joined =
-                    self.with_chunk(source, slot, |chunk| Ok(chunk.joined.is_some()))?;
-                ranges.push((is_joined, std::mem::replace(&mut rest.start, end)..end));
+                let kind = self.with_chunk(source, slot, |chunk| Ok(Kind::of(chunk)))?;
+                ranges.push((kind, std::mem::replace(&mut rest.start, end)..end));
             }
         }
         Ok(ranges)
     }
 
-    /// For a selection whose chunks are all joined.
+    /// For a selection whose chunks are all joined, and of one kind.
     pub fn locate_lists<'a>(
+        &'a self,
+        source: &'a Source,
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<LocatedLists<'a>> {
+        let budget = context.budget;
+        let mut located = self.locate_own_lists(source, context, selection)?;
+        let first = selection.ranges().find(|range| !range.is_empty());
+        let Some(first) = first.filter(|_| !self.parents().is_empty()) else { return Ok(located) };
+        let joined =
+            self.with_chunk(source, self.slot_of(first.start)?, |chunk| Ok(&chunk.joined))?;
+        let Some((items, parent)) = joined.as_ref().and_then(|joined| joined.against.as_ref())
+        else {
+            return Ok(located);
+        };
+        // The parent's items mostly take the place of the column's own, so only the greater count.
+        let left = std::mem::replace(&mut context.budget, budget);
+        let stream = parent.numbers();
+        let lists = stream.for_each_part(source, selection, |chunk, _| {
+            ensure!(chunk.joined.is_some(), "the lists that others depend on are not joined");
+            Ok(())
+        });
+        let lists = lists.and_then(|()| stream.locate_own_lists(source, context, selection));
+        context.budget = context.budget.min(left);
+        let parent = Some(&parent.of.name[..]);
+        let lists =
+            LocatedLists { as_parent: parent, ..lists.map_err(|fault| blame(parent, fault))? };
+        located.against = Some(Box::new((*items, lists)));
+        Ok(located)
+    }
+
+    fn locate_own_lists<'a>(
         &'a self,
         source: &'a Source,
         context: &mut Context,
@@ -87,7 +146,16 @@ impl Stream<NumberChunk> {
         let mut lengths = self.read(source, context, selection)?;
         lengths.values.clear();
         let (copied, work) = (Vec::new(), Vec::new());
-        let mut located = LocatedLists { stream: self, source, lengths, items: 0, copied, work };
+        let mut located = LocatedLists {
+            stream: self,
+            source,
+            lengths,
+            items: 0,
+            copied,
+            work,
+            against: None,
+            as_parent: None,
+        };
         let (mut stretches, mut known) = (Vec::new(), HashMap::default());
         for mut rest in selection.ranges() {
             while !rest.is_empty() {
@@ -222,7 +290,7 @@ impl<'a> LocatedLists<'a> {
         self.work.iter().try_for_each(|Work { codebook, pieces, places }| {
             codebook.decode(bytes, pieces, sink).map_err(|piece| {
                 let fault = Fault::damaged("a list's letters do not fit its codeword");
-                self.stream.place_in_page(self.source, places[piece], fault)
+                blame(self.as_parent, self.stream.place_in_page(self.source, places[piece], fault))
             })
         })
     }

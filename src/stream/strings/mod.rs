@@ -10,6 +10,7 @@ use bytes::Bytes;
 use once_cell::race::OnceBox;
 
 use super::context::{ChunkKey, Context};
+use super::dependent::{Dependent, Kin};
 use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
 use super::selection::{Part, Picks, Selection};
@@ -25,10 +26,10 @@ use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
 use crate::source::Source;
 use crate::source::stages::{Stages, boxed, together};
 use crate::tally;
-pub use write::encode_strings;
+pub use write::{StringDraft, encode_strings};
 
 /// Strings, some of which may be null.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Text {
     /// Empty where null.
     pub strings: Strings,
@@ -44,6 +45,19 @@ impl Text {
             self.nulls.push(value.is_none());
         }
         self.strings.push(value.unwrap_or_default());
+    }
+
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> Option<&[u8]> {
+        (self.nulls.get(at) != Some(&true)).then(|| self.strings.get(at))
+    }
+
+    pub fn extend_from(&mut self, other: &Self, values: Range<usize>) {
+        let (from, to) = (&other.strings, &mut self.strings);
+        let (start, first, base) = (to.len(), from.start(values.start), to.bytes.len());
+        to.bytes.extend_from_slice(&from.bytes[first..from.start(values.end)]);
+        to.ends.extend(from.ends[values.clone()].iter().map(|end| end - first + base));
+        self.flag_from(start, other.nulls.get(values).unwrap_or_default());
     }
 
     /// Flags the values from `start` on as `nulls` says, which may be empty.
@@ -70,6 +84,8 @@ pub struct StringChunk {
     pub values: Sequence<StringPage>,
     pub ranks: Option<Sequence<NumberPage>>,
     pub presence: Option<Sequence<NumberPage>>,
+    /// With this, the other sequences hold the chunk's own values, which are not numbered by row.
+    pub dependent: Option<Box<Dependent>>,
     tokens: Option<Tokens>,
     zstd_dictionary: Option<(Sequence<StringPage>, OnceBox<zstd::Dictionary>)>,
     pub statistics: Bytes,
@@ -84,7 +100,8 @@ struct Tokens {
 }
 
 impl Chunk for StringChunk {
-    fn new(mut header: ChunkHeader) -> Checked<Self> {
+    fn new(mut header: ChunkHeader, kin: Kin) -> Checked<Self> {
+        let dependent = Dependent::take(&mut header, kin, true)?;
         let (values, ranks) = header.take_values()?;
         let presence = if ranks.is_none() { header.take(Role::Presence) } else { None };
         ensure!(
@@ -105,6 +122,7 @@ impl Chunk for StringChunk {
             values: Sequence::new(values),
             ranks: ranks.map(Sequence::new),
             presence: presence.map(Sequence::new),
+            dependent,
             tokens,
             zstd_dictionary: zstd_dictionary.map(|one| (Sequence::new(one), OnceBox::new())),
             statistics: header.finish()?,
@@ -117,6 +135,14 @@ impl Chunk for StringChunk {
     }
 
     fn verify(&self, source: &Source) -> Checked<()> {
+        let Some(dependent) = &self.dependent else { return self.verify_own(source) };
+        dependent.verify(source)?;
+        self.verify_own(source).map_err(Fault::without_rows)
+    }
+}
+
+impl StringChunk {
+    fn verify_own(&self, source: &Source) -> Checked<()> {
         self.ranks
             .iter()
             .chain(&self.presence)
@@ -147,13 +173,111 @@ impl Staging for StringChunk {
             stages.need(sides.chain(zstd.map(|(pages, _)| pages.bytes())), None).await;
             Some(())
         };
-        let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
-        let presence = self.presence.as_ref().map(|flags| boxed(flags.stage(stages, values)));
-        together([own, boxed(tables)].into_iter().chain(presence)).await
+        let strings = match &self.dependent {
+            None => boxed(self.stage_own(stages, values)),
+            Some(dependent) => boxed(dependent.stage_strings(stages, self, values)),
+        };
+        together([strings, boxed(tables)]).await
     }
 }
 
 impl StringChunk {
+    pub(super) async fn stage_own(&self, stages: &Stages<'_>, values: &[Range<u64>]) -> Option<()> {
+        let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
+        let presence = self.presence.as_ref().map(|flags| boxed(flags.stage(stages, values)));
+        together([own].into_iter().chain(presence)).await
+    }
+
+    pub(super) fn own_len(&self) -> u64 {
+        self.ranks.as_ref().map_or(self.values.len, |ranks| ranks.len)
+    }
+
+    /// Whether each row has a rank in the dictionary, or is null.
+    pub fn is_ranked(&self) -> bool {
+        let has_ranks = |dependent: &Dependent| dependent.ranks_of(self).is_some();
+        self.dependent.as_deref().map_or(self.ranks.is_some(), has_ranks)
+    }
+
+    /// Appends the ranks of some rows, unchecked, in a chunk that [has them](Self::is_ranked).
+    fn read_ranks(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        key: ChunkKey,
+        part: Part,
+        out: &mut Numbers,
+    ) -> Checked<()> {
+        match (&self.dependent, &self.ranks) {
+            (Some(dependent), _) => {
+                out.append(
+                    dependent.read_ranks(source, context, self, part)?.ok_or_else(bad_rank)?,
+                );
+                Ok(())
+            }
+            (None, pages) => {
+                context.read_leads(source, key, pages.as_ref().ok_or_else(bad_rank)?, part, out)
+            }
+        }
+    }
+
+    pub(super) fn append_entry(
+        &self,
+        source: &Source,
+        rank: i64,
+        out: &mut Vec<u8>,
+        limit: usize,
+    ) -> Checked<()> {
+        Opened { chunk: self, source }.append_entry(rank, out, limit)
+    }
+
+    pub(super) fn append_own(
+        &self,
+        source: &Source,
+        at: u64,
+        out: &mut Vec<u8>,
+        limit: usize,
+    ) -> Checked<bool> {
+        Opened { chunk: self, source }.append(at, out, limit)
+    }
+
+    fn read(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        key: ChunkKey,
+        part: Part,
+        out: &mut Text,
+    ) -> Checked<()> {
+        let Some(dependent) = &self.dependent else {
+            return self.read_own(source, context, key, part, out);
+        };
+        match dependent.read_ranks(source, context, self, part)? {
+            Some(ranks) => Opened { chunk: self, source }.read_entries(context, key, &ranks, out),
+            None => dependent.read_equal(source, context, (key, self), part, out),
+        }
+    }
+
+    pub(super) fn read_own(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        key: ChunkKey,
+        part: Part,
+        out: &mut Text,
+    ) -> Checked<()> {
+        let (opened, start, mut slots) =
+            (Opened { chunk: self, source }, out.strings.len(), Numbers::default());
+        if let Some(pages) = self.slots() {
+            context.read_leads(source, key, pages, part, &mut slots)?;
+        }
+        if self.ranks.is_some() {
+            return opened.read_entries(context, key, &slots, out);
+        }
+        opened.read_stored(part, &mut out.strings, context.byte_limit())?;
+        out.flag_from(start, &slots.nulls);
+        Ok(())
+    }
+
     /// The ranks or the presence: whichever tells the nulls, if either does.
     #[inline(always)]
     pub(super) fn slots(&self) -> Option<&Sequence<NumberPage>> {
@@ -168,7 +292,7 @@ impl StringChunk {
     /// The dictionary entry with this rank, which may have up to `limit` bytes.
     pub fn entry(&self, source: &Source, rank: i64, limit: usize) -> Checked<Vec<u8>> {
         let mut entry = Vec::new();
-        Opened { chunk: self, source }.append_entry(rank, &mut entry, limit)?;
+        self.append_entry(source, rank, &mut entry, limit)?;
         Ok(entry)
     }
 }
@@ -273,28 +397,20 @@ impl<'a> Opened<'a> {
         })
     }
 
-    fn read(
+    fn read_entries(
         &self,
         context: &mut Context,
         key: ChunkKey,
-        part: Part,
+        ranks: &Numbers,
         out: &mut Text,
     ) -> Checked<()> {
-        let (chunk, start, limit) = (self.chunk, out.strings.len(), context.byte_limit());
-        let mut slots = Numbers::default();
-        if let Some(pages) = chunk.slots() {
-            pages.read(self.source, part, &mut slots)?;
+        let (start, limit) = (out.strings.len(), context.byte_limit());
+        check_ranks(ranks, self.chunk.values.len)?;
+        match self.whole_dictionary(context, key, ranks.len())? {
+            Some(entries) => copy_entries(&entries, ranks, &mut out.strings, limit)?,
+            None => self.look_up_entries(ranks, &mut out.strings, limit)?,
         }
-        if chunk.ranks.is_none() {
-            self.read_stored(part, &mut out.strings, limit)?;
-        } else {
-            check_ranks(&slots, chunk.values.len)?;
-            match self.whole_dictionary(context, key, slots.len())? {
-                Some(entries) => copy_entries(&entries, &slots, &mut out.strings, limit)?,
-                None => self.look_up_entries(&slots, &mut out.strings, limit)?,
-            }
-        }
-        out.flag_from(start, &slots.nulls);
+        out.flag_from(start, &ranks.nulls);
         Ok(())
     }
 
@@ -347,9 +463,24 @@ impl Stream<StringChunk> {
     /// Appends one value, and tells whether it is not null.
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
-        self.at(source, at, |chunk, at| {
-            Opened { chunk, source }.append(at, out, limit.min(MAX_VALUE_BYTES))
+        let limit = limit.min(MAX_VALUE_BYTES);
+        self.at(source, at, |chunk, at| match &chunk.dependent {
+            None => Opened { chunk, source }.append(at, out, limit),
+            Some(dependent) => dependent.append(source, chunk, at, out, limit),
         })
+    }
+
+    /// Appends the checked ranks of some rows of one of its chunks, which [has them](StringChunk::is_ranked).
+    pub fn read_ranks(
+        &self,
+        source: &Source,
+        context: &mut Context,
+        chunk: &StringChunk,
+        part: Part,
+        out: &mut Numbers,
+    ) -> Checked<()> {
+        chunk.read_ranks(source, context, self.key(chunk), part, out)?;
+        check_ranks(out, chunk.values.len)
     }
 
     /// The selection as ranks into a decoded dictionary, where it lies in one chunk that has one
@@ -362,11 +493,10 @@ impl Stream<StringChunk> {
     ) -> Checked<Option<Ranked>> {
         let Some(slot) = self.sole_slot(selection) else { return Ok(None) };
         self.with_chunk(source, slot, |chunk| {
-            let Some(pages) = &chunk.ranks else { return Ok(None) };
-            let key = ChunkKey::new(self, chunk);
+            let key = self.key(chunk);
             let lookups = usize::try_from(selection.len()).unwrap_or(usize::MAX);
             // Where it does not pay, `read` goes on to count these lookups.
-            if !context.pays_to_decode(key, chunk.values.len, lookups) {
+            if !chunk.is_ranked() || !context.pays_to_decode(key, chunk.values.len, lookups) {
                 return Ok(None);
             }
             let Some(entries) = Opened { chunk, source }.whole_dictionary(context, key, lookups)?
@@ -375,8 +505,8 @@ impl Stream<StringChunk> {
             };
             let mut ranks = Numbers::default();
             ranks.values.try_reserve(context.charge_values(selection.len())? + 64)?;
-            pages.read(source, Part::of(selection, slot.place.values.start), &mut ranks)?;
-            check_ranks(&ranks, chunk.values.len)?;
+            let part = Part::of(selection, slot.place.values.start);
+            self.read_ranks(source, context, chunk, part, &mut ranks)?;
             Ok(Some(Ranked {
                 chunk: slot.place.values.start,
                 entries,
@@ -401,7 +531,7 @@ impl Stream<StringChunk> {
             out.strings.end_value();
         } else {
             self.for_each_part(source, selection, |chunk, part| {
-                Opened { chunk, source }.read(context, ChunkKey::new(self, chunk), part, &mut out)
+                chunk.read(source, context, self.key(chunk), part, &mut out)
             })?;
         }
         if let Selection::Rows(picks) = selection

@@ -10,7 +10,7 @@ use crate::random::types::{KEY_TYPES, flat_types};
 use crate::support::cell::visit_fields;
 
 /// Each heading, and the words that must be seen under it.
-const WANTED: [(&str, &str); 14] = [
+const WANTED: [(&str, &str); 17] = [
     ("model", "bins runs tuples raw tokens zstd"),
     ("step", "decimal-floats exceptions widened-floats scale delta null front-coding"),
     ("list model", "list-bins list-contexts list-tokens list-floats"),
@@ -25,6 +25,9 @@ const WANTED: [(&str, &str); 14] = [
     ("role", "values ranks presence token-lefts token-rights zstd-dictionary"),
     ("several", "row-groups pages segments generations trees-of-blocks strings-a-block"),
     ("dictionary", "numbers strings"),
+    ("relation", "equal difference decimal-difference map choice equal-items"),
+    ("relation of strings", "equal map choice"),
+    ("relation that changes", "to-another to-none"),
 ];
 const NESTED_TYPES: &str = "List LargeList ListView LargeListView FixedSizeList Struct Map \
     SortedMap SparseUnion DenseUnion RunEndEncoded OrderedDictionary";
@@ -72,23 +75,31 @@ impl Coverage {
             let has_generations = stream.name.ends_with("generations") && stream.values > 0;
             self.note("several", "generations", has_generations);
             stream.chunks.iter().for_each(|chunk| self.add_chunk(chunk));
+            for chunks in stream.chunks.windows(2) {
+                let [first, next] = [0, 1].map(|at| chunks[at].parent.as_ref().map(|p| p.relation));
+                let change = if next.is_some() { "to-another" } else { "to-none" };
+                self.note("relation that changes", change, first.is_some() && first != next);
+            }
         }
     }
 
     fn add_chunk(&mut self, chunk: &Chunk) {
         let is_ranked = chunk.sequences.iter().any(|sequence| sequence.role == "ranks");
+        let relation = chunk.parent.as_ref().map(|parent| parent.relation);
+        relation.inspect(|relation| self.note("relation", relation, true));
         for sequence in &chunk.sequences {
             if sequence.role == "lists" {
                 self.add_lists(chunk, sequence);
                 continue;
             }
-            self.note("role", sequence.role, true);
+            self.note("role", sequence.role, !["residuals", "starts"].contains(&sequence.role));
             self.note("several", "pages", sequence.pages.len() > 1);
             for page in &sequence.pages {
                 let coding = page.coding.as_ref().unwrap();
                 let holds_strings = ["raw", "tokens", "zstd"].contains(&coding.model);
                 let values = if holds_strings { "strings" } else { "numbers" };
                 self.note("dictionary", values, is_ranked && sequence.role == "values");
+                relation.inspect(|name| self.note("relation of strings", name, holds_strings));
                 self.note("several", "segments", page.sizes.payload > 4096);
                 self.note("several", "strings-a-block", holds_strings && coding.block_len > 1);
                 self.add_coding(coding);
@@ -98,7 +109,11 @@ impl Coverage {
 
     fn add_lists(&mut self, chunk: &Chunk, lists: &Sequence) {
         self.note("list chunk", "joined", true);
-        self.note("list chunk", "joined-with-tokens", chunk.sequences.len() > 2);
+        self.note(
+            "list chunk",
+            "joined-with-tokens",
+            chunk.sequences.iter().any(|s| s.role == "token-lefts"),
+        );
         for coding in lists.pages.iter().map(|page| page.coding.as_ref().unwrap()) {
             self.note("list model", coding.model, true);
             self.note(

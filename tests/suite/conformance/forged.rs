@@ -4,7 +4,7 @@ use arrow::array::*;
 use arrow::datatypes::Int8Type;
 use vlcc::{Code, PageSettings, WriteOptions};
 
-use super::{Rejected, lists, models};
+use super::{Rejected, dependents, lists, models};
 use crate::dictionaries::dictionary;
 use crate::support::parts::{Parts, blob, varint};
 use crate::support::{Table, shared};
@@ -60,7 +60,7 @@ pub fn from_a_later_writer() -> Vec<(String, Vec<u8>, Table)> {
 }
 
 /// A file's name, part of the message that refuses it, and its bytes.
-type Case = (&'static str, &'static str, Vec<u8>);
+pub type Case = (&'static str, &'static str, Vec<u8>);
 
 fn newer() -> Vec<Case> {
     let base = numbers();
@@ -230,8 +230,9 @@ fn wrong_beside_the_rows() -> Vec<Case> {
 
 pub fn rejected() -> Vec<(Rejected, Vec<u8>)> {
     let groups = [
-        ("newer", "Unsupported", false, newer()),
+        ("newer", "Unsupported", false, [newer(), dependents::newer()].concat()),
         ("wrong", "Damaged", false, [wrong_frames(), wrong_pages(), wrong_lists()].concat()),
+        ("wrong", "Damaged", false, dependents::wrong()),
         ("wrong", "Damaged", true, wrong_beside_the_rows()),
     ];
     let mut all = Vec::new();

@@ -6,8 +6,8 @@ use std::path::Path;
 use arrow::ipc::writer::StreamWriter;
 
 use super::{
-    CHECKSUMS, MANIFEST, Manifest, Readable, checksums, forged, lists, manifest, models, root,
-    tables,
+    CHECKSUMS, MANIFEST, Manifest, Readable, checksums, dependents, forged, lists, manifest,
+    models, relations, root, tables,
 };
 use crate::support::{Table, open};
 
@@ -32,9 +32,11 @@ fn missing_files() {
         (format!("model-lists-{name}"), Table::of_arrays(arrays), options)
     }));
     cases.extend(crate::keys::golden::cases());
+    cases.extend(relations::all());
     let written =
         cases.into_iter().map(|(name, table, options)| (name, table.write(options), table));
-    let readable: Vec<_> = written.chain(forged::from_a_later_writer()).collect();
+    let readable: Vec<_> =
+        written.chain(forged::from_a_later_writer()).chain(dependents::readable()).collect();
     let rejected = forged::rejected();
 
     let version = open(&readable[0].1).layout().unwrap().format_version.unwrap();

@@ -2,10 +2,12 @@
 //! See `docs/conformance.md`.
 
 pub mod coverage;
+mod dependents;
 pub mod forged;
 mod generate;
 pub mod lists;
 pub mod models;
+mod relations;
 mod tables;
 
 use std::fs;

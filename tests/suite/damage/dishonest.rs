@@ -56,10 +56,19 @@ fn read_column(reader: &Reader, row: u64) -> vlcc::Result<Vec<Error>> {
     Ok(results.into_iter().filter_map(Result::err).collect())
 }
 
-/// Reads the column that owns a changed byte, or all if it is in the footer.
-fn read_changed(bytes: Vec<u8>, column: Option<usize>, row: u64) -> vlcc::Result<Vec<Error>> {
+/// Reads the column that owns a changed byte, or all if it is in the footer or others may depend on it.
+fn read_changed(
+    bytes: Vec<u8>,
+    column: Option<usize>,
+    has_dependents: bool,
+    row: u64,
+) -> vlcc::Result<Vec<Error>> {
     let reader = open_guarded(bytes)?;
     let mut errors = Vec::new();
+    if has_dependents && reader.num_rows() > 0 {
+        errors.extend(reader.take(&[row % reader.num_rows()]).map(assert_valid).err());
+    }
+    let column = column.filter(|_| !has_dependents);
     for column in column.map_or(0..reader.num_columns(), |column| column..column + 1) {
         errors.extend(read_column(&reader.project([column])?, row).unwrap_or_else(|e| vec![e]));
     }
@@ -73,6 +82,9 @@ fn read_changed(bytes: Vec<u8>, column: Option<usize>, row: u64) -> vlcc::Result
 fn sweep(Golden { bytes, .. }: &Golden, changes: u64) -> usize {
     let layout = open(bytes).layout().unwrap();
     let (seals, mut refused) = (Seals::of(&layout), 0);
+    let streams = layout.columns.iter().flat_map(|column| &column.streams);
+    let has_dependents =
+        streams.flat_map(|stream| &stream.chunks).any(|chunk| chunk.parent.is_some());
     for region in &layout.regions {
         let offsets = region.offset..region.offset + region.length;
         for offset in offsets.filter(|&offset| seals.covers(offset as usize)) {
@@ -88,7 +100,12 @@ fn sweep(Golden { bytes, .. }: &Golden, changes: u64) -> usize {
                 file[offset as usize] ^= mask;
                 seals.renew(&mut file);
                 within_the_cap(|| {
-                    let errors = read_changed(file, region.column_number, offset / 8 + change);
+                    let errors = read_changed(
+                        file,
+                        region.column_number,
+                        has_dependents,
+                        offset / 8 + change,
+                    );
                     let errors = errors.unwrap_or_else(|error| vec![error]);
                     refused += usize::from(!errors.is_empty());
                     for error in errors {

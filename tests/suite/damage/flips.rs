@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use vlcc::layout::Region;
+use vlcc::layout::{Layout, Region};
 use vlcc::{Error, Reader, ScanOptions};
 
 use crate::conformance::{Golden, for_each_golden};
@@ -74,16 +74,39 @@ fn a_flip_in_any_byte_is_found_and_never_gives_a_wrong_value() {
     });
 }
 
+fn depends_on(layout: &Layout, column: usize, region: &Region) -> bool {
+    let chunks = layout.columns[column].streams.iter().flat_map(|stream| &stream.chunks);
+    chunks.flat_map(|chunk| &chunk.parent).any(|parent| parent.column == region.column_number)
+}
+
+/// For a row of the column `name`, whose parent is damaged in `region`.
+fn assert_names_both(error: Error, name: &str, region: &Region, row: u64) {
+    let Error::Damaged { column, rows, reason, .. } = &error else { panic!("{error:?}") };
+    let parent = format!("in its parent column {:?}", region.column.as_deref().unwrap());
+    assert!(column.as_deref() == Some(name) && reason.ends_with(&parent), "{error}");
+    assert!(rows.as_ref().is_some_and(|rows| rows.contains(&row)), "row {row}: {error}");
+}
+
 /// Flips a byte of a region, and returns how many of `rows` are lost in its column.
 fn rows_lost(columns: &[Table], bytes: &[u8], region: &Region, rows: &[u64]) -> usize {
     let offset = region.offset + region.length / 2;
     let _doing = Doing(format!("a flip at {offset}, in the {}", region.kind));
-    let reader = flipped(bytes, offset).unwrap();
+    let (reader, layout) = (flipped(bytes, offset).unwrap(), &open(bytes).layout().unwrap());
     let (named, mut lost) = (assert_places(reader.verify().unwrap_err(), region, offset), 0);
     for (column, part) in columns.iter().enumerate() {
         let reader = reader.project([column]).unwrap();
         if Some(column) != region.column_number {
-            part.check_take(&reader, rows).unwrap();
+            if !depends_on(layout, column, region) {
+                part.check_take(&reader, rows).unwrap();
+                continue;
+            }
+            let name = part.schema.field(0).name();
+            let cells = rows.iter().map(|row| (row, part.check_get(&reader, &[*row])));
+            for (row, read) in
+                cells.chain(rows.iter().map(|row| (row, part.check_take(&reader, &[*row]))))
+            {
+                read.unwrap_or_else(|error| assert_names_both(error, name, region, *row));
+            }
             continue;
         }
         for row in rows {

@@ -9,7 +9,7 @@ use vlcc::{Literal, Reader};
 use super::oracle::{self, Known};
 use super::{numbered, row_numbers};
 use crate::properties::for_each_seed;
-use crate::random::{arrays, options, pick, types};
+use crate::random::{arrays, options, pick, related, types};
 use crate::support::table::{batch_of, scan_all};
 use crate::support::{Doing, Table, open};
 
@@ -31,7 +31,7 @@ fn random_array(rng: &mut StdRng, field: &Field, len: usize) -> ArrayRef {
     if is_sortable && rng.random_bool(0.3) { sort(&array, None).unwrap() } else { array }
 }
 
-fn random_file(rng: &mut StdRng, types: Vec<DataType>, len: usize) -> (Table, Reader, Vec<Known>) {
+fn random_file(rng: &mut StdRng, types: Vec<DataType>, len: usize) -> (Table, Reader) {
     let field = |(at, data_type)| types::field_of(rng, data_type).with_name(format!("c{at}"));
     let fields: Vec<Field> = types.into_iter().enumerate().map(field).collect();
     let schema = SchemaRef::new(Schema::new(fields.clone()));
@@ -40,9 +40,18 @@ fn random_file(rng: &mut StdRng, types: Vec<DataType>, len: usize) -> (Table, Re
         |_| batch_of(&schema, fields.iter().map(|f| random_array(rng, f, len)).collect(), len);
     let table = Table::new(schema.clone(), (0..count).map(batch).collect());
     let reader = open(&table.write(options::write_options(rng, "c0", table.rows)));
-    let known = |at| Known::new(&table.batches.iter().map(|b| b.column(at)).collect::<Vec<_>>());
-    let columns = (0..fields.len()).map(known).collect();
-    (table, reader, columns)
+    (table, reader)
+}
+
+fn related_file(rng: &mut StdRng) -> (Table, Reader) {
+    let len = pick(rng, &[300, 1500]);
+    let table = related::table(rng, len);
+    let reader = open(&table.write(options::free_options(rng, &table)));
+    (table, reader)
+}
+
+fn known(table: &Table, column: usize) -> Known {
+    Known::new(&table.batches.iter().map(|batch| batch.column(column)).collect::<Vec<_>>())
 }
 
 fn true_rows(answer: &BooleanArray) -> Vec<u64> {
@@ -50,7 +59,13 @@ fn true_rows(answer: &BooleanArray) -> Vec<u64> {
 }
 
 fn check_filters(rng: &mut StdRng, types: Vec<DataType>, len: usize, count: usize) {
-    let (table, reader, columns) = random_file(rng, types, len);
+    let (table, reader) = random_file(rng, types, len);
+    check_filters_on(rng, &table, &reader, count);
+}
+
+fn check_filters_on(rng: &mut StdRng, table: &Table, reader: &Reader, count: usize) {
+    let columns: Vec<_> = (0..table.columns.len()).map(|column| known(table, column)).collect();
+    let len = table.batches[0].num_rows();
     for _ in 0..count {
         let depth = rng.random_range(0..4);
         let (text, answer) = oracle::filter(rng, &columns, depth);
@@ -102,20 +117,34 @@ fn long_tables_filter_as_arrow_does() {
 }
 
 #[test]
+fn related_columns_filter_and_count_as_arrow_does() {
+    for_each_seed(0..150, |rng| {
+        let (table, reader) = related_file(rng);
+        check_filters_on(rng, &table, &reader, 10);
+        (0..table.columns.len())
+            .for_each(|column| check_rank_and_select(rng, &table, &reader, column));
+    });
+}
+
+fn check_rank_and_select(rng: &mut StdRng, table: &Table, reader: &Reader, number: usize) {
+    let Known::Values(column) = &known(table, number) else { return };
+    let (value, text) = oracle::literal(rng, column);
+    let rows = true_rows(&oracle::compare(column, "=", value));
+    let value: Literal = text.parse().unwrap();
+    for row in [0, rng.random_range(0..table.rows), table.rows] {
+        let before = rows.partition_point(|&found| found < row);
+        assert_eq!(reader.rank(format!("c{number}"), value.clone(), row).unwrap(), before as u64);
+        let next = reader.select(number, value.clone(), before as u64).unwrap();
+        assert_eq!(next, rows.get(before).copied());
+    }
+}
+
+#[test]
 fn rank_and_select_count_what_equality_finds() {
     for_each_seed(0..60, |rng| {
         let data_type = types::data_type(rng, 0);
         let data_type = wrapped_at_times(rng, data_type);
-        let (table, reader, columns) = random_file(rng, vec![data_type], 300);
-        let Known::Values(column) = &columns[0] else { return };
-        let (value, text) = oracle::literal(rng, column);
-        let rows = true_rows(&oracle::compare(column, "=", value));
-        let value: Literal = text.parse().unwrap();
-        for row in [0, rng.random_range(0..table.rows), table.rows] {
-            let before = rows.partition_point(|&found| found < row);
-            assert_eq!(reader.rank("c0", value.clone(), row).unwrap(), before as u64);
-            let next = reader.select(0, value.clone(), before as u64).unwrap();
-            assert_eq!(next, rows.get(before).copied());
-        }
+        let (table, reader) = random_file(rng, vec![data_type], 300);
+        check_rank_and_select(rng, &table, &reader, 0);
     });
 }

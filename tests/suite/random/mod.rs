@@ -3,6 +3,7 @@
 pub mod arrays;
 pub mod lists;
 pub mod options;
+pub mod related;
 pub mod types;
 pub mod values;
 

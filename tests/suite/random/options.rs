@@ -5,6 +5,7 @@ use rand::prelude::*;
 use vlcc::{Code, PageSettings, Profile, WriteOptions};
 
 use super::pick;
+use crate::support::Table;
 
 fn page_settings(rng: &mut StdRng, rows: u64) -> PageSettings {
     if rng.random_bool(0.25) {
@@ -45,6 +46,16 @@ pub fn write_options(rng: &mut StdRng, first_column: &str, rows: u64) -> WriteOp
         2 => options.with_memory_budget(rng.random_range(20..200) * rows as usize),
         _ => options,
     }
+}
+
+/// Options that force no code and no block length, and so allow relations. Mostly a batch is a row group.
+pub fn free_options(rng: &mut StdRng, table: &Table) -> WriteOptions {
+    let rows = table.batches[0].num_rows() as u64;
+    WriteOptions::default()
+        .with_profile(pick(rng, &[Profile::Fast, Profile::Balanced, Profile::Small]))
+        .with_threads(rng.random_range(1..3))
+        .with_pages(PageSettings::default().with_page_len(pick(rng, &[256, 1 << 16, 1 << 16])))
+        .with_row_group_rows(pick(rng, &[rows, rows, rows + 9, table.rows]))
 }
 
 /// The same rows in slices, some of which may be empty.

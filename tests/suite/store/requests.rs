@@ -6,6 +6,7 @@ use vlcc::{Dataset, Reader, ScanOptions, WriteOptions};
 
 use super::proxy::{Action, Request};
 use super::{LARGE, ROWS, scattered};
+use crate::relations::{directed, relations, trips};
 use crate::support::table::scan_all;
 use crate::support::{Table, seeded, shared};
 
@@ -91,6 +92,35 @@ fn a_take_is_fetched_in_a_few_rounds_of_merged_ranges() {
         assert_within(&log, 12, most_bytes * 5 / 4);
         assert!(log.len() < 120, "{} requests for {rows} rows", log.len());
     }
+}
+
+#[test]
+fn dependents_are_fetched_beside_parents_that_were_not_asked_for() {
+    let (bucket, table) = (bucket!(), trips(ROWS as usize));
+    let file = table.write(directed());
+    assert_eq!(relations(&crate::support::open(&file).layout().unwrap()).len(), 6);
+    let (url, dependents) = (bucket.put("trips.vlcc", &file), [1, 3, 5, 7, 9, 11]);
+    let part = table.project(&dependents);
+    bucket.proxy.set_rule(|_| Action::Gather);
+    let open = || {
+        let reader = Reader::open_url(&url, bucket.reading()).unwrap().project(dependents).unwrap();
+        bucket.proxy.take_log();
+        reader
+    };
+    part.check_take(&open(), &[150_000]).unwrap();
+    assert_within(&bucket.proxy.take_log(), 6, file.len() / 6);
+    part.check_take(&open(), &scattered(300, 6)).unwrap();
+    assert_within(&bucket.proxy.take_log(), 8, file.len() * 5 / 4);
+    part.check_scan(&open(), 0..ROWS, ScanOptions::default()).unwrap();
+    assert_within(&bucket.proxy.take_log(), 14, file.len() * 9 / 8);
+    part.check_get(&open(), &scattered(5, 7)).unwrap();
+
+    let how = ScanOptions::default().with_filter("port = 7 and paid > 100".parse().unwrap());
+    let local = crate::support::open(&file).project(dependents).unwrap();
+    let expected = scan_all(&local, how.clone()).unwrap();
+    assert!(!expected.is_empty());
+    assert_eq!(scan_all(&open(), how).unwrap(), expected);
+    assert_within(&bucket.proxy.take_log(), 30, file.len() * 5 / 4);
 }
 
 #[test]

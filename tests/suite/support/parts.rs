@@ -16,6 +16,10 @@ pub fn varint(mut number: u64) -> Vec<u8> {
     bytes
 }
 
+pub fn signed(number: i64) -> Vec<u8> {
+    varint((number << 1 ^ number >> 63) as u64)
+}
+
 pub fn blob(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     [&varint(bytes.as_ref().len() as u64), bytes.as_ref()].concat()
 }
@@ -36,6 +40,8 @@ pub struct Parts {
     pub weight: u64,
     pub chunks: Vec<Chunk>,
     pub record_extra: Vec<u8>,
+    /// Columns that come before it. Of each, only the field, weight, chunks and `record_extra` count.
+    pub before: Vec<Parts>,
     pub attachments: Vec<(&'static str, Vec<u8>)>,
     /// Bytes before the footer that nothing owns.
     pub gap: Vec<u8>,
@@ -194,24 +200,30 @@ impl Parts {
         parts.bytes()
     }
 
-    pub fn bytes(&self) -> Vec<u8> {
-        let mut file = [*b"VLCC", self.version.to_le_bytes()].concat();
-        let headers: Vec<_> = self.chunks.iter().map(|c| c.write_pages(&mut file)).collect();
+    /// Returns its record.
+    fn write_column(&self, file: &mut Vec<u8>) -> Vec<u8> {
+        let headers: Vec<_> = self.chunks.iter().map(|chunk| chunk.write_pages(file)).collect();
         let mut record = [self.field.clone(), varint(self.weight)].concat();
         for (chunk, header) in self.chunks.iter().zip(headers) {
             record.extend(varint(chunk.values));
             if chunk.values > 0 {
                 let header = [header, blob(&chunk.statistics), chunk.extra.clone()];
-                record.extend(place(&mut file, header.concat()));
+                record.extend(place(file, header.concat()));
             }
         }
-        record.extend(&self.record_extra);
+        [record, self.record_extra.clone()].concat()
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        let mut file = [*b"VLCC", self.version.to_le_bytes()].concat();
+        let columns = self.before.iter().chain([self]);
+        let records: Vec<_> = columns.map(|column| column.write_column(&mut file)).collect();
 
         let mut footer = varint(self.features.len() as u64);
         footer.extend(self.features.iter().flat_map(blob));
-        let (groups, metadata_pairs, columns) = (1, 0, 1);
+        let (groups, metadata_pairs, columns) = (1, 0, records.len() as u64);
         footer.extend([groups, self.rows, metadata_pairs, columns].map(varint).concat());
-        footer.extend(blob(record));
+        footer.extend(records.iter().flat_map(blob));
         footer.extend(varint(self.attachments.len() as u64));
         for (name, content) in &self.attachments {
             footer.extend([blob(name), place(&mut file, content.clone())].concat());
