@@ -1,58 +1,31 @@
-"""A chunk's header, and how its sequences make its values ("Chunks")."""
+"""How a chunk's sequences make its values ("Chunks")."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
+from .chunk_headers import (
+    LISTS,
+    OWN_ROLES,
+    PRESENCE,
+    RANKS,
+    TOKEN_LEFTS,
+    TOKEN_RIGHTS,
+    VALUES,
+    ZSTD_DICTIONARY,
+    ChunkHeader,
+    Kind,
+)
 from .codebooks import spell_ids
-from .errors import Budget, Damaged, Unsupported, at_most, require
-from .list_pages import ListPage
-from .notation import Fields, cut, piece_count, piece_size
+from .errors import Budget, Damaged, require
+from .list_pages import Block, ListPage
 from .number_pages import DIFFERENCES, FLOATS, SCALE, NumberPage
 from .pages import LIST_MODELS, NUMBER_MODELS, RAW, STRING_MODELS, TOKENS, ZSTD, Page, PageEntry
 from .string_pages import BytePage, TokenPage, spell_tokens
 from .zones import Zone, read_zones
 
-VALUES, RANKS, PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY, LISTS = ROLES = range(7)
-
 Item = int | bytes | None
 Decoder = NumberPage | BytePage | TokenPage
-
-
-@dataclass(frozen=True)
-class Kind:
-    """What a stream's type says of its chunks."""
-
-    strings: bool
-    joinable: bool
-    list_size: int | None  # of a fixed-size list
-
-
-@dataclass(frozen=True)
-class ChunkEntry:
-    """What a chunk list says of a chunk: its values, and where its header is."""
-
-    values: int
-    offset: int
-    length: int
-
-
-@dataclass(frozen=True)
-class Sequence:
-    length: int
-    page_shift: int
-    pages: list[PageEntry]
-
-
-def read_sequence(header: Fields, offset: int) -> Sequence:
-    length, shift = header.uint(), header.uint_to(20, "page_shift")
-    pages = []
-    for page in range(piece_count(length, shift)):
-        sections = [header.uint_to(2**48, "the length of a section") for _ in range(4)]
-        pages.append(PageEntry(offset, piece_size(length, shift, page), *sections))
-        offset += pages[-1].length
-    return Sequence(length, shift, pages)
 
 
 class Chunk:
@@ -61,56 +34,27 @@ class Chunk:
     def __init__(
         self,
         data: bytes,
-        entry: ChunkEntry,
+        header: ChunkHeader,
         kind: Kind,
         earlier: Callable[[int], "Chunk"],
         budget: Budget,
     ) -> None:
+        header.check_sequences(kind)
         self.data = data
-        self.entry = entry
+        self.header = header
+        self.entry = header.entry
+        self.sequences = header.sequences
+        self.what = header.what
         self.kind = kind
         self.earlier = earlier
         self.budget = budget
-        self.what = f"the chunk header at {entry.offset}"
-        header = Fields.checked(cut(data, entry.offset, entry.length, self.what), self.what)
-        offset = header.uint()
-        self.sequences: dict[int, Sequence] = {}
-        for _ in range(header.uint()):
-            role = header.u8()
-            if role not in ROLES:
-                raise Unsupported(f"sequence role {role} in {self.what}")
-            require(role not in self.sequences, f"role {role} occurs twice in {self.what}")
-            self.sequences[role] = read_sequence(header, offset)
-            offset += sum(page.length for page in self.sequences[role].pages)
-        self._statistics = header.blob()
+        self.joined = LISTS in self.sequences
+        self.ranked = RANKS in self.sequences
         self._decoders: dict[tuple[int, int], Decoder] = {}
         self._list_pages: dict[int, ListPage] = {}
-        self.joined = LISTS in self.sequences
-        self._check_sequences()
-
-    def _check_sequences(self) -> None:
-        lengths = {role: sequence.length for role, sequence in self.sequences.items()}
-        count = self.entry.values
-        require(VALUES in lengths, f"{self.what} lists no values")
-        roles, allowed = set(lengths), {VALUES, RANKS}
-        if self.kind.strings:
-            allowed |= {PRESENCE, TOKEN_LEFTS, TOKEN_RIGHTS, ZSTD_DICTIONARY}
-        if self.kind.joinable and self.joined:
-            allowed |= {LISTS, TOKEN_LEFTS, TOKEN_RIGHTS}
-        require(roles <= allowed and not {RANKS, PRESENCE} <= roles, f"wrong roles in {self.what}")
-        right_lengths = (
-            lengths[VALUES] <= count
-            and lengths.get(RANKS, lengths[VALUES]) == count
-            and lengths.get(PRESENCE, count) == count
-            and lengths.get(LISTS, count) == count
-            and lengths.get(TOKEN_LEFTS) == lengths.get(TOKEN_RIGHTS)
-            and lengths.get(ZSTD_DICTIONARY, 1) == 1
-        )
-        require(right_lengths, f"a sequence in {self.what} has the wrong number of values")
-        at_most(lengths.get(TOKEN_LEFTS, 0), 2**20, "the number of tokens")
 
     def zones(self) -> list[Zone]:
-        return read_zones(self._statistics, self.entry.values, self.kind.strings)
+        return read_zones(self.header.statistics, self.entry.values, self.kind.strings)
 
     def _decoder(self, role: int, page: int) -> Decoder:
         if (role, page) not in self._decoders:
@@ -160,12 +104,19 @@ class Chunk:
             raise Damaged(f"the rank {rank!r} names no entry of its dictionary")
         return rank
 
+    def rank(self, i: int) -> int | None:
+        rank = self._look_up(RANKS, i)
+        return None if rank is None else self._checked_rank(rank)
+
+    def read_ranks(self) -> list[int | None]:
+        return [None if r is None else self._checked_rank(r) for r in self._read_sequence(RANKS)]
+
     def get(self, i: int) -> Item:
-        if RANKS in self.sequences:
-            rank = self._look_up(RANKS, i)
+        if self.ranked:
+            rank = self.rank(i)
             if rank is None:
                 return None
-            entry = self._look_up(VALUES, self._checked_rank(rank))
+            entry = self._look_up(VALUES, rank)
             require(entry is not None, "a chunk's dictionary has a null")
             return entry
         if PRESENCE in self.sequences and self._look_up(PRESENCE, i) is None:
@@ -173,20 +124,25 @@ class Chunk:
         return self._look_up(VALUES, i)
 
     def read_all(self) -> list[Item]:
-        read = {role: self._read_sequence(role) for role in self.sequences if role != LISTS}
+        roles = (role for role in OWN_ROLES if role in self.sequences)
+        read = {role: self._read_sequence(role) for role in roles if role not in (RANKS, LISTS)}
         values = read[VALUES]
-        if RANKS in read:
+        if self.ranked:
             require(None not in values, "a chunk's dictionary has a null")
-            return [None if r is None else values[self._checked_rank(r)] for r in read[RANKS]]
+            return [None if rank is None else values[rank] for rank in self.read_ranks()]
         if PRESENCE in read:
             return [None if p is None else v for p, v in zip(read[PRESENCE], values, strict=True)]
         return values
+
+    def stored_values(self) -> list[Item]:
+        """Its dictionary or else its own values, whether or not any row names them."""
+        return self._read_sequence(VALUES) if self.ranked else Chunk.read_all(self)
 
     def page_of_ends(self, page: int) -> NumberPage:
         """A page of a list's `ends`, whose running sum is the lists' starts."""
         decoder = cast(NumberPage, self._decoder(VALUES, page))
         steps = decoder.steps & (DIFFERENCES | SCALE | FLOATS)
-        direct = steps == DIFFERENCES and RANKS not in self.sequences
+        direct = steps == DIFFERENCES and not self.ranked
         require(direct, f"the list ends in {decoder.page.what} are not plain differences")
         return decoder
 
@@ -213,11 +169,15 @@ class Chunk:
         else:
             require(size in (None, items), f"a fixed-size list does not have {size} items")
 
-    def joined_list(self, i: int, part: slice) -> list[int]:
-        """In a joined chunk: the keys in a part of list `i`."""
+    def _find_list(self, i: int) -> tuple[Block, range]:
         page, place = divmod(i, 1 << self.sequences[LISTS].page_shift)
         block, items = self.list_page(page).find(place)
         self._check_list(self.get(i), len(items))
+        return block, items
+
+    def joined_list(self, i: int, part: slice) -> list[int]:
+        """In a joined chunk: the keys in a part of list `i`."""
+        block, items = self._find_list(i)
         return block.read(items[part])
 
     def read_lists(self, values: list[Item]) -> list[list[int]]:

@@ -1,10 +1,11 @@
 """A column's record, and how its streams make its values ("Footer", "Streams")."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from .chunks import ChunkEntry, Kind
+from .chunk_headers import ChunkEntry, Kind
+from .dependent_chunks import Parent, in_parent
 from .errors import Budget, Damaged, require
 from .keys import Float, from_keys, key_count
 from .notation import Fields, utf8
@@ -43,13 +44,20 @@ def own_stream_count(type_name: str) -> int:
     return 2 if type_name in ("dense union", "dictionary") else key_count(type_name)
 
 
-def stream_kind(type_: Type) -> Kind:
+def stream_kind(type_: Type, follows_rows: bool) -> Kind:
     size = type_.size if type_.name == "fixed-size list" else None
     joinable = False
     if type_.name in LISTS or (size is not None and size >= 2):
         item = type_.children[0].type.name
         joinable = item not in (*STRINGS, *NESTED) and own_stream_count(item) == 1
-    return Kind(type_.name in STRINGS, joinable, size)
+    return Kind(type_.name in STRINGS, joinable, size, type_.name in (*LISTS, *MAPS), follows_rows)
+
+
+def read_parent_list(record: Fields) -> list[tuple[int, int]]:
+    """The numbers of each parent's column and stream."""
+    if record.position == len(record.data) or record.u8() != 1:
+        return []
+    return [(record.uint(), record.uint()) for _ in range(record.uint())]
 
 
 class Column:
@@ -63,6 +71,24 @@ class Column:
         self.root = self._read_streams(
             record, self.field, follows_rows=True, nullable=self.field.nullable
         )
+        self.parent_list = read_parent_list(record)
+
+    def find_parents(self, column_count: int, column: Callable[[int], "Column"]) -> None:
+        """Checks the parent list, and gives the streams their parents."""
+        parents = []
+        for number, stream in self.parent_list:
+            what = f"column {number}, a parent of the column {self.field.name!r}"
+            require(number < column_count, f"there is no {what}")
+            with in_parent(what):
+                parent = column(number)
+                require(not parent.parent_list, "a parent has parents")
+                require(stream < len(parent.streams), f"there is no stream {stream}")
+                follows_rows = parent.streams[stream].kind.follows_rows
+                require(follows_rows, f"stream {stream} does not follow the rows")
+            what = f"the column {parent.field.name!r}, a parent of the column {self.field.name!r}"
+            parents.append(Parent(parent.streams[stream].chunk, what))
+        for own in self.streams:
+            own.parents = parents
 
     def _read_streams(
         self, record: Fields, field: Field, follows_rows: bool, nullable: bool
@@ -70,8 +96,9 @@ class Column:
         type_, first = field.type, len(self.streams)
         for number in range(own_stream_count(type_.name)):
             generations = type_.name == "dictionary" and number == 1
-            entries = self._read_chunk_list(record, follows_rows and not generations)
-            self.streams.append(Stream(self.data, entries, stream_kind(type_), self.budget))
+            kind = stream_kind(type_, follows_rows and not generations)
+            entries = self._read_chunk_list(record, kind.follows_rows)
+            self.streams.append(Stream(self.data, entries, kind, self.budget))
         own = range(first, len(self.streams))
         children = type_.children
         if type_.name in ("dictionary", "run-end encoded"):
@@ -118,7 +145,9 @@ class Column:
     def check_strings(self, node: Node) -> None:
         """Checks all strings, as reading the rows passes over those that no row names."""
         if node.field.type.name in STRINGS:
-            for item in DecodedStream(self.streams[node.streams[0]]).items:
+            stream = self.streams[node.streams[0]]
+            stored = (item for chunk in stream.chunks() for item in chunk.stored_values())
+            for item in (*DecodedStream(stream).items, *stored):
                 if isinstance(item, bytes):
                     string_value(node.field.type, item)
         for child in node.children:

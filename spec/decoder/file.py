@@ -61,14 +61,19 @@ class File:
         self.key_index_count = len(self._key_indexes)
         self._columns: dict[int, Column] = {}
 
-    def _column(self, number: int) -> Column:
+    def _parsed(self, number: int) -> Column:
         if number not in self._columns:
             record = Fields(self._records[number], f"the record of column {number}")
             self._columns[number] = Column(self.data, record, self.group_rows, self.budget)
         return self._columns[number]
 
+    def _column(self, number: int) -> Column:
+        column = self._parsed(number)
+        column.find_parents(self.column_count, self._parsed)
+        return column
+
     def column(self, number: int) -> Column:
-        """One column, with a fresh limit. It reads even if others are damaged or unsupported."""
+        """One column, with a fresh limit. Of the others, it needs only its parents."""
         self.budget.renew()
         return self._column(number)
 

@@ -12,6 +12,7 @@ from .pages import BINS, RUNS, TUPLES, Page
 
 NULLS, DIFFERENCES, SCALE, FLOATS = 1, 2, 4, 8
 DECIMAL_DOUBLE, DECIMAL_SINGLE, WIDENED_SINGLE = 0, 1, 2
+DECIMAL_WIDTHS = {DECIMAL_DOUBLE: 64, DECIMAL_SINGLE: 32}
 
 
 class Bins:
@@ -57,6 +58,10 @@ Model = Bins | Runs | Tuples
 MODELS: dict[int, type[Model]] = {BINS: Bins, RUNS: Runs, TUPLES: Tuples}
 
 
+def decimal_key(form: int, n: int, power_of_ten: float) -> int:
+    return Float.nearest(DECIMAL_WIDTHS[form], float(n) / power_of_ten).key()
+
+
 class FloatStep:
     def __init__(self, table: Fields) -> None:
         self.form = table.u8()
@@ -75,8 +80,7 @@ class FloatStep:
         place = signed(n - self.first_exception)
         if 0 <= place < len(self.exceptions):
             return self.exceptions[place]
-        width = 64 if self.form == DECIMAL_DOUBLE else 32
-        return Float.nearest(width, float(n) / self.power_of_ten).key()
+        return decimal_key(self.form, n, self.power_of_ten)
 
 
 class NumberPage:

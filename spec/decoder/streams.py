@@ -5,7 +5,9 @@ from functools import cached_property, partial
 from itertools import accumulate
 from typing import cast
 
-from .chunks import VALUES, Chunk, ChunkEntry, Item, Kind
+from .chunk_headers import VALUES, ChunkEntry, ChunkHeader, Kind
+from .chunks import Chunk, Item
+from .dependent_chunks import DependentChunk, Parent
 from .errors import Budget, Damaged, at_most, require
 
 
@@ -19,13 +21,20 @@ class Stream:
         self.budget = budget
         self.firsts = list(accumulate((entry.values for entry in entries), initial=0))
         self.length = at_most(self.firsts[-1], 2**62, "the number of values in a stream")
+        self.parents: list[Parent] = []  # those of its column
         self._chunks: dict[int, Chunk] = {}
 
     def chunk(self, number: int) -> Chunk:
         if number not in self._chunks:
-            entry, earlier = self.entries[number], partial(self._earlier, number)
-            self._chunks[number] = Chunk(self.data, entry, self.kind, earlier, self.budget)
+            self._chunks[number] = self._open(number)
         return self._chunks[number]
+
+    def _open(self, number: int) -> Chunk:
+        header = ChunkHeader(self.data, self.entries[number])
+        ordinary = self.data, header, self.kind, partial(self._earlier, number), self.budget
+        if header.link is None:
+            return Chunk(*ordinary)
+        return DependentChunk(*ordinary, header.link, self.parents, number)
 
     def _earlier(self, number: int, distance: int) -> Chunk:
         require(distance <= number, "a codebook is borrowed from before the first chunk")
