@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::pairs::Pairs;
 use super::train::train;
 use super::trie::Trie;
-use super::{FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Token, Vocabulary};
+use super::{BYTES_A_PART, FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Vocabulary};
 use crate::bits::{BitWriter, width_of};
 use crate::model::bins::{Bin, BinCode, Histogram};
 use crate::model::pairs::{MIN_USES, uses};
@@ -16,14 +16,20 @@ use crate::model::tuning::Estimate;
 use crate::model::{Tuning, id, sample_positions};
 use crate::page::{Draft, EncodedPage};
 
-/// Pages are parsed in parts of two to this power values, so that threads can share one.
-const PART_SHIFT: u32 = 9;
 /// Rough figures for compressed text, to choose a block length before anything is parsed.
 const BITS_A_BYTE: f32 = 4.0;
 const SKIP_NS_A_BYTE: f32 = 0.8;
 
 fn shared_len(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    for (at, (&a, &b)) in words.enumerate() {
+        if a != b {
+            let difference = u64::from_le_bytes(a) ^ u64::from_le_bytes(b);
+            return 8 * at + difference.trailing_zeros() as usize / 8;
+        }
+    }
+    let same = a.len().min(b.len()) / 8 * 8;
+    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
 }
 
 /// The values as they are coded: less the start that each shares with the one before it.
@@ -89,8 +95,9 @@ impl<'a> Suffixes<'a> {
 
 pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStrings {
     let suffixes = Suffixes::new(strings, page_shift, tuning);
-    let vocabulary = train(|at| suffixes.get(at), strings.len(), suffixes.bytes(), tuning);
-    let part_shift = PART_SHIFT.min(page_shift);
+    let bytes = suffixes.bytes();
+    let vocabulary = train(|at| suffixes.get(at), strings.len(), bytes, tuning);
+    let part_shift = (BYTES_A_PART / (bytes / strings.len() + 1)).max(1).ilog2().min(page_shift);
     let parts = parse(&suffixes, &vocabulary, 1 << part_shift);
     let letters = Letters::new(&vocabulary, &uses(vocabulary.len(), &parts));
 
@@ -104,27 +111,20 @@ pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStr
 
 /// The tokens of each part, without any that is too rare to pay for its place in the table.
 fn parse(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<Vec<u16>> {
-    let (trie, count) = (Trie::new(vocabulary, |_| true), suffixes.strings.len());
-    let part = |first: usize| {
-        let mut tokens = Vec::new();
-        for at in first..count.min(first + part_len) {
-            trie.parse(Token { bytes: suffixes.get(at), closes: true }, &mut tokens);
-        }
-        tokens.shrink_to_fit();
-        tokens
-    };
+    let (trie, count) = (Trie::new(vocabulary), suffixes.strings.len());
+    let part =
+        |first: usize| trie.parse((first..count.min(first + part_len)).map(|at| suffixes.get(at)));
     let parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
 
     let uses = uses(vocabulary.len(), &parts);
     let stays: Vec<bool> =
         (0..uses.len()).map(|at| at < FIRST_PAIR || uses[at] >= MIN_USES).collect();
-    let trie = Trie::new(vocabulary, |token| stays[token]);
     let respell = |part: Vec<u16>| {
         let mut tokens = Vec::with_capacity(part.len() + part.len() / 16);
         for token in part {
             match stays[usize::from(token)] {
                 true => tokens.push(token),
-                false => trie.parse(vocabulary.get(token.into()), &mut tokens),
+                false => trie.respell(vocabulary.get(token.into()), &stays, &mut tokens),
             }
         }
         tokens

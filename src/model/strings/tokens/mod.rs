@@ -23,6 +23,8 @@ const EMPTY: usize = 256;
 const FIRST_PAIR: usize = 257;
 /// A front-coded block holds at most two to this power values.
 const MAX_FRONT_CODED_SHIFT: u32 = 5;
+/// Text is parsed in parts of about this size, so that threads can share a page or a sample.
+const BYTES_A_PART: usize = 48 << 10;
 
 /// A piece of text, and whether it ends its value.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -50,6 +52,7 @@ impl Vocabulary {
         self.closes.len()
     }
 
+    #[inline(always)]
     fn get(&self, number: usize) -> Token<'_> {
         Token { bytes: self.pieces.get(number), closes: self.closes[number] }
     }

@@ -3,16 +3,14 @@
 use rayon::prelude::*;
 
 use super::trie::Trie;
-use super::{Token, Vocabulary};
+use super::{BYTES_A_PART, Vocabulary};
 use crate::limits::MAX_TOKEN_LEN;
 use crate::model::Tuning;
 use crate::model::pairs::{self, Learner, MIN_USES};
 
 const MAX_TOKENS: usize = u16::MAX as usize - 1;
-/// Bounds the trie, whose slots are numbered in 24 bits.
+/// Bounds the trie, and what a reader spells out.
 const MAX_VOCABULARY_BYTES: usize = 2 << 20;
-/// Text is parsed in parts of about this size, so that threads can share even a small sample.
-const BYTES_A_TASK: usize = 8 << 10;
 
 struct Training<F> {
     vocabulary: Vocabulary,
@@ -27,7 +25,7 @@ pub fn train<'a>(
     bytes: usize,
     tuning: &Tuning,
 ) -> Vocabulary {
-    let values_a_task = (BYTES_A_TASK / (bytes / count.max(1)).max(1)).max(1);
+    let values_a_task = (BYTES_A_PART / (bytes / count.max(1)).max(1)).max(1);
     let mut training = Training { vocabulary: Vocabulary::new(), text, values_a_task };
     pairs::train(&mut training, count, bytes, tuning);
     training.vocabulary
@@ -41,14 +39,8 @@ impl<'a, F: Fn(usize) -> &'a [u8] + Sync> Learner for Training<F> {
     }
 
     fn parse(&self, values: &[usize]) -> Vec<Vec<u16>> {
-        let trie = Trie::new(&self.vocabulary, |_| true);
-        let parse = |values: &[usize]| {
-            let mut tokens = Vec::new();
-            for &at in values {
-                trie.parse(Token { bytes: (self.text)(at), closes: true }, &mut tokens);
-            }
-            tokens
-        };
+        let trie = Trie::new(&self.vocabulary);
+        let parse = |values: &[usize]| trie.parse(values.iter().map(|&at| (self.text)(at)));
         values.par_chunks(self.values_a_task).map(parse).collect()
     }
 
