@@ -137,10 +137,14 @@ fn primitive_array<T: ArrowPrimitiveType>(
     nulls: Option<NullBuffer>,
     data_type: &DataType,
 ) -> ArrayRef {
-    Arc::new(
-        PrimitiveArray::<T>::new(ScalarBuffer::from(values), nulls)
-            .with_data_type(data_type.clone()),
-    )
+    use DataType::*;
+    let array = PrimitiveArray::<T>::new(ScalarBuffer::from(values), nulls);
+    match data_type {
+        Timestamp(_, Some(_)) | Decimal32(..) | Decimal64(..) | Decimal128(..) | Decimal256(..) => {
+            Arc::new(array.with_data_type(data_type.clone()))
+        }
+        _ => Arc::new(array),
+    }
 }
 
 /// The array of a primitive type that has these values.

@@ -6,7 +6,10 @@
 
 use std::ops::Range;
 
-use crate::bits::{BitWriter, low_bits, peek, width_of};
+use crate::bits::{BitWriter, PEEK_BITS, low_bits, peek, width_of};
+
+/// The blocks of a group, unless the user says otherwise.
+pub const USUAL_BLOCKS: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Tree {
@@ -28,6 +31,12 @@ pub struct Node {
 }
 
 impl Tree {
+    /// For a tree of the usual size: the same, but the compiler knows that and unrolls its loops.
+    #[inline(always)]
+    pub fn usual(self) -> Self {
+        Self { blocks: USUAL_BLOCKS, ..self }
+    }
+
     #[inline(always)]
     pub fn levels(self) -> u32 {
         width_of(self.blocks as u64 - 1)
@@ -90,6 +99,33 @@ impl Tree {
             level_at += self.level_bits(level);
         }
         start..end
+    }
+
+    /// [`Self::expand`] for all of a tree of the usual size, with four nodes from each `peek`.
+    #[inline(always)]
+    pub fn expand_usual(
+        self,
+        bytes: &[u8],
+        mut at: usize,
+        span: Range<u64>,
+        bounds: &mut [u64; USUAL_BLOCKS + 1],
+    ) {
+        if 4 * (self.length_bits + 1) > PEEK_BITS {
+            return self.expand(bytes, at, span, 0, bounds);
+        }
+        (bounds[0], bounds[USUAL_BLOCKS]) = (span.start, span.end);
+        // The level, the first node and the number of nodes.
+        macro_rules! nodes {
+            ($(($level:expr, $first:expr, $count:expr))+) => {$(
+                let (mut word, width) = (peek(bytes, at), self.length_bits + $level);
+                for number in $first..$first + $count {
+                    let (left, least) = (number << ($level + 1), self.least_length << $level);
+                    bounds[left + (1 << $level)] = bounds[left] + low_bits(word, width) + least;
+                    (word, at) = (word >> width, at + width as usize);
+                }
+            )+};
+        }
+        nodes!((3, 0, 1)(2, 0, 2)(1, 0, 4)(0, 0, 4)(0, 4, 4));
     }
 
     /// Fills `bounds` with the start of each block from `first` on, and the end of the last.

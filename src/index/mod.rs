@@ -7,6 +7,7 @@ use std::ops::Range;
 use crate::bits::{BitWriter, ByteReader, PutBytes, low_bits, peek, width_of};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_PAGE_SHIFT;
+use fenwick::USUAL_BLOCKS;
 pub use fenwick::{Node, Tree};
 
 /// With [`MAX_PAGE_SHIFT`] levels above it, a tree node still fits one `peek`.
@@ -158,7 +159,13 @@ impl Index {
                 let record = (group * self.record_bits) & 7;
                 let tree_at = record + self.address_bits as usize;
                 let span = self.group_span(bytes, record, first + (1 << group_shift));
-                self.tree(first, group_shift).descend(bytes, tree_at, span, block - first, visit)
+                match self.tree(first, group_shift) {
+                    tree @ Tree { blocks: USUAL_BLOCKS, .. } => {
+                        let (tree, block) = (tree.usual(), (block - first) % USUAL_BLOCKS);
+                        tree.descend(bytes, tree_at, span, block, visit)
+                    }
+                    tree => tree.descend(bytes, tree_at, span, block - first, visit),
+                }
             }
             _ => {
                 let start = self.listed_sum(bytes, 0..block);
@@ -185,7 +192,12 @@ impl Index {
                     let tree_at = record + self.address_bits as usize;
                     let wanted = &mut bounds[block - first..=next.min(end) - first];
                     let tree = self.tree(group_first, group_shift);
-                    tree.expand(bytes, tree_at, span, block - group_first, wanted);
+                    match wanted.first_chunk_mut() {
+                        Some(all) if tree.blocks == USUAL_BLOCKS => {
+                            tree.expand_usual(bytes, tree_at, span, all)
+                        }
+                        _ => tree.expand(bytes, tree_at, span, block - group_first, wanted),
+                    }
                     (block, record) = (next, record + self.record_bits);
                 }
             }
@@ -196,7 +208,8 @@ impl Index {
                 }
             }
         }
-        let ordered = bounds.is_sorted() && bounds[end - first] <= self.total;
+        let rises = bounds.iter().zip(&bounds[1..]).fold(true, |rises, (a, b)| rises & (a <= b));
+        let ordered = rises && bounds[end - first] <= self.total;
         ensure!(ordered, "the index leaves the payload");
         Ok(())
     }

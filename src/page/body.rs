@@ -1,7 +1,7 @@
 //! Everything after a page's header. All reads of it pass through here, so none skips a checksum.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::bits::{ByteReader, cpu, has_checksum};
 use crate::error::{Checked, Fault, ensure};
@@ -14,6 +14,8 @@ pub struct Body {
     pub offset: u64,
     len: usize,
     segments: Box<[Segment]>,
+    /// Once none is left, a read need not look at their flags.
+    unverified: AtomicUsize,
 }
 
 struct Segment {
@@ -48,7 +50,8 @@ impl Body {
         let segments = checksums
             .iter()
             .map(|&bytes| Segment { checksum: u32::from_le_bytes(bytes), verified: false.into() });
-        Ok(Self { offset: place.start, len, segments: segments.collect() })
+        let unverified = checksums.len().into();
+        Ok(Self { offset: place.start, len, segments: segments.collect(), unverified })
     }
 
     /// The body from `range.start` on, checked up to `range.end`.
@@ -61,7 +64,7 @@ impl Body {
         }
         let (first, last) = (range.start / SEGMENT_BYTES, (range.end - 1) / SEGMENT_BYTES);
         let verified = |number: usize| self.segments[number].verified.load(Relaxed);
-        if !(verified(first) && verified(last) && last - first < 2) {
+        if !(self.is_verified() || verified(first) && verified(last) && last - first < 2) {
             self.check_once(file, first..last + 1)?;
         }
         Ok(Window::borrowed(&file[self.offset as usize + range.start..]))
@@ -70,7 +73,14 @@ impl Body {
     /// Starts loading the flag that tells whether the byte at `at` has been checked.
     #[inline(always)]
     pub fn prefetch_flag(&self, at: usize) {
-        cpu::prefetch(&self.segments, at / SEGMENT_BYTES);
+        if !self.is_verified() {
+            cpu::prefetch(&self.segments, at / SEGMENT_BYTES);
+        }
+    }
+
+    #[inline(always)]
+    fn is_verified(&self) -> bool {
+        self.unverified.load(Relaxed) == 0
     }
 
     #[cold]
@@ -80,7 +90,9 @@ impl Body {
             if !self.segments[number].verified.load(Relaxed) {
                 let start = number * SEGMENT_BYTES;
                 self.check(number, &body[start..self.len.min(start + SEGMENT_BYTES)])?;
-                self.segments[number].verified.store(true, Relaxed);
+                if !self.segments[number].verified.swap(true, Relaxed) {
+                    self.unverified.fetch_sub(1, Relaxed);
+                }
             }
         }
         Ok(())

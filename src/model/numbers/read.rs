@@ -10,8 +10,10 @@ use crate::model::bins::Bin;
 use crate::page::{Page, STRIP_BLOCKS};
 use crate::source::Source;
 
-/// About this many values decode in bulk in the time of one lookup.
-const VALUES_A_LOOKUP: usize = 24;
+/// About this many values decode in bulk in the time of one lookup, if they take next to no bits.
+const VALUES_A_LOOKUP: u64 = 256;
+/// Bits and steps make a value take longer, by up to so many times.
+const MOST_WORK: u64 = 7;
 
 pub struct NumberPage {
     pub page: Page,
@@ -162,8 +164,9 @@ impl NumberPage {
             return Ok(());
         }
         let (first, last) = (local(rows[0]), local(rows[rows.len() - 1]));
-        if self.fixed.is_none() && last - first < rows.len() * VALUES_A_LOOKUP {
+        if self.fixed.is_none() && self.pays_to_decode(last - first, rows.len()) {
             let mut all = Numbers::default();
+            all.values.try_reserve(last - first + 64)?;
             self.decode(source, first..last + 1, &mut all)?;
             rows.iter().for_each(|&row| out.push(all.get(local(row) - first)));
             return Ok(());
@@ -184,6 +187,14 @@ impl NumberPage {
                 )
             },
         )
+    }
+
+    fn pays_to_decode(&self, between: usize, lookups: usize) -> bool {
+        let (values, bits) = (self.page.values as u64, self.page.index.total);
+        let steps =
+            u64::from(self.recipe.seeds.is_some()) + u64::from(self.recipe.floats.is_some());
+        let work = (values * (1 + 2 * steps) + 4 * bits).min(MOST_WORK * values);
+        between as u64 * work < lookups as u64 * VALUES_A_LOOKUP * values
     }
 
     /// Appends a range of values, which is not empty.
