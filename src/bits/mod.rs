@@ -6,7 +6,9 @@ mod packed;
 mod tail;
 
 pub use bytes::{ByteReader, PutBytes, has_checksum, strip_checksum};
-pub use packed::{BitReader, BitWriter, PEEK_BITS, low_bits, peek, read_bits, width_of};
+pub use packed::{
+    BitReader, BitWriter, PEEK_BITS, SHORT_BITS, low_bits, peek, read_bits, width_of,
+};
 pub use tail::{Tail, collect};
 
 /// For each length, ones over that many bytes. Shifts of 128 bits are slow.

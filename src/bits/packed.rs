@@ -2,10 +2,14 @@
 
 use std::ops::Range;
 
+use super::Tail;
 use crate::error::{Checked, ensure};
 
 /// How many of the bits that [`peek`] returns are always real.
 pub const PEEK_BITS: u32 = 57;
+
+/// The widest field for [`BitWriter::put_short`].
+pub const SHORT_BITS: u32 = 56;
 
 /// The number of bits that `value` needs; none for zero.
 #[inline(always)]
@@ -81,6 +85,22 @@ impl BitWriter {
             self.put(first.0, first.1);
             self.put(second.0, second.1);
         }
+    }
+
+    /// Appends fields of up to [`SHORT_BITS`], each as its value and its width, with no branch.
+    #[inline(always)]
+    pub fn put_short(&mut self, fields: impl ExactSizeIterator<Item = (u64, u32)>) {
+        let mut bytes = Tail::new(&mut self.bytes, 7 * fields.len() + 16);
+        let (mut word, mut bits) = (self.pending, self.pending_bits);
+        let mut put = |(value, width): (u64, u32)| {
+            debug_assert!(width_of(value) <= width && width <= SHORT_BITS);
+            (word, bits) = (word | value << bits, bits + width);
+            bytes.put_first(&word.to_le_bytes(), (bits as usize / 8) % 8);
+            (word, bits) = (word >> (bits & 56), bits % 8);
+        };
+        put((0, 0));
+        fields.for_each(put);
+        (self.pending, self.pending_bits) = (word, bits);
     }
 
     /// Appends these bits of `bytes`.

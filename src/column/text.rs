@@ -5,19 +5,21 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    BinaryType, BinaryViewType, ByteArrayType, LargeBinaryType, LargeUtf8Type, StringViewType,
-    Utf8Type,
+    BinaryType, BinaryViewType, ByteArrayType, ByteViewType, LargeBinaryType, LargeUtf8Type,
+    StringViewType, Utf8Type,
 };
-use arrow_array::{Array, ArrayRef, FixedSizeBinaryArray, GenericByteArray};
+use arrow_array::{Array, ArrayRef, FixedSizeBinaryArray, GenericByteArray, GenericByteViewArray};
 use arrow_buffer::{ArrowNativeType, NullBuffer};
+use arrow_data::ByteView;
 use arrow_schema::DataType;
 
-use super::text_arrays::{Form, Plain, Views};
+use super::text_arrays::{Form, INLINE_BYTES, Plain, Views};
 use super::{
     Buffered, Shape, Shred, Streams, for_each_stretch, invalid_array, null_buffer, too_many,
 };
+use crate::bits::Tail;
 use crate::error::{Checked, ensure};
-use crate::model::strings::Strings;
+use crate::model::strings::{SHORT_COPY, Strings};
 use crate::source::Source;
 use crate::stream::{
     BYTES_A_VALUE, ChunkKey, Context, Ranked, Selection, Stream, StringChunk, Text,
@@ -37,6 +39,27 @@ fn append_plain<T: ByteArrayType>(
     out.ends.extend(offsets[1..].iter().map(|end| start + end.as_usize() - first));
 }
 
+fn append_views<T: ByteViewType>(
+    array: &GenericByteViewArray<T>,
+    range: Range<usize>,
+    out: &mut Strings,
+) {
+    let views = &array.views()[range];
+    let bytes: usize = views.iter().map(|&view| view as u32 as usize).sum();
+    let (mut to, buffers) = (Tail::new(&mut out.bytes, bytes + SHORT_COPY), array.data_buffers());
+    out.ends.extend(views.iter().map(|&view| {
+        let ByteView { length, buffer_index, offset, .. } = view.into();
+        match length as usize {
+            len @ ..=INLINE_BYTES => to.put_first(&view.to_le_bytes()[4..], len),
+            len => {
+                let from = &buffers[buffer_index as usize][offset as usize..];
+                to.put_strides::<SHORT_COPY>(from, len);
+            }
+        }
+        to.len()
+    }));
+}
+
 impl Shred for Shredder {
     fn append(&mut self, array: &dyn Array, range: Range<usize>) -> u64 {
         for_each_stretch(array, range, |stretch, valid| {
@@ -49,14 +72,8 @@ impl Shred for Shredder {
                 DataType::LargeUtf8 => append_plain(array.as_string::<i64>(), stretch, out),
                 DataType::Binary => append_plain(array.as_binary::<i32>(), stretch, out),
                 DataType::LargeBinary => append_plain(array.as_binary::<i64>(), stretch, out),
-                DataType::Utf8View => {
-                    let array = array.as_string_view();
-                    stretch.for_each(|at| out.push(array.value(at).as_bytes()));
-                }
-                DataType::BinaryView => {
-                    let array = array.as_binary_view();
-                    stretch.for_each(|at| out.push(array.value(at)));
-                }
+                DataType::Utf8View => append_views(array.as_string_view(), stretch, out),
+                DataType::BinaryView => append_views(array.as_binary_view(), stretch, out),
                 _ => {
                     let array = array.as_fixed_size_binary();
                     stretch.for_each(|at| out.push(array.value(at)));

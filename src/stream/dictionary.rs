@@ -1,36 +1,126 @@
 //! Sorted dictionaries: a chunk's distinct values, and each value's rank among them.
 
-use std::hash::Hash;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::ops::Range;
 
 use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
+use crate::bits::BYTE_MASKS;
 use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault, ensure};
+use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
+use crate::model::strings::Strings;
 
-/// The distinct values in rising order, and a rank for each value that `nulls` does not flag.
-/// `None` if there are more than `most`.
-pub fn rank<T: Copy + Ord + Hash + Send>(
+/// The distinct numbers in rising order, and a rank for each that is not null. `None` if there are
+/// more than `most`.
+pub fn rank_numbers(numbers: &Numbers, most: usize) -> Option<(Vec<i64>, Numbers)> {
+    let Numbers { values, nulls } = numbers;
+    let (least, greatest) = min_max(values);
+    if greatest.abs_diff(least) >= 2 * values.len() as u64 {
+        return rank(values.iter().copied(), nulls, most);
+    }
+    // A slot for each number in the range spares hashing and sorting.
+    let slot = |value: i64| value.abs_diff(least) as usize;
+    let mut rank_of = vec![0u32; slot(greatest) + 1];
+    (0..values.len()).filter_map(|at| numbers.get(at)).for_each(|value| rank_of[slot(value)] = 1);
+    let mut entries = Vec::new();
+    for (rank, value) in rank_of.iter_mut().zip(least..=greatest).filter(|(seen, _)| **seen > 0) {
+        *rank = entries.len() as u32;
+        entries.push(value);
+    }
+    (entries.len() <= most).then(|| {
+        let ranks = values.iter().map(|&value| rank_of[slot(value)].into()).collect();
+        (entries, with_nulls(ranks, nulls))
+    })
+}
+
+/// [`rank_numbers`] for strings.
+pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(Strings, Numbers)> {
+    let spans = || (0..strings.len()).map(|at| strings.start(at)..strings.ends[at]);
+    // The first 15 bytes, and a length that breaks ties, as a number that is in the strings' order.
+    let head = |span: Range<usize>| {
+        let (rest, len) = (&strings.bytes[span.start..], span.len().min(HEAD_BYTES));
+        let word = match rest.first_chunk() {
+            Some(&bytes) => u128::from_le_bytes(bytes),
+            None => rest.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)),
+        };
+        (word & BYTE_MASKS[len]).swap_bytes() | len as u128
+    };
+    if spans().any(|span| span.len() > HEAD_BYTES) {
+        let hasher = RandomState::default();
+        let long = spans().map(|span| {
+            let rest = &strings.bytes[span.clone()][span.len().min(HEAD_BYTES)..];
+            let head = head(span);
+            Long { head, rest, hash: hasher.hash_one((head, rest)) }
+        });
+        let (entries, ranks) = rank(long, nulls, most)?;
+        return Some((spelled(entries.iter().map(|entry| (entry.head, entry.rest))), ranks));
+    }
+    let (entries, ranks) = rank(spans().map(head), nulls, most)?;
+    Some((spelled(entries.into_iter().map(|head| (head, &[][..]))), ranks))
+}
+
+const HEAD_BYTES: usize = 15;
+
+/// A string that keeps its hash, for when the table grows.
+#[derive(Clone, Copy, Eq, PartialOrd, Ord)]
+struct Long<'a> {
+    head: u128,
+    rest: &'a [u8],
+    hash: u64,
+}
+
+impl PartialEq for Long<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        let is_same_rest = || self.rest.is_empty() || self.rest == other.rest;
+        self.head == other.head && self.rest.len() == other.rest.len() && is_same_rest()
+    }
+}
+
+impl Hash for Long<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+fn spelled<'a>(entries: impl Iterator<Item = (u128, &'a [u8])>) -> Strings {
+    let mut strings = Strings::default();
+    for (head, rest) in entries {
+        strings.bytes.extend_from_slice(&head.to_be_bytes()[..usize::from(head as u8)]);
+        strings.push(rest);
+    }
+    strings
+}
+
+fn with_nulls(values: Vec<i64>, nulls: &[bool]) -> Numbers {
+    let mut ranks = Numbers { values, nulls: nulls.to_vec() };
+    if !nulls.is_empty() {
+        ranks.zero_nulls(0);
+    }
+    ranks
+}
+
+fn rank<T: Copy + Ord + Hash + Send>(
     values: impl ExactSizeIterator<Item = T>,
     nulls: &[bool],
     most: usize,
 ) -> Option<(Vec<T>, Numbers)> {
     let mut seen: HashMap<T, u32> = HashMap::default();
     let mut ranks = Vec::with_capacity(values.len());
-    let mut last = None;
     for (at, value) in values.enumerate() {
-        let number = match last {
-            _ if nulls.get(at) == Some(&true) => 0,
-            Some((same, number)) if same == value => number,
-            _ => {
-                let next = seen.len() as u32;
-                last.insert((value, *seen.entry(value).or_insert(next))).1
+        let number = match seen.get(&value) {
+            Some(&number) => number,
+            None if nulls.get(at) == Some(&true) => 0,
+            None if seen.len() == most => return None,
+            None => {
+                seen.insert(value, seen.len() as u32);
+                seen.len() as u32 - 1
             }
         };
-        if seen.len() > most {
-            return None;
-        }
         ranks.push(i64::from(number));
     }
     let mut sorted: Vec<(T, u32)> = seen.into_iter().collect();
@@ -38,8 +128,7 @@ pub fn rank<T: Copy + Ord + Hash + Send>(
     let mut rank_of = vec![0u32; sorted.len().max(1)];
     sorted.iter().zip(0..).for_each(|(&(_, number), rank)| rank_of[number as usize] = rank);
     ranks.iter_mut().for_each(|rank| *rank = rank_of[*rank as usize].into());
-    let entries = sorted.into_iter().map(|entry| entry.0).collect();
-    Some((entries, Numbers { values: ranks, nulls: nulls.to_vec() }))
+    Some((sorted.into_iter().map(|entry| entry.0).collect(), with_nulls(ranks, nulls)))
 }
 
 /// A guess, from how often a sample repeats itself, at whether under half the values are distinct.

@@ -24,12 +24,28 @@ fn table_len(least: i64, greatest: i64, uses: usize) -> Option<usize> {
     (range < 8 * uses as u64 + 64).then(|| range as usize + 1)
 }
 
+/// How often each of `len` numbers from `least` on occurs.
+fn count(numbers: &[i64], least: i64, len: usize) -> Vec<u32> {
+    let place = |number: &i64| number.wrapping_sub(least) as usize;
+    // Counting the same number again has to wait, unless neighbours have counters of their own.
+    let (fours, rest) =
+        if 16 * len < numbers.len() { numbers.as_chunks() } else { (&[][..], numbers) };
+    let mut apart = vec![[0u32; 4]; if fours.is_empty() { 0 } else { len }];
+    for four in fours {
+        let four: &[i64; 4] = four;
+        (0..4).for_each(|lane| apart[place(&four[lane])][lane] += 1);
+    }
+    let mut counts = Vec::from_iter(apart.iter().map(|counts| counts.iter().sum::<u32>()));
+    counts.resize(len, 0);
+    rest.iter().for_each(|number| counts[place(number)] += 1);
+    counts
+}
+
 impl Histogram {
     pub fn of(numbers: &[i64]) -> Self {
         let (least, greatest) = min_max(numbers);
         let entries = if let Some(len) = table_len(least, greatest, numbers.len()) {
-            let mut counts = vec![0u32; len];
-            numbers.iter().for_each(|number| counts[number.wrapping_sub(least) as usize] += 1);
+            let counts = count(numbers, least, len);
             let seen = counts.iter().enumerate().filter(|(_, count)| **count > 0);
             seen.map(|(at, &count)| (least + at as i64, count.into())).collect()
         } else {

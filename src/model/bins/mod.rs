@@ -12,10 +12,13 @@ pub use decoder::{BinDecoder, Letters, Narrow};
 pub use histogram::{Finder, Histogram, min_max};
 
 use super::Code;
-use crate::bits::{BitReader, BitWriter, ByteReader, PutBytes, log2, unzigzag, width_of, zigzag};
+use crate::bits::cpu::accelerated;
+use crate::bits::{
+    BitReader, BitWriter, ByteReader, PutBytes, SHORT_BITS, log2, unzigzag, width_of, zigzag,
+};
 use crate::code::{Codeword, PrefixCode, letter_bits};
 use crate::error::{Checked, Fault, ensure};
-use crate::limits::MAX_LETTERS;
+use crate::limits::{MAX_CODE_BITS, MAX_LETTERS};
 
 /// Keeps a decode table within 8 KiB.
 const USUAL_CODE_BITS: u32 = 11;
@@ -152,6 +155,7 @@ impl BinCode {
     pub fn encoder(&self, greatest: i64, count: usize) -> BinEncoder {
         BinEncoder {
             finder: Finder::new(self.bins.iter().map(|bin| bin.lower).collect(), greatest, count),
+            is_short: self.bins.iter().all(|bin| bin.width + MAX_CODE_BITS < SHORT_BITS),
             letters: self.bins.iter().copied().zip(self.code.codewords()).collect(),
         }
     }
@@ -179,6 +183,7 @@ pub fn few_bins(numbers: &Histogram, most: usize, mut bits_a_bin: f32) -> (Vec<B
 pub struct BinEncoder {
     finder: Finder,
     letters: Vec<(Bin, Codeword)>,
+    is_short: bool,
 }
 
 impl BinEncoder {
@@ -188,6 +193,24 @@ impl BinEncoder {
     pub fn letter(&self, number: i64) -> (u64, u32, u64, u32) {
         let (bin, word) = self.letters[self.finder.find(number)];
         (word.bits.into(), word.len.into(), number.wrapping_sub(bin.lower) as u64, bin.width)
+    }
+
+    pub fn put_all(&self, numbers: &[i64], out: &mut BitWriter) {
+        if !self.is_short {
+            return numbers.iter().for_each(|&number| self.put(number, out));
+        }
+        accelerated(
+            #[inline(always)]
+            || {
+                out.put_short(numbers.iter().map(
+                    #[inline(always)]
+                    |&number| {
+                        let (word, code_bits, offset, width) = self.letter(number);
+                        (word | offset << code_bits, code_bits + width)
+                    },
+                ))
+            },
+        );
     }
 
     #[inline(always)]

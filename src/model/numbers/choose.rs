@@ -4,8 +4,9 @@ use super::delta::{Seeds, differences};
 use super::floats::FloatForm;
 use super::plain::{INDEX_BITS, LETTER_NS, Plain};
 use super::scale::Scale;
-use super::{Blocks, CODERS, Coder, NumberSlice, Recipe};
-use crate::bits::BitWriter;
+use super::{Blocks, CODERS, Coder, NumberSlice, Recipe, Sample};
+use crate::bits::cpu::accelerated;
+use crate::bits::{BitWriter, collect};
 use crate::index::IndexKind;
 use crate::model::bins::{Bin, BinCode, Histogram, min_max};
 use crate::model::tuning::Estimate;
@@ -112,10 +113,11 @@ impl Plan {
 
     fn try_coders(&mut self, free_seeds: bool) {
         let tuning = &{ self.tuning };
-        let sample = Histogram::of_sample(&self.residuals, tuning.sample_values);
+        let sample = Sample::of(&self.residuals, tuning);
         let seed_bits = self.delta.map(|delta| Seeds::fit(&self.seeds(delta.start, 256)).0.width);
         if let Some(delta) = self.delta.as_mut().filter(|_| free_seeds) {
-            let valid = sample.entries.iter().filter(|entry| Some(entry.0) != self.recipe.null);
+            let valid =
+                sample.counts.entries.iter().filter(|entry| Some(entry.0) != self.recipe.null);
             delta.opener = valid.max_by_key(|entry| entry.1).map(|entry| entry.0);
         }
         let forced = tuning.forced_code.is_some();
@@ -144,7 +146,10 @@ impl Plan {
             let next = steps.fold(sum, i64::wrapping_add);
             std::mem::replace(&mut sum, next)
         };
-        self.residuals.chunks(block_len).map(seed).collect()
+        accelerated(
+            #[inline(always)]
+            || collect(self.residuals.chunks(block_len).map(seed)),
+        )
     }
 
     pub fn encode(mut self) -> EncodedPage {

@@ -2,7 +2,8 @@
 //!
 //! Floats reach the models as *keys*: their bits, rearranged so that integer order is float order.
 
-use crate::bits::{ByteReader, PutBytes, log2};
+use crate::bits::cpu::accelerated;
+use crate::bits::{ByteReader, PutBytes, collect, log2};
 use crate::error::{Checked, Fault};
 use crate::model::bins::min_max;
 use crate::model::sample_positions;
@@ -44,7 +45,7 @@ pub fn decimal_of(key: i64, single: bool, power: f64) -> Option<i64> {
     let scaled = value_of(key, single) * power;
     let rounded = scaled + ROUNDER;
     let exact =
-        scaled.abs() < (1u64 << 51) as f64 && key_of((rounded - ROUNDER) / power, single) == key;
+        (scaled.abs() < (1u64 << 51) as f64) & (key_of((rounded - ROUNDER) / power, single) == key);
     exact.then(|| rounded.to_bits() as i64 - ROUNDER.to_bits() as i64)
 }
 
@@ -92,8 +93,17 @@ impl FloatForm {
 
     fn decimals(keys: &mut [i64], single: bool, exponent: u8) -> Option<Self> {
         let power = POWERS_OF_TEN[usize::from(exponent)];
-        let decimal = |&key: &i64| decimal_of(key, single, power).unwrap_or(i64::MIN);
-        let decimals: Vec<i64> = keys.iter().map(decimal).collect();
+        let decimals = accelerated(
+            #[inline(always)]
+            || match single {
+                true => {
+                    collect(keys.iter().map(|&it| decimal_of(it, true, power).unwrap_or(i64::MIN)))
+                }
+                false => {
+                    collect(keys.iter().map(|&it| decimal_of(it, false, power).unwrap_or(i64::MIN)))
+                }
+            },
+        );
         let missed = keys.iter().zip(&decimals).filter(|(_, decimal)| **decimal == i64::MIN);
         let mut exceptions: Vec<i64> = missed.map(|(&key, _)| key).collect();
         exceptions.sort_unstable();

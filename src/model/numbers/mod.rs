@@ -13,6 +13,8 @@ pub mod runs;
 pub mod scale;
 pub mod tuples;
 
+use std::cell::OnceCell;
+
 pub use choose::{Meaning, Plan, likely_cost, page_of_nulls, unused_number};
 pub use read::NumberPage;
 
@@ -150,12 +152,26 @@ impl<'a> NumberSlice<'a> {
     }
 }
 
+/// What is found out about a page's residuals once, for all coders.
+pub struct Sample {
+    /// Of some of them.
+    pub counts: Histogram,
+    digits: OnceCell<Option<tuples::Digits>>,
+}
+
+impl Sample {
+    fn of(residuals: &[i64], tuning: &Tuning) -> Self {
+        let counts = Histogram::of_sample(residuals, tuning.sample_values);
+        Self { counts, digits: OnceCell::new() }
+    }
+}
+
 /// Writes a block of residuals as one codeword. To add one, see [`CODERS`] and [`Decoder`].
 pub trait Coder: Sync {
     fn id(&self) -> u8;
 
     /// What `residuals` would cost, or `None` where this coder cannot help.
-    fn estimate(&self, residuals: &[i64], sample: &Histogram, tuning: &Tuning) -> Option<Estimate>;
+    fn estimate(&self, residuals: &[i64], sample: &Sample, tuning: &Tuning) -> Option<Estimate>;
 
     /// Appends the code table to `table`, and writes each block of `block_len` residuals.
     fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks);

@@ -1,7 +1,7 @@
 //! One letter a residual.
 
-use super::{Blocks, Coder, Decode};
-use crate::bits::ByteReader;
+use super::{Blocks, Coder, Decode, Sample};
+use crate::bits::{ByteReader, SHORT_BITS};
 use crate::error::Checked;
 use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram, min_max};
 use crate::model::tuning::{Estimate, Tuning};
@@ -19,8 +19,8 @@ impl Coder for Plain {
         id::BINS
     }
 
-    fn estimate(&self, residuals: &[i64], sample: &Histogram, _: &Tuning) -> Option<Estimate> {
-        let size = BinCode::estimate(sample);
+    fn estimate(&self, residuals: &[i64], sample: &Sample, _: &Tuning) -> Option<Estimate> {
+        let size = BinCode::estimate(&sample.counts);
         let bits = size.bits_a_number + size.table_bits / residuals.len() as f32;
         Some(Estimate { bits, block_bits: INDEX_BITS, skip_ns: LETTER_NS })
     }
@@ -32,7 +32,11 @@ impl Coder for Plain {
             BinCode::fixed(bin).write(table);
             for block in residuals.chunks(block_len) {
                 let offsets = block.iter().map(|residual| residual.wrapping_sub(least) as u64);
-                out.push(|bits| offsets.for_each(|offset| bits.put(offset, bin.width)));
+                out.push(|bits| match bin.width {
+                    0 => {}
+                    1..=SHORT_BITS => bits.put_short(offsets.map(|offset| (offset, bin.width))),
+                    _ => offsets.for_each(|offset| bits.put(offset, bin.width)),
+                });
             }
             return;
         }
@@ -46,7 +50,7 @@ impl Coder for Plain {
             }
         };
         for block in residuals.chunks(block_len) {
-            out.push(|bits| block.iter().for_each(|&residual| encoder.put(residual, bits)));
+            out.push(|bits| encoder.put_all(block, bits));
         }
     }
 }

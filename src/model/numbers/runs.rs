@@ -1,7 +1,8 @@
 //! Runs: a residual, then how many times it repeats. No run leaves its block.
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
-use super::{Blocks, Coder, Decode, delta};
+use super::{Blocks, Coder, Decode, Sample, delta};
+use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail};
 use crate::error::Checked;
 use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters};
@@ -12,8 +13,30 @@ pub struct Runs;
 
 /// The residual and the length of each run.
 fn runs_of(residuals: &[i64], block_len: usize) -> (Vec<i64>, Vec<i64>) {
-    let runs = residuals.chunks(block_len).flat_map(|block| block.chunk_by(i64::eq));
-    runs.map(|run| (run[0], run.len() as i64)).unzip()
+    /// So many residuals are passed over at once if none differs from the one before.
+    const STEP: usize = 16;
+    let mut starts: Vec<u32> = Vec::new();
+    accelerated(
+        #[inline(always)]
+        || {
+            let mut starts = Tail::new(&mut starts, residuals.len() + 1);
+            for (first, block) in (0..).step_by(block_len).zip(residuals.chunks(block_len)) {
+                starts.put(&[first]);
+                let steps = block.chunks(STEP).zip(block[1..].chunks(STEP));
+                for (first, (before, here)) in (first + 1..).step_by(STEP).zip(steps) {
+                    let changes = || before.iter().zip(here).map(|(a, b)| a ^ b);
+                    if changes().fold(0, |any, change| any | change) != 0 {
+                        for (at, change) in (first..).zip(changes()) {
+                            starts.put_first(&[at], usize::from(change != 0));
+                        }
+                    }
+                }
+            }
+            starts.put(&[residuals.len() as u32]);
+        },
+    );
+    let values = starts.windows(2).map(|run| residuals[run[0] as usize]).collect();
+    (values, starts.windows(2).map(|run| i64::from(run[1] - run[0])).collect())
 }
 
 impl Coder for Runs {
@@ -21,8 +44,17 @@ impl Coder for Runs {
         id::RUNS
     }
 
-    fn estimate(&self, residuals: &[i64], _: &Histogram, tuning: &Tuning) -> Option<Estimate> {
-        let changes = residuals.iter().zip(&residuals[1..]).filter(|(a, b)| a != b).count();
+    fn estimate(&self, residuals: &[i64], _: &Sample, tuning: &Tuning) -> Option<Estimate> {
+        let changes = accelerated(
+            #[inline(always)]
+            || {
+                let mut changes = 0;
+                for (before, here) in residuals.iter().zip(&residuals[1..]) {
+                    changes += usize::from(before != here);
+                }
+                changes
+            },
+        );
         if 3 * changes > 2 * residuals.len() {
             return None;
         }

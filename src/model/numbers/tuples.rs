@@ -2,14 +2,16 @@
 //!
 //! This is what takes a value below one bit, and lets it profit from its neighbours.
 
+use std::cell::Cell;
+
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
-use super::{Blocks, Coder, Decode, Recipe, delta};
-use crate::bits::{ByteReader, PutBytes, Tail, cpu, low_bits};
+use super::{Blocks, Coder, Decode, Recipe, Sample, delta};
+use crate::bits::{BYTE_MASKS, ByteReader, PutBytes, Tail, collect, cpu, low_bits};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
-use crate::model::id;
 use crate::model::tuning::{Estimate, Tuning};
+use crate::model::{id, sample_positions};
 
 const MAX_ALPHABET: usize = 256;
 
@@ -23,35 +25,67 @@ pub fn digit_bits(alphabet: usize) -> u32 {
     letter_bits(alphabet).next_power_of_two()
 }
 
+/// A page's residuals as places in their alphabet.
+pub struct Digits {
+    /// Most frequent first, so that rare tuples lie together and can share bins.
+    alphabet: Vec<i64>,
+    digits: Vec<u8>,
+}
+
+impl Digits {
+    /// `None` if the alphabet is too large.
+    fn of(residuals: &[i64]) -> Option<Self> {
+        let counts =
+            Some(Histogram::of(residuals)).filter(|it| it.entries.len() <= MAX_ALPHABET)?;
+        let mut order: Vec<usize> = (0..counts.entries.len()).collect();
+        order.sort_by_key(|&at| std::cmp::Reverse(counts.entries[at].1));
+        let mut digit_of = [0; MAX_ALPHABET];
+        order.iter().enumerate().for_each(|(digit, &at)| digit_of[at] = digit as u8);
+        let rising = counts.entries.iter().map(|entry| entry.0).collect();
+        let finder = Finder::new(rising, counts.greatest(), residuals.len());
+        Some(Self {
+            alphabet: order.iter().map(|&at| counts.entries[at].0).collect(),
+            digits: collect(residuals.iter().map(|&it| digit_of[finder.find(it) % MAX_ALPHABET])),
+        })
+    }
+
+    /// The tuple of up to 16 digits from `start` on.
+    #[inline(always)]
+    fn tuple(&self, start: usize, count: usize, bits: u32) -> i64 {
+        let rest = &self.digits[start..];
+        let word = match rest.first_chunk() {
+            Some(&bytes) => u128::from_le_bytes(bytes),
+            None => rest.iter().rev().fold(0, |word, &digit| word << 8 | u128::from(digit)),
+        };
+        let word = word & BYTE_MASKS.get(count).unwrap_or(&u128::MAX);
+        (squeezed(word as u64, bits) | squeezed((word >> 64) as u64, 1) << 8) as i64
+    }
+}
+
+/// The lowest `bits` of each byte in a row, where the others are zero.
+#[inline(always)]
+fn squeezed(bytes: u64, bits: u32) -> u64 {
+    let join = |word: u64, gap: u32, keep: u64| word & keep | (word & !keep) >> gap;
+    let pairs = join(bytes, 8 - bits, 0x00ff_00ff_00ff_00ff);
+    join(join(pairs, 2 * (8 - bits), 0x0000_ffff_0000_ffff), 4 * (8 - bits), 0xffff_ffff)
+}
+
 impl Tuples {
     fn digits(&self, alphabet: usize) -> usize {
         (8 * self.bytes / digit_bits(alphabet)) as usize
     }
 
-    /// The alphabet, most frequent first, so that rare tuples lie together and can share bins,
-    /// and the tuples of each block.
-    fn pack(
-        &self,
-        residuals: &[i64],
-        counts: &Histogram,
-        block_len: usize,
-    ) -> (Vec<i64>, Vec<i64>) {
-        let mut order: Vec<usize> = (0..counts.entries.len()).collect();
-        order.sort_by_key(|&at| std::cmp::Reverse(counts.entries[at].1));
-        let mut digit_of = [0; MAX_ALPHABET];
-        order.iter().enumerate().for_each(|(digit, &at)| digit_of[at] = digit as i64);
-        let rising = counts.entries.iter().map(|entry| entry.0).collect();
-        let finder = Finder::new(rising, counts.greatest(), residuals.len());
-
-        let (bits, digits) = (digit_bits(order.len()), self.digits(order.len()));
-        let tuple = |group: &[i64]| {
-            group.iter().rev().fold(0, |tuple, &value| tuple << bits | digit_of[finder.find(value)])
-        };
-        let mut tuples = Vec::with_capacity(residuals.len() / digits + 1);
-        residuals
-            .chunks(block_len)
-            .for_each(|block| tuples.extend(block.chunks(digits).map(tuple)));
-        (order.iter().map(|&at| counts.entries[at].0).collect(), tuples)
+    /// The tuples of each block.
+    fn pack(&self, page: &Digits, block_len: usize) -> Vec<i64> {
+        let (len, alphabet) = (page.digits.len(), page.alphabet.len());
+        let (bits, digits) = (digit_bits(alphabet), self.digits(alphabet));
+        let mut tuples = Vec::with_capacity(len / digits + 1);
+        for first in (0..len).step_by(block_len) {
+            let end = len.min(first + block_len);
+            let tuple = |start: usize| page.tuple(start, digits.min(end - start), bits);
+            tuples.extend((first..end).step_by(digits).map(tuple));
+        }
+        tuples
     }
 }
 
@@ -60,22 +94,24 @@ impl Coder for Tuples {
         id::TUPLES
     }
 
-    fn estimate(&self, residuals: &[i64], sample: &Histogram, tuning: &Tuning) -> Option<Estimate> {
-        let fits = |counts: &Histogram| {
-            (2..=MAX_ALPHABET).contains(&counts.entries.len())
-                && self.digits(counts.entries.len()) > 1
-        };
+    fn estimate(&self, residuals: &[i64], sample: &Sample, tuning: &Tuning) -> Option<Estimate> {
+        let fits = |alphabet| (2..=MAX_ALPHABET).contains(&alphabet) && self.digits(alphabet) > 1;
         // Pairs from a large, even alphabet are too many for one table.
-        let commonest = sample.entries.iter().map(|entry| entry.1).max()?;
-        if !fits(sample) || (sample.entries.len() > 16 && commonest * 4 < sample.total) {
+        let Histogram { entries, total } = &sample.counts;
+        let commonest = entries.iter().map(|entry| entry.1).max()?;
+        if !fits(entries.len()) || (entries.len() > 16 && commonest * 4 < *total) {
             return None;
         }
-        let counts = Some(Histogram::of(residuals)).filter(fits)?;
-        let block_len = tuning.forced_block_shift.map_or(residuals.len(), |shift| 1 << shift);
-        let (alphabet, tuples) = self.pack(residuals, &counts, block_len);
-        let size = BinCode::estimate(&Histogram::of_sample(&tuples, 2 * tuning.sample_values));
-        let (letters, len) = (tuples.len() as f32, residuals.len() as f32);
-        let table_bits = size.table_bits + 8.0 * alphabet.len() as f32;
+        let page = sample.digits.get_or_init(|| Digits::of(residuals)).as_ref()?;
+        let alphabet = Some(page.alphabet.len()).filter(|&len| fits(len))?;
+        let (len, digits) = (residuals.len(), self.digits(alphabet));
+        let block_len = tuning.forced_block_shift.map_or(len, |shift| 1 << shift);
+        let digits = digits.min(block_len);
+        let tuples = sample_positions(len.div_ceil(digits), 2 * tuning.sample_values)
+            .map(|at| page.tuple(at * digits, digits, digit_bits(alphabet)));
+        let size = BinCode::estimate(&Histogram::of(&Vec::from_iter(tuples)));
+        let (letters, len) = (len.div_ceil(digits) as f32, len as f32);
+        let table_bits = size.table_bits + 8.0 * alphabet as f32;
         Some(Estimate {
             bits: (size.bits_a_number * letters + table_bits) / len,
             block_bits: INDEX_BITS,
@@ -84,13 +120,14 @@ impl Coder for Tuples {
     }
 
     fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
-        let (alphabet, tuples) = self.pack(residuals, &Histogram::of(residuals), block_len);
+        let page = Digits::of(residuals).expect("it had an estimate");
+        let (tuples, alphabet) = (self.pack(&page, block_len), page.alphabet);
         table.push(self.bytes as u8);
         table.put_varint(alphabet.len() as u64);
         alphabet.iter().for_each(|&value| table.put_signed(value));
         let code = BinCode::prepare(&tuples, table);
         for block in tuples.chunks(block_len.div_ceil(self.digits(alphabet.len()))) {
-            out.push(|bits| block.iter().for_each(|&tuple| code.put(tuple, bits)));
+            out.push(|bits| code.put_all(block, bits));
         }
     }
 }
@@ -120,6 +157,8 @@ pub struct TupleDecoder {
     alphabet: Box<[i64]>,
     /// For each byte of a tuple, the sum of its steps. Empty unless the page holds differences.
     byte_sums: Box<[i64]>,
+    /// The step of the digit zero.
+    zero_step: i64,
 }
 
 impl TupleDecoder {
@@ -138,6 +177,7 @@ impl TupleDecoder {
             digit_bits,
             digits_shift: (8 * tuple_bytes / digit_bits).ilog2(),
             byte_sums: (0..if recipe.seeds.is_some() { 256 } else { 0 }).map(byte_sum).collect(),
+            zero_step: delta::step(alphabet[0], recipe.null.unwrap_or(0)),
             alphabet: alphabet.into(),
         })
     }
@@ -146,6 +186,44 @@ impl TupleDecoder {
     fn digit(&self, tuple: i64, place: usize) -> i64 {
         let digit = low_bits(tuple as u64 >> (place as u32 * self.digit_bits), self.digit_bits);
         self.alphabet[digit as usize]
+    }
+
+    /// The sum of a tuple's steps, in a page of differences.
+    #[inline(always)]
+    fn sum_of(&self, tuple: i64) -> i64 {
+        // A tuple of one byte has no second, whose digits would be zeros.
+        let second = if self.digit_bits << self.digits_shift == 16 { -1 } else { 0 };
+        let sums = &self.byte_sums[..256];
+        sums[tuple as usize & 255].wrapping_add(sums[tuple as usize >> 8 & 255] & second)
+    }
+
+    /// The same for its first `count` digits.
+    #[inline(always)]
+    fn sum_of_first(&self, tuple: i64, count: usize) -> i64 {
+        let first = low_bits(tuple as u64, count as u32 * self.digit_bits) as i64;
+        let zeros = (1 << self.digits_shift) - count as i64;
+        self.sum_of(first).wrapping_sub(self.zero_step.wrapping_mul(zeros))
+    }
+
+    /// Appends the residuals of blocks that have `len` each.
+    #[inline(always)]
+    fn unpack_blocks(&self, tuples: &[i64], len: usize, out: &mut Tail<i64>) {
+        let (digits, tuples_a_block) =
+            (1 << self.digits_shift, len.div_ceil(1 << self.digits_shift));
+        match (digits, self.digit_bits) {
+            (2, 4) if len.is_multiple_of(2) => self.unpack::<2, 4>(tuples, out),
+            (2, 8) if len.is_multiple_of(2) => self.unpack::<2, 8>(tuples, out),
+            (4, 2) if len.is_multiple_of(4) => self.unpack::<4, 2>(tuples, out),
+            (4, 4) if len.is_multiple_of(4) => self.unpack::<4, 4>(tuples, out),
+            (8, 1) if len.is_multiple_of(8) => self.unpack::<8, 1>(tuples, out),
+            (8, 2) if len.is_multiple_of(8) => self.unpack::<8, 2>(tuples, out),
+            (16, 1) if len.is_multiple_of(16) => self.unpack::<16, 1>(tuples, out),
+            _ => {
+                for block in tuples.chunks(tuples_a_block) {
+                    out.put_all((0..len).map(|at| self.digit(block[at / digits], at % digits)));
+                }
+            }
+        }
     }
 
     /// Appends the residuals of tuples that have `DIGITS` digits of `BITS` bits.
@@ -177,43 +255,43 @@ impl Decode for TupleDecoder {
     }
 
     #[inline(always)]
-    fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64) {
+    fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, _: i64) -> (i64, i64) {
         let tuples = self.tuples.reader(bytes);
-        // A tuple of one byte has no second, whose digits would be zeros.
-        let second = if self.digit_bits << self.digits_shift == 16 { -1 } else { 0 };
-        let sums = &self.byte_sums[..256];
-        let tuple_sum = |tuple: i64| {
-            sums[tuple as usize & 255].wrapping_add(sums[tuple as usize >> 8 & 255] & second)
-        };
-        let mut sum = tuples.sum(position, n >> self.digits_shift, tuple_sum);
+        let sum = tuples.sum(position, n >> self.digits_shift, |tuple| self.sum_of(tuple));
         let (tuple, place) =
             (tuples.next(position), low_bits(n as u64, self.digits_shift) as usize);
-        for before in 0..place {
-            sum = sum.wrapping_add(delta::step(self.digit(tuple, before), null));
-        }
-        (sum, self.digit(tuple, place))
+        (sum.wrapping_add(self.sum_of_first(tuple, place)), self.digit(tuple, place))
     }
 
     #[inline(always)]
     fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
-        let digits = 1 << self.digits_shift;
-        let tuples_a_block = len.div_ceil(digits);
-        let mut tuples = Vec::with_capacity(positions.len() * tuples_a_block);
-        self.tuples.decode_blocks(bytes, positions, tuples_a_block, &mut tuples);
-        let out = &mut Tail::new(out, positions.len() * len);
-        match (digits, self.digit_bits) {
-            (2, 4) if len.is_multiple_of(2) => self.unpack::<2, 4>(&tuples, out),
-            (2, 8) if len.is_multiple_of(2) => self.unpack::<2, 8>(&tuples, out),
-            (4, 2) if len.is_multiple_of(4) => self.unpack::<4, 2>(&tuples, out),
-            (4, 4) if len.is_multiple_of(4) => self.unpack::<4, 4>(&tuples, out),
-            (8, 1) if len.is_multiple_of(8) => self.unpack::<8, 1>(&tuples, out),
-            (8, 2) if len.is_multiple_of(8) => self.unpack::<8, 2>(&tuples, out),
-            (16, 1) if len.is_multiple_of(16) => self.unpack::<16, 1>(&tuples, out),
-            _ => {
-                for block in tuples.chunks(tuples_a_block) {
-                    out.put_all((0..len).map(|at| self.digit(block[at / digits], at % digits)));
-                }
-            }
-        }
+        with_scratch(
+            #[inline(always)]
+            |tuples| {
+                self.tuples.decode_blocks(
+                    bytes,
+                    positions,
+                    len.div_ceil(1 << self.digits_shift),
+                    tuples,
+                );
+                let mut out = Tail::new(out, positions.len() * len);
+                self.unpack_blocks(tuples, len, &mut out);
+            },
+        );
     }
+}
+
+/// Lends `work` an empty vector that the thread keeps, so that short reads do not allocate.
+#[inline(always)]
+fn with_scratch<R>(work: impl FnOnce(&mut Vec<i64>) -> R) -> R {
+    const MOST_KEPT: usize = 1 << 14;
+    thread_local!(static SPARE: Cell<Vec<i64>> = const { Cell::new(Vec::new()) });
+    let mut scratch = SPARE.try_with(Cell::take).unwrap_or_default();
+    scratch.clear();
+    let result = work(&mut scratch);
+    if scratch.capacity() <= MOST_KEPT {
+        // A thread that is ending simply frees it.
+        let _ = SPARE.try_with(|spare| spare.set(scratch));
+    }
+    result
 }

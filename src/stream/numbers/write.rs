@@ -10,7 +10,7 @@ use crate::bits::{width_of, zigzag};
 use crate::model::bins::min_max;
 use crate::model::numbers::{Meaning, Numbers, Plan};
 use crate::model::{Rating, Tuning, sample_positions};
-use crate::stream::dictionary::{may_repeat, rank};
+use crate::stream::dictionary::{may_repeat, rank_numbers};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
 use crate::stream::statistics;
 
@@ -204,7 +204,7 @@ fn with_dictionary(
     {
         return None;
     }
-    let (entries, ranks) = rank(numbers.values.iter().copied(), &numbers.nulls, numbers.len() / 2)?;
+    let (entries, ranks) = rank_numbers(numbers, numbers.len() / 2)?;
     if entries[entries.len() - 1].abs_diff(entries[0]) < entries.len() as u64 * 5 / 4 {
         return None;
     }

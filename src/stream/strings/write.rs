@@ -7,7 +7,7 @@ use super::Text;
 use crate::model::Tuning;
 use crate::model::numbers::{Meaning, Numbers};
 use crate::model::strings::{self, EncodedStrings, Strings};
-use crate::stream::dictionary::{may_repeat, rank};
+use crate::stream::dictionary::{may_repeat, rank_strings};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
 use crate::stream::numbers::{Candidate, encode_integers, encode_token_table};
 use crate::stream::statistics;
@@ -39,9 +39,10 @@ impl<'a> StringDraft<'a> {
             None => (valid / 2).max(valid.min(1)),
         };
         let hopeful = most > valid / 2 || may_repeat(len, |at| strings.get(at));
-        let ranked = hopeful.then(|| rank((0..len).map(|at| strings.get(at)), nulls, most));
-        let Some((entries, ranks)) = ranked.flatten() else { return Self::Plain(text, *tuning) };
-        let mut dictionary: Strings = entries.into_iter().collect();
+        let ranked = hopeful.then(|| rank_strings(strings, nulls, most));
+        let Some((mut dictionary, ranks)) = ranked.flatten() else {
+            return Self::Plain(text, *tuning);
+        };
         if dictionary.len() == 0 {
             dictionary.push(&[]);
         }
