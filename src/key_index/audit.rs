@@ -7,7 +7,7 @@ use arrow_array::Array;
 use super::hashed::{HashedWriter, hash};
 use super::key::{KeyType, for_each_key};
 use super::runs::Runs;
-use super::{Layout, StoredIndex};
+use super::{Bounds, Layout, StoredIndex};
 use crate::error::{Checked, Fault, ensure};
 use crate::source::Source;
 
@@ -19,6 +19,7 @@ pub struct Audit<'a> {
     types: Vec<KeyType>,
     rows: u64,
     keys: u64,
+    bounds: Bounds,
     last: Vec<u8>,
     hashes: Runs,
 }
@@ -26,7 +27,16 @@ pub struct Audit<'a> {
 impl<'a> Audit<'a> {
     pub fn new(index: &'a StoredIndex, source: &'a Source, types: Vec<KeyType>) -> Self {
         let hashes = Runs::new(MEMORY_BYTES);
-        Self { index, source, types, rows: 0, keys: 0, last: Vec::new(), hashes }
+        Self {
+            index,
+            source,
+            types,
+            rows: 0,
+            keys: 0,
+            bounds: Bounds::default(),
+            last: Vec::new(),
+            hashes,
+        }
     }
 
     /// Takes the key's columns of the next rows.
@@ -37,7 +47,8 @@ impl<'a> Audit<'a> {
             self.rows += 1;
             let Some(key) = key else { return Ok(()) };
             self.keys += 1;
-            ensure!(at < about.keys && about.bounds.may_hold(key), "a key index lacks row {row}");
+            ensure!(at < about.keys, "a key index lacks row {row}");
+            self.bounds.include(key, at == 0);
             let Layout::Sorted(sorted) = &about.layout else {
                 return Ok(self.hashes.push(hash(key), row)?);
             };
@@ -56,6 +67,7 @@ impl<'a> Audit<'a> {
     pub fn finish(self) -> Checked<()> {
         let about = &self.index.description;
         ensure!(self.keys == about.keys, "a key index has more keys than its columns");
+        ensure!(self.bounds == about.bounds, "a key index has the wrong bounds");
         let Layout::Hashed(layout) = about.layout else { return Ok(()) };
         // The keys and the description decide every byte.
         let mut stored =

@@ -45,7 +45,7 @@ pub enum Layout {
 }
 
 /// The starts of the least and the greatest key.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Bounds {
     pub least: Vec<u8>,
     pub greatest: Vec<u8>,

@@ -10,6 +10,7 @@ use super::body::{Bits, Body, BodyWriter};
 use super::stored::KeyColumns;
 use crate::bits::{ByteReader, PutBytes, width_of};
 use crate::error::{Checked, ensure};
+use crate::model::numbers::Numbers;
 use crate::source::Source;
 
 const WORD_BYTES: usize = 8;
@@ -19,6 +20,8 @@ const MAX_SHIFT: u64 = 62;
 const LEAST_STRIDE_SHIFT: u32 = 7;
 /// After so many guesses the keys are taken to be uneven, and the rows are halved.
 const MOST_GUESSES: u32 = 6;
+/// Up to so many numbers are decoded together, which is quicker than a search among them.
+const MOST_IN_BULK: u64 = 512;
 
 #[derive(Clone, Copy)]
 pub struct Sorted {
@@ -66,6 +69,7 @@ pub struct Stretch {
 pub struct Probes {
     pub stored: Vec<u8>,
     around: [Vec<u8>; 2],
+    numbers: Numbers,
 }
 
 impl Sorted {
@@ -227,15 +231,26 @@ impl Sorted {
         Stretch { mut keys, around: fences }: Stretch,
         key: &[u8],
         columns: &impl KeyColumns,
-        Probes { stored, around }: &mut Probes,
+        Probes { stored, around, numbers }: &mut Probes,
     ) -> Checked<Option<u64>> {
+        let (mut found, mut guesses, mut step) = (None, 0, 0);
+        // Where numbers have no gaps, the first guess is right.
+        let len = keys.end - keys.start;
+        if len <= MOST_IN_BULK && fences[1][0].wrapping_sub(fences[0][0]) != len + 1 {
+            let rows = self.first_row + keys.start..self.first_row + keys.end;
+            let (left, is_exact) = columns.narrow(rows.clone(), key, numbers)?;
+            keys = left.start - self.first_row..left.end - self.first_row;
+            if is_exact {
+                return Ok(keys.next());
+            }
+            guesses = if left == rows { 0 } else { MOST_GUESSES };
+        }
         for (bytes, fence) in around.iter_mut().zip(fences) {
             bytes.clear();
             fence[..self.words]
                 .iter()
                 .for_each(|word| bytes.extend_from_slice(&word.to_be_bytes()));
         }
-        let (mut found, mut guesses, mut step) = (None, 0, 0);
         while !keys.is_empty() {
             let (len, middle) = (keys.end - keys.start, keys.start.midpoint(keys.end));
             let at = if found.is_some() {

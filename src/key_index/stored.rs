@@ -1,6 +1,7 @@
 //! The keys that a file's columns hold, which have the last word on every hit.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use arrow_buffer::i256;
 
@@ -8,6 +9,7 @@ use super::key::{end_string, put_signed};
 use crate::column::Node;
 use crate::column::keys::Layout;
 use crate::error::{Checked, Fault};
+use crate::model::numbers::Numbers;
 use crate::source::Source;
 
 /// The key columns of one file.
@@ -16,6 +18,35 @@ pub trait KeyColumns {
 
     /// Appends the bytes of one column's value. `false` if that is null.
     fn put(&self, part: usize, row: u64, out: &mut Vec<u8>) -> Checked<bool>;
+
+    /// Appends one column's values in a few rows, if they are numbers of one word and quick to read.
+    fn numbers(&self, part: usize, rows: Range<u64>, out: &mut Numbers) -> Checked<bool>;
+
+    /// Of some rows whose keys rise, those that agree with `key` in its first columns, as far as
+    /// [`Self::numbers`] gives those. With them, whether that is all of the key.
+    fn narrow(
+        &self,
+        mut rows: Range<u64>,
+        key: &[u8],
+        out: &mut Numbers,
+    ) -> Checked<(Range<u64>, bool)> {
+        let mut words = key.as_chunks().0.iter().map(|&word| i64::from_be_bytes(word) ^ i64::MIN);
+        for part in 0..self.count() {
+            out.values.clear();
+            out.nulls.clear();
+            let Some(wanted) = words.next() else { return Ok((rows, false)) };
+            if rows.is_empty() || !self.numbers(part, rows.clone(), out)? {
+                return Ok((rows, false));
+            }
+            if out.nulls.contains(&true) {
+                return Err(null());
+            }
+            let before = out.values.partition_point(|&value| value < wanted);
+            let equal = out.values[before..].iter().take_while(|&&value| value == wanted).count();
+            rows = rows.start + before as u64..rows.start + (before + equal) as u64;
+        }
+        Ok((rows, true))
+    }
 
     /// Replaces `out` by the key of a row that an index names.
     fn read(&self, row: u64, out: &mut Vec<u8>) -> Checked<()> {

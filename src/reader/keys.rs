@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::Reader;
 use super::open_file::OpenFile;
+use crate::column::Node;
 use crate::column::stages::Plan;
 use crate::error::{Checked, Fault};
 use crate::key_index::key::KeyType;
 use crate::key_index::stored::{KeyColumns, put_value};
 use crate::key_index::{Audit, Probes, StoredIndex};
+use crate::model::numbers::Numbers;
 use crate::source::stages::{Stages, together};
 use crate::source::{ReadAhead, Source};
 
@@ -30,6 +32,16 @@ impl KeyColumns for Columns<'_> {
         let cell = (&*file.source, &file.column(number)?.node, row);
         put_value(cell, part + 1 == self.count(), limit, out)
             .map_err(|fault| file.footer.blame(fault, number))
+    }
+
+    fn numbers(&self, part: usize, rows: Range<u64>, out: &mut Numbers) -> Checked<bool> {
+        let (file, number) = (self.file, self.numbers[part]);
+        match &file.column(number)?.node {
+            Node::Fixed(fixed) if fixed.parts.len() == 1 => fixed.parts[0]
+                .read_near(&file.source, rows, out)
+                .map_err(|fault| file.footer.blame(fault, number)),
+            _ => Ok(false),
+        }
     }
 }
 

@@ -159,6 +159,22 @@ impl Stream<NumberChunk> {
         )
     }
 
+    /// Appends a few neighbours, if that takes no longer than a few lookups and no allocation.
+    pub fn read_near(&self, source: &Source, rows: Range<u64>, out: &mut Numbers) -> Checked<bool> {
+        const MOST_BLOCK_SHIFT: u32 = 8;
+        let len = (rows.end - rows.start) as usize;
+        self.at(source, rows.start, |chunk, at| match (&chunk.ranks, &chunk.dependent) {
+            (None, None) => chunk.values.at(source, at, |page, at| {
+                let is_brief = page.fixed.is_some() || page.page.block_shift <= MOST_BLOCK_SHIFT;
+                match is_brief && at + len <= page.page.values {
+                    true => page.decode(source, at..at + len, out).map(|()| true),
+                    false => Ok(false),
+                }
+            }),
+            _ => Ok(false),
+        })
+    }
+
     /// The items of list `at`, in a stream of list ends.
     pub fn get_span(&self, source: &Source, at: u64) -> Checked<Option<Range<u64>>> {
         self.at(source, at, |chunk, at| {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use arrow::array::StringArray;
 use vlcc::{Error, Reader};
 
 use super::filters::matches;
@@ -9,7 +10,7 @@ use super::{keys_in, on, user_id, users};
 use crate::conformance::{Golden, for_each_golden};
 use crate::support::parts::SEGMENT_BYTES;
 use crate::support::seals::Seals;
-use crate::support::{Doing, assert_fails, open};
+use crate::support::{Doing, Table, assert_fails, open, shared};
 
 /// The body of an attachment that has so many bytes.
 fn body_of(offset: u64, bytes: u64) -> Range<usize> {
@@ -63,6 +64,17 @@ fn is_harmless(Golden { table, bytes, .. }: &Golden, changed: &Reader, names: &[
         is_same = false;
     }
     is_same
+}
+
+#[test]
+fn bounds_that_are_wider_than_the_keys_fail_verify() {
+    let keys = shared(StringArray::from(vec!["y", "x"]));
+    let mut bytes = Table::of([("k", keys)]).write(on(&["k"]));
+    let seals = Seals::of(&open(&bytes).layout().unwrap());
+    let least = bytes.windows(4).rposition(|blobs| blobs == b"\x01x\x01y").unwrap() + 1;
+    bytes[least] = b'w';
+    seals.renew(&mut bytes);
+    assert_fails(open(&bytes).verify(), "Damaged", "a key index has the wrong bounds");
 }
 
 #[test]
