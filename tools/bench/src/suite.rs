@@ -85,14 +85,17 @@ pub struct Suite {
     #[arg(long)]
     python: Option<PathBuf>,
 
-    /// Rewrite the tables and charts of docs/benchmarks.md, which takes a full run
-    #[arg(long, requires = "python", conflicts_with_all = ["only", "tables", "quick"])]
+    /// Rewrite the tables and charts of the docs, for the sections that run
+    #[arg(long, requires = "python", conflicts_with_all = ["tables", "quick"])]
     write_docs: bool,
 }
 
 impl Suite {
     fn wants(&self, section: Section) -> bool {
-        self.only.is_empty() || self.only.contains(&section)
+        // These share their tables, which the docs have whole.
+        const CORE: [Section; 3] = [Section::Core, Section::Profiles, Section::Peers];
+        let shares = |other| self.write_docs && CORE.contains(&section) && CORE.contains(other);
+        self.only.is_empty() || self.only.iter().any(|other| *other == section || shares(other))
     }
 
     /// What a section needs. If that is missing, a run that did not insist goes on without it.
@@ -120,7 +123,7 @@ impl Suite {
         let start = Instant::now();
         let report = self.measure()?;
         if self.write_docs {
-            docs::write(&report, &checkout().join("docs/benchmarks.md"))?;
+            docs::write(&report, &checkout().join("docs"), self.only.is_empty())?;
         }
         eprintln!("finished in {:.0?}", start.elapsed());
         Ok(())
@@ -240,8 +243,9 @@ impl Suite {
                 let profiles = [Profile::Fast, Profile::Small]
                     .map(|profile| Entry::new(table, Format::Vlcc(profile)));
                 let profiles = profiles.iter().filter(|_| self.wants(Section::Profiles));
+                let alp = Entry::new(table, Format::AlpParquet);
                 let entries: Vec<_> =
-                    [&vlcc].into_iter().chain(profiles).chain([&parquet, &tuned]).collect();
+                    [&vlcc].into_iter().chain(profiles).chain([&parquet, &tuned, &alp]).collect();
                 let mut all = compare(table, &entries, effort)?;
                 if self.columns {
                     let names = cell_columns(table)

@@ -50,7 +50,7 @@ fn one_wrong_bit_fails_every_task_in_every_format() {
     // Rows are drawn at random, so this view of the table holds only the changed one.
     let changed_row = Table::new(&table.path, other.batch.slice(123, 1), Some(vec![123]));
 
-    for format in [Format::VLCC, Format::Parquet, Format::TunedParquet] {
+    for format in [Format::VLCC, Format::Parquet, Format::TunedParquet, Format::AlpParquet] {
         let entry = Entry::new(&table, format);
         let store = entry.warm().unwrap();
         let tasks = |all: &Table, some: &Table| {
@@ -90,11 +90,16 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
     fs::copy(&table.path, folder.path().join("training/orders.parquet")).unwrap();
     let sections = "--only=core,profiles,lookups,filters,threads,shapes,training,paper,keys";
     let report = measure(&folder, &[sections]);
-    let (report, page) = (report.unwrap(), folder.path().join("benchmarks.md"));
-    let before = fs::read_to_string(checkout().join("docs/benchmarks.md")).unwrap();
-    fs::write(&page, &before).unwrap();
-    docs::write(&report, &page).unwrap();
-    let after = fs::read_to_string(&page).unwrap();
+    for page in docs::PAGES {
+        fs::copy(checkout().join("docs").join(page), folder.path().join(page)).unwrap();
+    }
+    let read = || docs::PAGES.map(|page| fs::read_to_string(folder.path().join(page)).unwrap());
+    let before = read().concat();
+    docs::write(&report.unwrap(), folder.path(), false).unwrap();
+    let after = read().concat();
+    for target in ["| Row: speed ÷ tuned Parquet ", "| Cold ids, open + batch: MiB "] {
+        assert_eq!(after.matches(target).count(), 1, "{target}");
+    }
 
     assert_eq!(after.matches("| orders ").count(), 9, "{after}");
     let frame = |text: &str| -> Vec<String> {

@@ -38,6 +38,8 @@ pub enum Format {
     Vlcc(Profile),
     Parquet,
     TunedParquet,
+    /// With floats in ALP.
+    AlpParquet,
 }
 
 impl Format {
@@ -49,8 +51,11 @@ impl Format {
             Self::Vlcc(profile) => {
                 vlcc::write(table, WriteOptions::default().with_profile(profile).with_threads(1))
             }
-            Self::Parquet => parquet::write(table, None),
-            Self::TunedParquet => parquet::write(table, Some(1024)),
+            Self::Parquet => parquet::write(table, parquet::usual()?),
+            Self::TunedParquet => {
+                parquet::write(table, parquet::usual()?.set_data_page_row_count_limit(1024))
+            }
+            Self::AlpParquet => parquet::write(table, parquet::with_alp(table)?),
         }
     }
 
@@ -77,6 +82,7 @@ impl fmt::Display for Format {
             Self::Vlcc(profile) => write!(f, "vlcc, {profile}"),
             Self::Parquet => f.write_str("Parquet"),
             Self::TunedParquet => f.write_str("Parquet, tuned"),
+            Self::AlpParquet => f.write_str("Parquet, ALP"),
         }
     }
 }

@@ -10,11 +10,12 @@ use bytes::Bytes;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelection,
 };
-use parquet::arrow::{ArrowWriter, ProjectionMask};
-use parquet::basic::{Compression, ZstdLevel};
+use parquet::arrow::{ArrowSchemaConverter, ArrowWriter, ProjectionMask};
+use parquet::basic::{Compression, Encoding, Type, ZstdLevel};
 use parquet::file::metadata::{PageIndexPolicy, ParquetStatisticsPolicy};
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::reader::ChunkReader;
+use parquet::schema::types::ColumnDescPtr;
 
 use super::{Batches, Cells, Store, cells};
 use crate::table::Table;
@@ -22,12 +23,23 @@ use crate::table::Table;
 /// As in a `.vlcc` scan. The crate's default of 1,024 is slower.
 const BATCH_ROWS: usize = 8192;
 
-pub fn write(table: &Table, page_rows: Option<usize>) -> Result<Bytes> {
-    let mut properties =
-        WriterProperties::builder().set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?));
-    if let Some(rows) = page_rows {
-        properties = properties.set_data_page_row_count_limit(rows);
-    }
+pub fn usual() -> Result<WriterPropertiesBuilder> {
+    Ok(WriterProperties::builder().set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?)))
+}
+
+/// A column's encoding applies only where it has no dictionary.
+pub fn with_alp(table: &Table) -> Result<WriterPropertiesBuilder> {
+    let schema = ArrowSchemaConverter::new().convert(table.batch.schema_ref())?;
+    let is_float =
+        |column: &&ColumnDescPtr| matches!(column.physical_type(), Type::FLOAT | Type::DOUBLE);
+    Ok(schema.columns().iter().filter(is_float).fold(usual()?, |properties, column| {
+        properties
+            .set_column_dictionary_enabled(column.path().clone(), false)
+            .set_column_encoding(column.path().clone(), Encoding::ALP)
+    }))
+}
+
+pub fn write(table: &Table, properties: WriterPropertiesBuilder) -> Result<Bytes> {
     let mut writer =
         ArrowWriter::try_new(Vec::new(), table.batch.schema(), Some(properties.build()))?;
     table.batches().try_for_each(|batch| writer.write(&batch))?;

@@ -2,6 +2,8 @@
 
 use anyhow::Result;
 
+use vlcc::Profile;
+
 use crate::compare::Measures;
 use crate::formats::Format;
 use crate::report::Goal::{self, AtLeast, AtMost};
@@ -35,14 +37,18 @@ impl Comparison {
         self.0.iter().map(|(_, all)| find(all).unwrap_or(f64::NAN)).collect()
     }
 
-    /// How many times as fast as the fastest of `others` vlcc is, in the geometric mean.
-    fn speedup(&self, others: &[impl ToString], field: Field) -> f64 {
+    /// How many times as fast as the fastest of `others` vlcc is, on each table.
+    fn speedups(&self, others: &[impl ToString], field: Field) -> Vec<f64> {
         let times: Vec<_> =
             others.iter().map(|other| self.values(other.to_string(), field)).collect();
         let fastest =
             |table: usize| times.iter().map(|times| times[table]).fold(f64::NAN, f64::min);
         let ours = self.values(Format::VLCC, field);
-        geometric_mean(ours.iter().enumerate().map(|(table, time)| fastest(table) / time))
+        ours.iter().enumerate().map(|(table, time)| fastest(table) / time).collect()
+    }
+
+    fn speedup(&self, others: &[impl ToString], field: Field) -> f64 {
+        geometric_mean(self.speedups(others, field))
     }
 
     fn means(&self) -> Vec<Measures> {
@@ -87,23 +93,34 @@ impl Comparison {
         let (tuned, both) = ([Format::TunedParquet], [Format::Parquet, Format::TunedParquet]);
         let vortex = ["Vortex", "Vortex, compact"];
         for (what, least, speedup) in [
-            ("Cell: speed ÷ tuned Parquet", 300.0, self.speedup(&tuned, |m| m.cell)),
-            ("Row: speed ÷ tuned Parquet", 150.0, self.speedup(&tuned, |m| m.row)),
+            ("Cell: speed ÷ tuned Parquet", 450.0, self.speedup(&tuned, |m| m.cell)),
+            ("Row: speed ÷ tuned Parquet", 300.0, self.speedup(&tuned, |m| m.row)),
             ("Open + row in memory: speed ÷ tuned Parquet", 5.0, self.speedup(&tuned, |m| m.open)),
             (
                 "Open + row by path: speed ÷ tuned Parquet",
                 5.0,
                 self.speedup(&tuned, |m| m.open_path),
             ),
-            ("1,000 rows: speed ÷ the faster Parquet", 5.0, self.speedup(&both, |m| m.take)),
+            ("1,000 rows: speed ÷ the faster Parquet", 10.0, self.speedup(&both, |m| m.take)),
             ("1,000 rows: speed ÷ Vortex", 1.5, self.speedup(&vortex, |m| m.take)),
-            ("Scan: speed ÷ the faster Parquet", 1.5, self.speedup(&both, |m| m.scan)),
+            ("Scan: speed ÷ the faster Parquet", 2.2, self.speedup(&both, |m| m.scan)),
+            ("Scan: speed ÷ Vortex", 1.2, self.speedup(&vortex, |m| m.scan)),
         ] {
             report.target(what, AtLeast(least), speedup);
         }
-        report.target("Scan: speed ÷ Vortex", Goal::None, self.speedup(&vortex, |m| m.scan));
-        let write = self.speedup(&[Format::Parquet], |m| m.write).recip();
-        report.target("Write: time ÷ Parquet zstd-3", AtMost(3.0), write);
+        let worst = self.speedups(&both, |m| m.scan).into_iter().fold(f64::NAN, f64::min);
+        report.target("Scan: speed ÷ the faster Parquet, worst table", AtLeast(1.3), worst);
+        let with_alp = self.speedup(&[both[0], both[1], Format::AlpParquet], |m| m.scan);
+        report.target("Scan: speed ÷ the fastest Parquet, ALP included", Goal::None, with_alp);
+
+        let writes = self.speedups(&[Format::Parquet], |m| m.write).into_iter().map(f64::recip);
+        report.target("Write: time ÷ Parquet zstd-3", AtMost(1.5), geometric_mean(writes.clone()));
+        report.target("Write: time ÷ Parquet zstd-3, worst table", AtMost(3.0), largest(writes));
+        let mean = |format: Format, field| geometric_mean(self.values(format, field));
+        let fast = Format::Vlcc(Profile::Fast);
+        let write = mean(fast, |m| m.write) / mean(Format::Parquet, |m| m.write);
+        report.target("Profile fast: write time ÷ Parquet zstd-3", AtMost(1.0), write);
+        report.target("Profile fast: size ÷ Parquet zstd-3", AtMost(0.85), mean(fast, |m| m.size));
         Ok(())
     }
 }
