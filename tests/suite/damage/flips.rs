@@ -21,7 +21,13 @@ fn assert_places(error: Error, region: &Region, offset: u64) -> Range<u64> {
     let Error::Damaged { column, rows, offset: start, .. } = &error else { panic!("{error:?}") };
     assert_eq!(column.as_deref(), region.column.as_deref());
     assert_eq!(rows.is_some(), column.is_some(), "{error}");
-    assert!((*start..start + SEGMENT_BYTES as u64).contains(&offset), "{error}");
+    // An index's checksums lie at its end, and a flip in one is blamed on what it covers.
+    let (end, checksums) = (region.offset + region.length, region.length / 1024 + 8);
+    let is_blamed_on_its_part = region.kind == "attachment"
+        && offset + checksums >= end
+        && (region.offset..end).contains(start);
+    let is_near = (*start..start + SEGMENT_BYTES as u64).contains(&offset);
+    assert!(is_near || is_blamed_on_its_part, "{error}");
     rows.clone().unwrap_or_default()
 }
 

@@ -41,7 +41,7 @@ fn a_flipped_bit_is_an_error_for_its_keys_alone() {
         assert!((1..4000).contains(&failed.len()), "{} keys failed", failed.len());
         let filter = format!("id = '{}'", user_id(failed[0]));
         assert_eq!(matches(&reader, &filter, 0..9000), [failed[0] as u64]);
-        assert_fails(reader.verify(), "Damaged", "checksum of attachment \"vlcc.index\"");
+        assert_fails(reader.verify(), "Damaged", "checksum of a key index's segment");
         assert_eq!(reader.layout().unwrap().problems[0].offset, place.offset);
     }
 }
