@@ -86,6 +86,11 @@ impl Tuning {
         self.may_depend && is_free && self.compat >= Release::V0_1_1
     }
 
+    /// Whether a smaller file is worth a much longer search.
+    pub fn is_thorough(&self) -> bool {
+        self.full_training_rounds > 1
+    }
+
     /// What the way through a parent, whose own lookup takes `ns`, adds to the cost of `bits`.
     pub fn price_of_parent(&self, bits: f32, ns: f32) -> f32 {
         const RELATION_NS: f32 = 25.0;

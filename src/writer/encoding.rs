@@ -6,12 +6,13 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::pairs::{self, Pair, Place, Roles};
+use super::pairs::shortlist::LEAST_ROWS;
+use super::pairs::{self, Pair, Place, Roles, Shortlist};
 use crate::column::Buffered;
 use crate::model::Tuning;
-use crate::model::numbers::Meaning;
 use crate::model::relations::Relation;
 use crate::stream::dependent::{Dependence, Draft};
 use crate::stream::header::bytes_of;
@@ -52,11 +53,25 @@ pub fn encode(
     streams.sort_by_cached_key(|stream| Reverse(effort(&stream.values)));
     let order: Vec<Place> = streams.iter().map(|stream| stream.place).collect();
     let may_pair = tunings.len() > 1 && tunings.iter().any(Tuning::allows_parent);
+    let of_rows = streams.iter().filter(|stream| may_pair && stream.follows_rows);
+    let allows =
+        |child: Place, parent| tunings[child.0].allows_parent() && roles.allows(child, parent);
+    let shortlist = Shortlist::new(of_rows.map(|stream| (stream.place, &stream.values)), allows);
+    let listed: HashSet<Place> = shortlist.pairs.iter().flat_map(|pair| [pair.0, pair.1]).collect();
     let job = |Stream { place, follows_rows, values }| {
-        (place, Job::new(values, may_pair && follows_rows, &tunings[place.0]))
+        let job = match values {
+            Buffered::Lists(lists)
+                if may_pair && follows_rows && lists.items.len() >= LEAST_ROWS =>
+            {
+                Job::Lists(lists)
+            }
+            values if listed.contains(&place) => Job::flat(values, &tunings[place.0]),
+            values => Job::Alone(values),
+        };
+        (place, job)
     };
     let mut jobs: BTreeMap<Place, Job> = streams.into_iter().par_bridge().map(job).collect();
-    let later = pair_up(&mut jobs, tunings, roles);
+    let later = pair_up(&mut jobs, &shortlist, tunings, roles);
 
     let jobs: Vec<_> = order.iter().filter_map(|place| jobs.remove_entry(place)).collect();
     let encode = |(place, job): (Place, Job)| Ok((place, job.encode(&tunings[place.0])?));
@@ -87,6 +102,7 @@ pub fn encode(
 /// Gives the flat streams their parents, and takes out the lists that have one.
 fn pair_up(
     jobs: &mut BTreeMap<Place, Job>,
+    shortlist: &Shortlist,
     tunings: &[Tuning],
     roles: &Roles,
 ) -> Vec<(PendingLists, Pair<Marked>)> {
@@ -98,7 +114,7 @@ fn pair_up(
             Job::Alone(_) => {}
         }
     }
-    let mut found = pairs::flat::find(&flat, tunings, roles);
+    let mut found = pairs::flat::find(&flat, tunings, shortlist);
     let of_lists = pairs::lists::find(&lists, tunings, roles).into_iter();
     found.extend(
         of_lists.map(|pair| {
@@ -129,18 +145,12 @@ fn pair_up(
 }
 
 impl Job {
-    fn new(values: Buffered, may_pair: bool, tuning: &Tuning) -> Self {
-        let is_long = |len: usize| may_pair && len >= pairs::flat::LEAST_ROWS;
+    fn flat(values: Buffered, tuning: &Tuning) -> Self {
         let draft = match values {
-            Buffered::Numbers(numbers, meaning)
-                if is_long(numbers.len()) && !matches!(meaning, Meaning::Ends { .. }) =>
-            {
+            Buffered::Numbers(numbers, meaning) => {
                 Draft::Numbers(NumberDraft::new(Cow::Owned(numbers), meaning, tuning))
             }
-            Buffered::Strings(text) if is_long(text.strings.len()) => {
-                Draft::Strings(StringDraft::new(Cow::Owned(text), tuning))
-            }
-            Buffered::Lists(lists) if is_long(lists.items.len()) => return Self::Lists(lists),
+            Buffered::Strings(text) => Draft::Strings(StringDraft::new(Cow::Owned(text), tuning)),
             other => return Self::Alone(other),
         };
         Self::Flat(draft.into(), Vec::new())

@@ -4,9 +4,9 @@
 //! chunk's own values, and residuals from `first_exception` on name them.
 
 use super::{Guess, Side};
-use crate::bits::{ByteReader, PutBytes, width_of, zigzag};
+use crate::bits::{ByteReader, PutBytes, log2, width_of, zigzag};
 use crate::error::{Checked, ensure};
-use crate::model::bins::{BinCode, Histogram, min_max};
+use crate::model::bins::min_max;
 use crate::model::numbers::floats::{
     POWERS_OF_TEN, best_exponent, decimal_of, key_of_decimal, nearest_decimal,
 };
@@ -142,10 +142,26 @@ pub fn guess(
     let mut valid: Vec<i64> = residuals().flatten().collect();
     let exceptions = residuals().count() - valid.len();
     Scale::extract(&mut valid);
-    let other = min_max(&valid).0.saturating_sub(1);
-    valid.resize(child.len(), other);
     Some(Guess {
-        residual_bits: BinCode::estimate(&Histogram::of(&valid)).bits_a_number,
+        residual_bits: bits_of(&mut valid, child.len()),
         table_bits: 32.0 * exceptions as f32 / child.len() as f32,
     })
+}
+
+/// What each of `len` residuals takes, if ranges that double on either side of the middle one are the
+/// letters. Those that are not `valid` are one more letter.
+fn bits_of(valid: &mut [i64], len: usize) -> f32 {
+    let mut counts = [0u32; 2 * 65];
+    let mut bits = 0.0;
+    if !valid.is_empty() {
+        let middle = *valid.select_nth_unstable(valid.len() / 2).1;
+        for residual in &*valid {
+            let width = width_of(residual.abs_diff(middle));
+            counts[2 * width as usize + usize::from(*residual < middle)] += 1;
+            bits += width.saturating_sub(1) as f32;
+        }
+    }
+    let counts = counts.into_iter().chain([(len - valid.len()) as u32]).filter(|&count| count > 0);
+    let letters = counts.map(|count| count as f32 * log2(len as f32 / count as f32));
+    (bits + letters.sum::<f32>()) / len as f32
 }

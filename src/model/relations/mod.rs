@@ -6,6 +6,7 @@
 pub mod choice;
 pub mod difference;
 pub mod equal;
+pub mod groups;
 pub mod items;
 pub mod map;
 mod side;

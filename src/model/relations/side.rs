@@ -27,6 +27,10 @@ impl Side<'_> {
         self.entries.is_some() || self.meaning.is_none()
     }
 
+    pub fn has_float_leads(&self) -> bool {
+        !self.is_ranked() && self.meaning != Some(Meaning::Integers)
+    }
+
     /// The number that a lead stands for.
     #[inline(always)]
     pub fn number_of(&self, lead: i64) -> i64 {

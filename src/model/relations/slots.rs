@@ -4,7 +4,7 @@ use super::Side;
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, PutBytes, collect, width_of};
 use crate::error::Checked;
-use crate::model::numbers::{Meaning, Numbers, scale::Scale};
+use crate::model::numbers::{Numbers, scale::Scale};
 
 /// Null has slot 0. Slot 1 starts at `base`, and each has two to the power `shift` leads. The first
 /// and the last take all beyond them too.
@@ -25,11 +25,15 @@ impl Slots {
     }
 
     pub fn of_all(self, leads: &Numbers, count: u32) -> Vec<u32> {
+        self.of_slice(&leads.values, &leads.nulls, count)
+    }
+
+    fn of_slice(self, leads: &[i64], nulls: &[bool], count: u32) -> Vec<u32> {
         accelerated(
             #[inline(always)]
             || {
-                let mut slots = collect(leads.values.iter().map(|&n| self.of(Some(n), count)));
-                for (slot, &null) in slots.iter_mut().zip(&leads.nulls) {
+                let mut slots = collect(leads.iter().map(|&n| self.of(Some(n), count)));
+                for (slot, &null) in slots.iter_mut().zip(nulls) {
                     *slot *= u32::from(!null);
                 }
                 slots
@@ -37,26 +41,46 @@ impl Slots {
         )
     }
 
+    /// Calls `visit` with each row and its slot.
+    #[inline(always)]
+    pub fn for_each(self, leads: &Numbers, count: u32, mut visit: impl FnMut(usize, u32)) {
+        const STRIP: usize = 1024;
+        for start in (0..leads.len()).step_by(STRIP) {
+            let rows = start..leads.len().min(start + STRIP);
+            let nulls = leads.nulls.get(rows.clone()).unwrap_or_default();
+            let slots = self.of_slice(&leads.values[rows.clone()], nulls, count);
+            rows.zip(slots).for_each(|(row, slot)| visit(row, slot));
+        }
+    }
+
     /// Up to about `most` slots that keep a parent's leads apart where that many can, and their
     /// count. `sample` has some of the leads, in rising order.
     pub fn fit(parent: &Side, sample: &[i64], most: usize) -> (Self, u32) {
         let [mut base, greatest] = parent.bounds;
-        let mut step = 1;
-        let is_float = !parent.is_ranked() && parent.meaning != Some(Meaning::Integers);
-        if is_float {
-            let gaps = sample.windows(2).map(|pair| pair[1].abs_diff(pair[0]));
-            step = gaps.filter(|&gap| gap > 0).min().unwrap_or(1);
+        if parent.has_float_leads() {
             // The keys of ordinary floats lie far from that of zero.
             let positive = sample.iter().find(|&&key| key > 0);
             base = positive.filter(|_| base <= 0).map_or(base, |&key| key);
-        } else if !parent.is_ranked() {
-            step = Scale::extract(&mut sample.to_vec()).map_or(1, |scale| scale.divisor as u64);
         }
-        let shift = step.ilog2().max(width_of(greatest.abs_diff(base) / most as u64)).min(63);
+        let widest = width_of(greatest.abs_diff(base) / most as u64);
+        let shift = Self::finest_shift(parent, sample).max(widest).min(63);
         if base > parent.bounds[0] {
             base = base.saturating_sub_unsigned(1 << shift);
         }
         (Self { base, shift }, (greatest.abs_diff(base) >> shift) as u32 + 2)
+    }
+
+    /// The greatest shift that keeps the leads of a rising sample apart.
+    pub fn finest_shift(parent: &Side, sample: &[i64]) -> u32 {
+        let step = if parent.has_float_leads() {
+            let gaps = sample.windows(2).map(|pair| pair[1].abs_diff(pair[0]));
+            gaps.filter(|&gap| gap > 0).min()
+        } else if parent.is_ranked() {
+            None
+        } else {
+            Scale::extract(&mut sample.to_vec()).map(|scale| scale.divisor as u64)
+        };
+        step.map_or(0, u64::ilog2)
     }
 
     pub fn write(self, out: &mut Vec<u8>) {

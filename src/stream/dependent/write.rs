@@ -8,9 +8,13 @@ use crate::model::numbers::{Meaning, Numbers};
 use crate::model::relations::{Link, Relation, Side, choice, difference, equal, map};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role, bytes_of};
 use crate::stream::numbers::{Candidate, NumberDraft, encode_integers, encode_numbers};
+use crate::stream::statistics::Statistics;
 use crate::stream::strings::{StringDraft, Text, encode_strings};
 
-/// A relation that comes this close to the estimate without it is compared with the real thing.
+/// Estimates of a chunk can be too high by a third. Where a relation takes more than this share of one, some
+/// pages are encoded without it,
+const CLOSE: f32 = 0.55;
+/// and where it takes more than this share of what those suggest, all are.
 const DOUBT: f32 = 0.94;
 /// The relation in the chunk's header, and the parent in the footer.
 const LINK_BYTES: usize = 16;
@@ -53,10 +57,25 @@ impl Draft {
         let (leads, numbers) = (self.leads()?, self.numbers());
         Some(Side {
             leads: &leads.numbers,
-            bounds: leads.bounds(),
+            bounds: self.bounds(),
             entries: numbers.and_then(NumberDraft::entries),
             meaning: numbers.map(|draft| draft.meaning),
             bits: leads.rating().bits,
+        })
+    }
+
+    /// The least and the greatest lead, or zeros if all are null.
+    fn bounds(&self) -> [i64; 2] {
+        let entries = match self {
+            Self::Strings(StringDraft::Ranked { dictionary, .. }) => Some(dictionary.len()),
+            _ => self.numbers().and_then(NumberDraft::entries).map(<[_]>::len),
+        };
+        entries.map(|len| [0, len as i64 - 1]).unwrap_or_else(|| {
+            let zones = self.numbers().and_then(|draft| {
+                Statistics::of_numbers(&draft.statistics, self.len() as u64).ok()
+            });
+            let bounds = zones.into_iter().flat_map(|all| all.zones).filter_map(|zone| zone.bounds);
+            bounds.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or_default()
         })
     }
 
@@ -145,15 +164,17 @@ impl Draft {
         );
         let bytes = bytes_of(&sequences) + LINK_BYTES;
         // What the chunk is sure to take alone, and what it is likely to.
-        let (least, likely) = match (self.leads(), self) {
-            (None, _) => {
+        let (least, likely) = match self.leads() {
+            None => {
                 let least = a_row(own_bytes + equal_strings.unwrap_or(0) * LEAST_STRING_BITS / 8);
                 (least, stored_bits)
             }
-            (Some(leads), Self::Numbers(_)) => {
-                (DOUBT * (leads.least_bits() + stored_bits), leads.rating().bits + stored_bits)
+            Some(leads) => {
+                let is_close = a_row(bytes) > CLOSE * (leads.rating().bits + stored_bits);
+                let bits = if is_close { leads.measured_bits() } else { leads.rating().bits };
+                let stored_at_least = if self.numbers().is_some() { stored_bits } else { 0.0 };
+                (DOUBT * (leads.least_bits(bits) + stored_at_least), bits + stored_bits)
             }
-            (Some(leads), _) => (DOUBT * leads.least_bits(), leads.rating().bits + stored_bits),
         };
         if let Some(strings) = self.strings().filter(|_| keeps_dictionary) {
             sequences.extend(strings.encode_dictionary()?);
@@ -250,7 +271,7 @@ fn split_leads(
                 });
             }
             let most = (child.len() as f32 * child.bits / child.member_bits()) as usize;
-            let chosen = choice::split(child, &slots, count, most.min(MAX_TABLE_LEN / 2))?;
+            let chosen = choice::split(child.leads, slots, count, most.min(MAX_TABLE_LEN / 2))?;
             let mut sequences = vec![encode_integers(&chosen.starts, Role::Starts, table_tuning)];
             sequences.extend(members(chosen.members));
             Parts { relation: Relation::Choice(cut), residuals: Some(chosen.residuals), sequences }

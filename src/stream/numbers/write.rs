@@ -10,6 +10,7 @@ use crate::bits::{width_of, zigzag};
 use crate::model::bins::min_max;
 use crate::model::numbers::{Meaning, Numbers, Plan};
 use crate::model::{Rating, Tuning, sample_positions};
+use crate::page::EncodedPage;
 use crate::stream::dictionary::{may_repeat, rank_numbers};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
 use crate::stream::statistics;
@@ -24,15 +25,16 @@ pub struct Candidate<'a> {
     meanings: Vec<Meaning>,
     /// Each with its page's number. Other columns look at the numbers while these are used up.
     plans: Mutex<Vec<(usize, Plan)>>,
+    /// Those of them that have been carried out.
+    pages: Mutex<Vec<(usize, EncodedPage)>>,
     rating: OnceLock<Rating>,
-    bounds: OnceLock<[i64; 2]>,
 }
 
 impl<'a> Candidate<'a> {
     fn new(numbers: Cow<'a, Numbers>, mut meaning: Meaning, tuning: &Tuning) -> Self {
         let pages = numbers.len().div_ceil(1 << tuning.page_shift);
-        let (meanings, (plans, rating, bounds)) = (Vec::new(), Default::default());
-        let mut this = Self { numbers, tuning: *tuning, meanings, plans, rating, bounds };
+        let (meanings, (plans, encoded, rating)) = (Vec::new(), Default::default());
+        let mut this = Self { numbers, tuning: *tuning, meanings, plans, pages: encoded, rating };
         for page in 0..pages {
             this.meanings.push(meaning);
             if let Meaning::Ends { start } = &mut meaning {
@@ -80,9 +82,19 @@ impl<'a> Candidate<'a> {
         })
     }
 
-    /// The bits of a value, allowing for pages that look simpler than those that were judged.
-    pub fn least_bits(&self) -> f32 {
-        let (bits, pages) = (self.rating().bits, 0..self.meanings.len());
+    /// The bits that a value really takes in the pages that were judged.
+    pub fn measured_bits(&self) -> f32 {
+        self.rating();
+        let plans = std::mem::take(&mut *self.plans.lock().expect("planning does not panic"));
+        let mut pages = self.pages.lock().expect("encoding does not panic");
+        pages.extend(plans.into_iter().map(|(page, plan)| (page, plan.encode())));
+        let bytes: usize = pages.iter().map(|page| page.1.bytes.len()).sum();
+        8.0 * bytes as f32 / pages.iter().map(|page| self.page(page.0).len()).sum::<usize>() as f32
+    }
+
+    /// The bits of a value, if it has `bits` in the pages that were judged, allowing for others that look simpler.
+    pub fn least_bits(&self, bits: f32) -> f32 {
+        let pages = 0..self.meanings.len();
         let judged = self.judged_pages().map(|page| self.roughness(page)).fold(0.0, f32::max);
         let of_page = |page: usize| {
             let own = self.roughness(page);
@@ -105,23 +117,17 @@ impl<'a> Candidate<'a> {
         widths[0].min(widths[1]) as f32 / PLACES.min(values.len()) as f32
     }
 
-    /// The least and the greatest number, or zeros if all are null.
-    pub fn bounds(&self) -> [i64; 2] {
-        *self.bounds.get_or_init(|| {
-            let pages = 0..self.meanings.len();
-            let bounds = pages.map(|page| min_max(&self.numbers.slice(self.page(page)).valid()));
-            let all = bounds.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-            all.filter(|all| all.0 <= all.1).map_or([0; 2], Into::into)
-        })
-    }
-
     pub fn encode(&self, role: Role) -> EncodedSequence {
         let mut plans: Vec<Option<Plan>> = self.meanings.iter().map(|_| None).collect();
         let made = std::mem::take(&mut *self.plans.lock().expect("planning does not panic"));
         made.into_iter().for_each(|(page, plan)| plans[page] = Some(plan));
-        let plans = plans.into_par_iter().enumerate();
-        let pages =
-            plans.map(|(page, plan)| plan.unwrap_or_else(|| self.plan(page)).encode()).collect();
+        let mut done: Vec<Option<EncodedPage>> = self.meanings.iter().map(|_| None).collect();
+        let made = std::mem::take(&mut *self.pages.lock().expect("encoding does not panic"));
+        made.into_iter().for_each(|(page, encoded)| done[page] = Some(encoded));
+        let encode = |(page, (plan, done)): (usize, (Option<Plan>, Option<EncodedPage>))| {
+            done.unwrap_or_else(|| plan.unwrap_or_else(|| self.plan(page)).encode())
+        };
+        let pages = plans.into_par_iter().zip(done).enumerate().map(encode).collect();
         EncodedSequence { role, len: self.numbers.len(), page_shift: self.tuning.page_shift, pages }
     }
 }
