@@ -16,7 +16,7 @@ const WANTED: [(&str, &str); 17] = [
     ("list model", "list-bins list-contexts list-tokens list-floats"),
     ("list model that borrows", "list-bins list-contexts list-tokens list-floats"),
     ("list step", "pieces raw-bytes borrowed-codebook dropped-bits"),
-    ("list chunk", "joined joined-with-tokens with-several-lists-a-block"),
+    ("list chunk", "joined joined-with-tokens with-several-lists-a-block dependent-that-borrows"),
     ("model after delta", "bins runs tuples"),
     ("model with nulls", "bins runs tuples"),
     ("code", "fixed trimmed length-limited"),
@@ -116,11 +116,9 @@ impl Coverage {
         );
         for coding in lists.pages.iter().map(|page| page.coding.as_ref().unwrap()) {
             self.note("list model", coding.model, true);
-            self.note(
-                "list model that borrows",
-                coding.model,
-                coding.steps.contains(&"borrowed-codebook"),
-            );
+            let borrows = coding.steps.contains(&"borrowed-codebook");
+            self.note("list model that borrows", coding.model, borrows);
+            self.note("list chunk", "dependent-that-borrows", borrows && chunk.parent.is_some());
             coding.steps.iter().for_each(|step| self.note("list step", step, true));
             self.note("list chunk", "with-several-lists-a-block", coding.block_len > 1);
         }

@@ -161,6 +161,16 @@ fn choice_of_numbers() -> Built {
     (file, [integers(&ranks.map(|rank| Some(1800 * rank? - 900))), child])
 }
 
+/// The last slot has no row, and neither has the last own value.
+fn choice_with_unused_parts() -> Built {
+    let parent = integers(&[Some(0), None, Some(0)]);
+    let members = [1, 0, 2, 1, 2].map(Some);
+    let own = ranked(b'c', integers(&[Some(11), Some(22), Some(33)]), &members);
+    let file =
+        against(column(b'p', parent.clone()), own, link(4, &slots(0, 0)), &[1, 0, 0].map(Some));
+    (with_starts(file, &[0, 1, 5]), [parent, integers(&[Some(33), Some(22), Some(11)])])
+}
+
 fn choice_of_strings() -> Built {
     let (bus, rail) = (Some("bus"), Some("rail"));
     let own = ranked(b'c', strings(&[bus, rail]), &[Some(1), Some(0), None, Some(0)]);
@@ -217,6 +227,7 @@ pub fn readable() -> Vec<(String, Vec<u8>, Table)> {
         ("relation-choice-strings", choice_of_strings()),
         ("relation-items-ahead", equal_items(1, 1000)),
         ("relation-items-behind", equal_items(-2, i64::MIN)),
+        ("relation-choice-empty-slot", choice_with_unused_parts()),
         ("later-link-field", (later, values)),
     ];
     let file = |(name, (file, [parent, child])): (&str, Built)| {
@@ -230,6 +241,14 @@ pub fn readable() -> Vec<(String, Vec<u8>, Table)> {
 pub fn newer() -> Vec<Case> {
     let file = equal_numbers().0.edited(|file| file.chunks[0].extra = link(120, &[]));
     vec![("relation", "relation 120", file)]
+}
+
+/// An own value that no row names.
+pub fn wrong_beside_the_rows() -> Vec<Case> {
+    let own = ranked(b'c', integers(&[Some(11)]), &[Some(0), Some(1)]);
+    let file =
+        against(column(b'p', integers(&[Some(1), Some(2)])), own, link(0, &[]), &[Some(0), None]);
+    vec![("own-value", "rank is not in", file.bytes())]
 }
 
 pub fn wrong() -> Vec<Case> {

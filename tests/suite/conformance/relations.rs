@@ -2,7 +2,7 @@
 
 use arrow::array::*;
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Int32Type, Int64Type};
+use arrow::datatypes::{DataType, Field, Float32Type};
 use rand::prelude::*;
 use vlcc::{PageSettings, Profile, WriteOptions};
 
@@ -52,15 +52,17 @@ fn nested() -> Table {
 /// The second row group borrows the codebook of the first, on both sides.
 fn labels() -> Table {
     let rng = &mut seeded(3);
-    let ids: Vec<_> = (0..8).map(|_| items(rng, Kind::Phrases(30_000), 100)).collect();
-    let masked = |(row, ids): (usize, &Vec<i64>)| {
-        let label = |(at, &id)| if at < row { -100 } else { id as i32 };
-        (row != 6).then(|| ids.iter().enumerate().map(label).collect())
+    let float = |bits: i64| f32::from_bits(bits as u32);
+    let inputs: Vec<Vec<f32>> =
+        (0..8).map(|_| items(rng, Kind::Floats, 50).into_iter().map(float).collect()).collect();
+    let masked = |(row, inputs): (usize, &Vec<f32>)| {
+        let label = |(at, &input)| if at < row % 4 { 0.0 } else { input };
+        (row != 6).then(|| inputs.iter().enumerate().map(label).collect())
     };
-    let labels = fixed_size::<Int32Type>(ids.iter().enumerate().map(masked).collect(), 100);
-    let ids = fixed_size::<Int64Type>(ids.into_iter().map(Some).collect(), 100);
-    let large = DataType::LargeList(Field::new_list_field(DataType::Int64, true).into());
-    Table::of([("ids", cast(&ids, &large).unwrap()), ("labels", labels)])
+    let labels = fixed_size::<Float32Type>(inputs.iter().enumerate().map(masked).collect(), 50);
+    let inputs = fixed_size::<Float32Type>(inputs.into_iter().map(Some).collect(), 50);
+    let large = DataType::LargeList(Field::new_list_field(DataType::Float32, true).into());
+    Table::of([("inputs", cast(&inputs, &large).unwrap()), ("labels", labels)])
 }
 
 pub fn all() -> Vec<(String, Table, WriteOptions)> {
@@ -76,7 +78,7 @@ pub fn all() -> Vec<(String, Table, WriteOptions)> {
                 .with_independent_column("second"),
         ),
         ("nested", nested(), small.clone().with_pages(pages)),
-        ("labels", labels(), in_groups(4)),
+        ("labels", labels(), WriteOptions::default().with_row_group_rows(4)),
     ];
     cases.map(|(name, table, options)| (format!("relation-{name}"), table, options)).into()
 }
