@@ -80,7 +80,7 @@ impl<'a> Entry<'a> {
     /// An open reader. A vlcc reader has scanned the file, so its checksums are behind it.
     pub fn warm(&self) -> Result<Box<dyn Store>> {
         let store = self.format.open(self.file()?)?;
-        if matches!(self.format, Format::Vlcc(_)) {
+        if self.format.is_vlcc() {
             work::scan(&self.table.batch, || store.scan())?;
         }
         Ok(store)

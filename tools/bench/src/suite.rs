@@ -17,7 +17,7 @@ use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
 use crate::sections::{
-    cold, extremes, files, keys, paper, peers, python, remote, scale, shapes, training,
+    cold, extremes, files, keys, paper, peers, python, relations, remote, scale, shapes, training,
 };
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
@@ -42,6 +42,8 @@ enum Section {
     Shapes,
     /// The tables in CORPUS_DIR/training, or if named alone and there are none, the corpus (batches need --python)
     Training,
+    /// Every table beside itself with no column coded against another
+    Relations,
     /// Rounds, requests, bytes and time from a store that adds 20 ms, beside Lance (needs --python)
     Remote,
     /// The size of constant, counting and random columns
@@ -191,6 +193,9 @@ impl Suite {
             let more = training::run(&training, training_python, effort, &mut report)?;
             versions =
                 versions.into_iter().chain(more).reduce(|some, more| format!("{some}, {more}"));
+        }
+        if self.wants(Section::Relations) {
+            relations::run(&corpus, &[shapes, training].concat(), effort, &mut report)?;
         }
         if let Some(python) = remote_python.filter(|_| !corpus.is_empty()) {
             remote::run(python, &corpus, effort, &mut report)?;

@@ -88,7 +88,8 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
     fs::copy(&table.path, folder.path().join("shapes/wide.parquet")).unwrap();
     fs::create_dir(folder.path().join("training")).unwrap();
     fs::copy(&table.path, folder.path().join("training/orders.parquet")).unwrap();
-    let sections = "--only=core,profiles,lookups,filters,threads,shapes,training,paper,keys";
+    let sections =
+        "--only=core,profiles,lookups,filters,threads,shapes,training,relations,paper,keys";
     let report = measure(&folder, &[sections]);
     for page in docs::PAGES {
         fs::copy(checkout().join("docs").join(page), folder.path().join(page)).unwrap();
@@ -101,7 +102,7 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
         assert_eq!(after.matches(target).count(), 1, "{target}");
     }
 
-    assert_eq!(after.matches("| orders ").count(), 9, "{after}");
+    assert_eq!(after.matches("| orders ").count(), 11, "{after}");
     let frame = |text: &str| -> Vec<String> {
         text.lines()
             .filter(|line| !line.is_empty() && !line.starts_with('|'))

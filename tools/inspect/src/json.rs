@@ -6,6 +6,7 @@ use serde::{Serialize, Serializer};
 use serde_json::ser::{CompactFormatter, Formatter};
 use vlcc::layout::Layout;
 
+use crate::relations::{Dependence, dependences};
 use crate::report::{Detail, Focus, Report, Trace};
 use crate::summary::{Summary, summarise};
 use crate::words::is_control;
@@ -14,6 +15,7 @@ use crate::words::is_control;
 struct Document<'a> {
     file: &'a str,
     summary: Vec<Summary<'a>>,
+    relations: Vec<Dependence<'a>>,
     #[serde(flatten)]
     layout: &'a Layout,
     #[serde(serialize_with = "write_details")]
@@ -27,6 +29,7 @@ impl Report {
         let document = Document {
             file: &self.file,
             summary: summarise(&self.layout),
+            relations: dependences(&self.layout),
             layout: &self.layout,
             details: self,
             trace: if let Focus::Row(trace) = &self.focus { Some(trace) } else { None },

@@ -3,6 +3,7 @@
 
 mod html;
 mod json;
+mod relations;
 mod report;
 mod summary;
 mod text;

@@ -85,10 +85,14 @@ impl<'a> Summary<'a> {
         let (mut models, mut page_kinds) = (BTreeMap::new(), BTreeMap::new());
         for placed in pages_of_column(column) {
             // Token tables and the like only serve the values.
-            if let (Some(coding), "values" | "ranks" | "lists") =
+            if let (Some(coding), "values" | "ranks" | "lists" | "residuals") =
                 (&placed.page.coding, placed.sequence.role)
             {
-                let prefix = if placed.has_dictionary() { "dictionary+" } else { "" };
+                let prefix = match &placed.chunk.parent {
+                    Some(parent) => format!("{}+", parent.relation),
+                    None if placed.has_dictionary() => "dictionary+".into(),
+                    None => String::new(),
+                };
                 let bytes = placed.page.sizes.total();
                 *models.entry(format!("{prefix}{}", model_of(coding))).or_default() += bytes;
                 *page_kinds.entry(coding.system).or_default() += bytes;

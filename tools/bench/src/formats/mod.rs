@@ -36,6 +36,7 @@ pub use arrays::Arrays;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     Vlcc(Profile),
+    VlccWithoutRelations,
     Parquet,
     TunedParquet,
     /// With floats in ALP.
@@ -45,11 +46,18 @@ pub enum Format {
 impl Format {
     pub const VLCC: Self = Self::Vlcc(Profile::Balanced);
 
+    pub fn is_vlcc(self) -> bool {
+        matches!(self, Self::Vlcc(_) | Self::VlccWithoutRelations)
+    }
+
     /// Writes on one thread.
     pub fn write(self, table: &Table) -> Result<Bytes> {
         match self {
             Self::Vlcc(profile) => {
                 vlcc::write(table, WriteOptions::default().with_profile(profile).with_threads(1))
+            }
+            Self::VlccWithoutRelations => {
+                vlcc::write(table, WriteOptions::default().with_relations(false).with_threads(1))
             }
             Self::Parquet => parquet::write(table, parquet::usual()?),
             Self::TunedParquet => {
@@ -62,14 +70,14 @@ impl Format {
     /// Opens a file in memory, reading what a lookup needs and no more.
     pub fn open(self, file: &Bytes) -> Result<Box<dyn Store>> {
         Ok(match self {
-            Self::Vlcc(_) => Box::new(Reader::from_bytes(file.clone())?),
+            _ if self.is_vlcc() => Box::new(Reader::from_bytes(file.clone())?),
             _ => Box::new(ParquetFile::open(file.clone(), Preload::PageOffsets)?),
         })
     }
 
     pub fn open_path(self, path: &Path) -> Result<Box<dyn Store>> {
         Ok(match self {
-            Self::Vlcc(_) => Box::new(Reader::open(path)?),
+            _ if self.is_vlcc() => Box::new(Reader::open(path)?),
             _ => Box::new(ParquetFile::open(std::fs::File::open(path)?, Preload::PageOffsets)?),
         })
     }
@@ -80,6 +88,7 @@ impl fmt::Display for Format {
         match *self {
             Self::VLCC => f.write_str("vlcc"),
             Self::Vlcc(profile) => write!(f, "vlcc, {profile}"),
+            Self::VlccWithoutRelations => f.write_str("vlcc, no relations"),
             Self::Parquet => f.write_str("Parquet"),
             Self::TunedParquet => f.write_str("Parquet, tuned"),
             Self::AlpParquet => f.write_str("Parquet, ALP"),

@@ -1,7 +1,6 @@
 //! The corpus in every format: the headline table, each table's figures, and their targets.
 
 use anyhow::Result;
-
 use vlcc::Profile;
 
 use crate::compare::Measures;
@@ -88,7 +87,9 @@ impl Comparison {
         report.chart("size-and-lookup.svg", charts::size_against_lookup(&means)?);
 
         let sizes = self.values(Format::VLCC, |m| m.size);
-        report.target("Size ÷ Parquet zstd-3, corpus", AtMost(0.75), geometric_mean(sizes.clone()));
+        report.target("Size ÷ Parquet zstd-3, corpus", AtMost(0.66), geometric_mean(sizes.clone()));
+        let small = geometric_mean(self.values(Format::Vlcc(Profile::Small), |m| m.size));
+        report.target("Size ÷ Parquet zstd-3, corpus, profile small", AtMost(0.61), small);
         report.target("Size ÷ Parquet zstd-3, worst table", AtMost(0.88), largest(sizes));
         let (tuned, both) = ([Format::TunedParquet], [Format::Parquet, Format::TunedParquet]);
         let vortex = ["Vortex", "Vortex, compact"];

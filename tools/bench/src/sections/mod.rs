@@ -10,6 +10,7 @@ pub mod lookups;
 pub mod paper;
 pub mod peers;
 pub mod python;
+pub mod relations;
 pub mod remote;
 pub mod scale;
 pub mod shapes;

@@ -134,5 +134,8 @@ pub fn run(
         report.target(&format!("Training: {what}"), for_mean, mean.ratios()[at]);
         report.target(&format!("Training: {what}, worst table"), for_each, worst);
     }
+    for (_, table) in names.iter().zip(&tables).filter(|(name, _)| *name == "tokens") {
+        report.target("Training: size ÷ Parquet zstd-3, tokens", AtMost(0.45), table.size);
+    }
     Ok(versions)
 }

@@ -13,7 +13,7 @@ use vlcc_convert::{Format, Options};
 
 use super::headers::Headers;
 use super::import::Import;
-use super::keys::indexing;
+use super::keys::{indexing, split};
 use crate::terminal::Terminal;
 
 /// Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines
@@ -84,6 +84,14 @@ pub struct Convert {
     #[arg(long, requires = "index")]
     unique: bool,
 
+    /// Code no column of a .vlcc output against another
+    #[arg(long)]
+    no_relations: bool,
+
+    /// Code these columns of a .vlcc output against no other
+    #[arg(long, value_name = "A,B")]
+    independent: Vec<String>,
+
     /// The oldest release of vlcc that must read a .vlcc output, such as 0.1.0 [default: this one]
     #[arg(long, value_name = "RELEASE")]
     compat: Option<Release>,
@@ -132,7 +140,10 @@ impl Convert {
     }
 
     fn options(&self) -> Result<Options> {
-        let vlcc = WriteOptions::default().with_profile(self.profile);
+        let vlcc =
+            WriteOptions::default().with_profile(self.profile).with_relations(!self.no_relations);
+        let independent = self.independent.iter().flat_map(|names| split(names));
+        let vlcc = independent.fold(vlcc, WriteOptions::with_independent_column);
         let mut vlcc = indexing(vlcc, &self.index, self.unique);
         if let Some(release) = self.compat {
             vlcc = vlcc.with_compat(release);

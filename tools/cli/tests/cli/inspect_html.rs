@@ -20,6 +20,7 @@ const click = (node, x, y) => {
   window.onhashchange();
 };
 const seen = { columns: texts("#columns a"), problems: texts("#problems a"), bad: texts("#columns .bad a") };
+seen.relations = texts("#relations td");
 const canvas = document.querySelector("canvas");
 const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer);
 seen.colours = new Set(pixels).size;
@@ -29,7 +30,7 @@ click(canvas, box.left + 300, box.top + 4);
 seen.mapped = location.hash;
 click(document.querySelector("#columns tr.link"));
 seen.pages = texts("#column a");
-click(document.querySelectorAll("#column tr.link")[1]);
+click(document.querySelectorAll("#column tr.link")[1] ?? canvas);
 seen.headings = texts("#page h2, #page h3");
 seen.lengths = texts("#page .tree:first-of-type tr:last-child td").map(Number);
 seen.codewords = texts("#page code");
@@ -92,4 +93,17 @@ fn the_page_drills_down_marks_damage_and_keeps_names_as_text() {
     assert_eq!(seen["lengths"], json!(detail.groups[0].lengths));
     assert_eq!(seen["codewords"][0], detail.codes[0].letters[0].codeword);
     assert_eq!([&seen["injected"], &seen["fetched"]], [0, 0]);
+}
+
+#[test]
+fn the_page_lists_the_relations() {
+    let options = WriteOptions::default().with_independent_column("due");
+    let folder = Folder::with("in.vlcc", write(&crate::relations::related(), options));
+    folder.run("inspect in.vlcc --html out.html").succeeds();
+    let Some(seen) = tour(&folder) else { return skip_without("Chromium") };
+    let rows: Vec<_> = items(&seen["relations"]).chunks(6).map(|cells| &cells[..4]).collect();
+    assert_eq!(
+        rows,
+        [["late", "difference", "due", "1"], ["copy (n.values)", "equal", "due", "1"]]
+    );
 }

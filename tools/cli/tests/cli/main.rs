@@ -18,4 +18,5 @@ mod observer;
 mod parquet_types;
 mod public_files;
 mod query;
+mod relations;
 mod support;

@@ -55,6 +55,20 @@ function showColumns() {
   }
 }
 
+function showRelations() {
+  const named = (number, name, stream) =>
+    number === null ? "-" : link(addressOf(number, null), stream === null ? name : `${name} (${stream})`);
+  const fields = [
+    ["column", "name", (found) => named(found.column_number, found.column, found.stream)],
+    ["relation", "", (found) => found.relation],
+    ["parent", "name", (found) => named(found.parent_number, found.parent, found.parent_stream)],
+    ["row groups", "number", (found) => count(found.row_groups)],
+    ["bytes saved", "number", (found) => count(found.saved_bytes)],
+    ["bits a value", "number", (found) => bitsEach(found.saved_bytes, data.rows)],
+  ];
+  if (data.relations.length) byId("relations").append(element("h2", {}, "Relations"), table(data.relations, fields));
+}
+
 function showIndexes() {
   const fields = [
     ["key", "name", (index) => index.columns.join(", ")],
@@ -113,6 +127,7 @@ function showChoice() {
 showFile();
 showColumns();
 showIndexes();
+showRelations();
 showChoice();
 map.onmouseleave();
 window.onhashchange = showChoice;

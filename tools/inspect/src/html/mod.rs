@@ -7,6 +7,7 @@ use serde::Serialize;
 use vlcc::layout::{Chunk, Column, Index, Problem};
 
 use crate::json::{self, Audience};
+use crate::relations::{Dependence, dependences};
 use crate::report::{Detail, Report};
 use crate::summary::{Summary, summarise};
 
@@ -41,6 +42,7 @@ struct Data<'a> {
     rows: Option<u64>,
     row_groups: usize,
     summary: Vec<Summary<'a>>,
+    relations: Vec<Dependence<'a>>,
     columns: &'a [Column],
     indexes: &'a [Index],
     stray_chunks: &'a [Chunk],
@@ -101,6 +103,7 @@ impl Report {
             rows: layout.rows,
             row_groups: layout.row_groups.len(),
             summary: summarise(layout),
+            relations: dependences(layout),
             columns: &layout.columns,
             indexes: &layout.indexes,
             stray_chunks: &layout.stray_chunks,

@@ -25,7 +25,8 @@ impl Report {
             Focus::Page(_) | Focus::Row(_) => (0..0, 0..0),
         };
         if !summarised.is_empty() {
-            overview::write_columns(out, layout, summarised)?;
+            overview::write_columns(out, layout, summarised.clone())?;
+            overview::write_relations(out, layout, summarised)?;
         }
         if matches!(self.focus, Focus::Summary | Focus::Pages) && !layout.indexes.is_empty() {
             overview::write_indexes(out, layout)?;
@@ -39,7 +40,7 @@ impl Report {
         }
         match &self.focus {
             Focus::Page(detail) => page::write(out, &layout.columns[detail.column_number], detail)?,
-            Focus::Row(trace) => trace::write(out, &layout.columns[trace.column_number], trace)?,
+            Focus::Row(trace) => trace::write(out, layout, trace)?,
             _ if layout.stray_chunks.is_empty() => {}
             _ => {
                 heading(out, "Pages whose column is not known")?;

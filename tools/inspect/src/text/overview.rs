@@ -8,6 +8,7 @@ use std::ops::Range;
 use vlcc::layout::{Layout, Sizes};
 
 use super::grid::{Grid, heading, or_dash};
+use crate::relations::dependences;
 use crate::summary::{Placed, bits_per_value, model_of, summarise};
 use crate::words::{counted, printable};
 
@@ -71,6 +72,41 @@ pub fn write_columns(out: &mut dyn Write, layout: &Layout, shown: Range<usize>) 
     write_metadata(out, layout)?;
     heading(out, "Columns")?;
     sizes.write(out)
+}
+
+/// Those that have one of the `shown` columns on either side, if there are any.
+pub fn write_relations(
+    out: &mut dyn Write,
+    layout: &Layout,
+    shown: Range<usize>,
+) -> io::Result<()> {
+    let mut all = dependences(layout);
+    all.retain(|found| {
+        found.parent_number.iter().chain([&found.column_number]).any(|at| shown.contains(at))
+    });
+    if all.is_empty() {
+        return Ok(());
+    }
+    let named = |column: &str, stream: Option<&str>| match stream {
+        Some(stream) => format!("{column} ({stream})"),
+        None => column.into(),
+    };
+    let bits = |bytes| {
+        or_dash(bits_per_value(bytes, layout.rows.unwrap_or(0)).map(|bits| format!("{bits:.2}")))
+    };
+    let mut grid =
+        Grid::new(&["column", "relation", "parent", ">row groups", ">bytes saved", ">bits/value"]);
+    for found in &all {
+        let parent = or_dash(found.parent.map(|parent| named(parent, found.parent_stream)));
+        let (column, saved) = (named(found.column, found.stream), found.saved_bytes);
+        grid.add(&[&column, &found.relation, &parent, &found.row_groups, &saved, &bits(saved)]);
+    }
+    if all.len() > 1 {
+        let saved = all.iter().map(|found| found.saved_bytes).fold(0, u64::saturating_add);
+        grid.add(&[&"(all)", &"", &"", &"", &saved, &bits(saved)]);
+    }
+    heading(out, "Relations")?;
+    grid.write(out)
 }
 
 pub fn write_indexes(out: &mut dyn Write, layout: &Layout) -> io::Result<()> {

@@ -2,21 +2,27 @@
 
 use std::io::{self, Write};
 
-use vlcc::layout::{Column, Lookup};
+use vlcc::layout::{Layout, Lookup};
 
 use super::grid::{Grid, heading, joined, or_dash};
 use crate::report::Trace;
 use crate::summary::{model_of, pages_of_column};
 
-pub fn write(out: &mut dyn Write, column: &Column, trace: &Trace) -> io::Result<()> {
+pub fn write(out: &mut dyn Write, layout: &Layout, trace: &Trace) -> io::Result<()> {
+    let column = &layout.columns[trace.column_number];
     heading(out, format_args!("Row {} of column {:?}", trace.row, column.name))?;
     for (step, lookup) in (1..).zip(&trace.lookups) {
-        let placed = pages_of_column(column).find(|at| at.page.offset == lookup.page_offset);
+        let name = lookup.parent.as_ref().unwrap_or(&column.name);
+        let mut pages =
+            layout.columns.iter().filter(|it| it.name == *name).flat_map(pages_of_column);
+        let placed = pages.find(|at| at.page.offset == lookup.page_offset);
+        let of_parent = lookup.parent.as_ref().map(|name| format!(" of the parent {name:?}"));
         heading(
             out,
             format_args!(
-                "Step {step}: page {} (stream {}, {}; {}, {})",
+                "Step {step}: page {}{} (stream {}, {}; {}, {})",
                 or_dash(placed.map(|placed| placed.page.number)),
+                of_parent.unwrap_or_default(),
                 lookup.stream,
                 placed.map_or(lookup.role, |placed| placed.role()),
                 model_of(&lookup.coding),
@@ -49,7 +55,13 @@ fn describe(lookup: &Lookup) -> Grid {
     let what = if coding.system == "fixed" { "codeword" } else { "block" };
     fields.field(what, format!("{len} bits  {}{more}", lookup.first_bits));
     if let Some(number) = lookup.number {
-        fields.field(if lookup.role == "ranks" { "rank" } else { "stored number" }, number);
+        let name = match lookup.role {
+            "ranks" => "rank",
+            "residuals" => "residual",
+            "starts" => "start",
+            _ => "stored number",
+        };
+        fields.field(name, number);
     }
     fields
 }
