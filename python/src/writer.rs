@@ -22,13 +22,17 @@ pub struct Encoding {
     compat: Option<String>,
     index: Vec<Vec<String>>,
     unique: bool,
+    relations: bool,
+    independent: Vec<String>,
 }
 
 impl Encoding {
     pub fn options(&self) -> PyResult<WriteOptions> {
         let mut options = WriteOptions::default()
             .with_profile(self.profile.parse::<Profile>().or_raise()?)
-            .with_threads(self.threads.unwrap_or(0));
+            .with_threads(self.threads.unwrap_or(0))
+            .with_relations(self.relations);
+        options = self.independent.iter().fold(options, WriteOptions::with_independent_column);
         if let Some(rows) = self.row_group_rows {
             options = options.with_row_group_rows(rows);
         }

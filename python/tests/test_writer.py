@@ -94,6 +94,26 @@ def test_no_rows(table, tmp_path):
         vlcc.Writer(tmp_path / "unknown.vlcc").close()
 
 
+@pytest.mark.parametrize(
+    ("options", "copies"),
+    [
+        ({}, 1),
+        ({"independent": "first"}, 1),
+        ({"independent": ["first", "third"]}, 2),
+        ({"relations": False}, 3),
+        ({"compat": "0.1.0"}, 3),
+    ],
+)
+def test_equal_columns_are_stored_once_unless_told_otherwise(options, copies, tmp_path):
+    noise = pa.array([pow(7, row + 99, 2**61 - 1) for row in range(1000)])
+    table = pa.table({"first": noise, "second": noise, "third": noise})
+    vlcc.write(table, tmp_path / "a.vlcc", **options)
+    vlcc.convert(tmp_path / "a.vlcc", tmp_path / "b.vlcc", **options)
+    for path in tmp_path.iterdir():
+        assert round(path.stat().st_size / noise.nbytes) == copies
+        assert vlcc.open(path).take(range(1000)) == table
+
+
 NUMBERS = pa.table({"n": [1]})
 NOT_TEXT = pa.table({"s": pa.array([b"\xff"]).view(pa.string())})
 ODD_FIELD = pa.schema([("n", pa.int8()), pa.field("odd", pa.int8(), metadata={"k": b"\xff"})])
@@ -109,6 +129,9 @@ NO_ENTRY = pa.table({"d": pa.DictionaryArray.from_arrays([5], ["a"], safe=False)
         (NUMBERS, "absent/a", {}, FileNotFoundError, "absent"),
         (NUMBERS, "a", {"profile": "tiny"}, ValueError, "fast, balanced or small"),
         (NUMBERS, "a", {"compat": "0.0.9"}, ValueError, 'no release is known as "0.0.9"'),
+        (NUMBERS, "a", {"relations": ["n"]}, TypeError, "relations is True or False"),
+        (NUMBERS, "a", {"independent": [0]}, TypeError, "independent is a column's name"),
+        (NUMBERS, "a", {"independent": "m"}, ValueError, 'no column "m"'),
         (NUMBERS, "a", {"row_group_rows": 2**30}, ValueError, "row_group_rows"),
         (NUMBERS.replace_schema_metadata({"k": b"\xff"}), "a", {}, ValueError, "metadata.*utf-8"),
         (ODD_FIELD.empty_table(), "a", {}, ValueError, 'metadata of column "odd".*utf-8'),

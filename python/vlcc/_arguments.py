@@ -77,6 +77,13 @@ def index_list(index: Indexes | None) -> list[list[str]]:
     raise TypeError(f'index names the columns of keys, as in ["id", ("a", "b")], but is {index!r}')
 
 
+def name_list(argument: str, names: str | Iterable[str]) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise TypeError(f"{argument} is a column's name or a list of names, but is {names!r}")
+    return listed
+
+
 def filter_text(filter: object) -> str | None:
     if filter is None or isinstance(filter, str):
         return filter

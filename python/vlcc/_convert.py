@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _native, _progress
-from ._arguments import Indexes, Location, as_given, by_column, each_location, index_list, positive
+from ._arguments import (
+    Indexes,
+    Location,
+    as_given,
+    by_column,
+    each_location,
+    index_list,
+    name_list,
+    positive,
+)
 from ._notes import note
 from ._storage import StorageOptions
 from ._writer import Encoding, Profile
@@ -61,6 +70,8 @@ def convert(
     storage_options: Mapping[str, Any] | None = None,
     index: Indexes | None = None,
     unique: bool = False,
+    relations: bool = True,
+    independent: str | Iterable[str] = (),
 ) -> Summary:
     """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
 
@@ -75,7 +86,15 @@ def convert(
         raise ValueError(f"skip_lines is {skip_lines}, but must be at least 0")
     settings = {
         "encoding_options": Encoding(
-            profile, threads, None, memory_budget, compat, index_list(index), unique
+            profile,
+            threads,
+            None,
+            memory_budget,
+            compat,
+            index_list(index),
+            unique,
+            relations,
+            name_list("independent", independent),
         ),
         "storage_options": StorageOptions.of(storage_options),
         "force": force,

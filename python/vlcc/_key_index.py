@@ -31,7 +31,8 @@ def add_index(
     The options are `Writer`'s. Each file is replaced whole or not at all. A table that is open goes
     on reading the old one.
     """
-    encoding = Encoding("balanced", None, None, memory_budget, None, index_list(index), unique)
+    keys = index_list(index)
+    encoding = Encoding("balanced", None, None, memory_budget, None, keys, unique, True, [])
     _native.add_index(absolute(path), encoding, StorageOptions.of(storage_options))
 
 

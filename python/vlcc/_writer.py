@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, TypeAlias
 import pyarrow as pa
 
 from . import _native, _sources
-from ._arguments import Indexes, Location, absolute, index_list, positive
+from ._arguments import Indexes, Location, absolute, index_list, name_list, positive
 from ._notes import note
 from ._storage import StorageOptions
 
@@ -27,12 +27,16 @@ class Encoding:
     compat: str | None
     index: list[list[str]]
     unique: bool
+    relations: bool
+    independent: list[str]
 
     def __post_init__(self) -> None:
         for name in ("threads", "row_group_rows", "memory_budget"):
             positive(name, getattr(self, name))
         if not isinstance(self.unique, bool):
             raise TypeError(f"unique is True or False, for all indexes, but is {self.unique!r}")
+        if not isinstance(self.relations, bool):
+            raise TypeError(f"relations is True or False, but is {self.relations!r}")
         if self.unique and not self.index:
             raise ValueError("unique needs an index")
 
@@ -61,6 +65,8 @@ def write(
     storage_options: Mapping[str, Any] | None = None,
     index: Indexes | None = None,
     unique: bool = False,
+    relations: bool = True,
+    independent: str | Iterable[str] = (),
 ) -> None:
     """Write a table. The options are `Writer`'s.
 
@@ -81,6 +87,8 @@ def write(
         storage_options=storage_options,
         index=index,
         unique=unique,
+        relations=relations,
+        independent=independent,
     ) as writer:
         writer.write(data)
 
@@ -96,6 +104,9 @@ class Writer:
 
     `index` lists keys for `File.by`, each a column's name or a tuple of names. With `unique`, a key
     that repeats makes `close` fail.
+
+    A column is coded against another where that makes it smaller, unless `relations` is false or
+    the column is among those named `independent`.
 
     With `split_bytes` or `append`, the path is a folder of numbered shards of at most that size.
     Shards that are there already are an error, unless `append` adds to them or `force` replaces
@@ -123,13 +134,23 @@ class Writer:
         storage_options: Mapping[str, Any] | None = None,
         index: Indexes | None = None,
         unique: bool = False,
+        relations: bool = True,
+        independent: str | Iterable[str] = (),
     ) -> None:
         sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
         self._start = partial(
             _native.Writer,
             absolute(path, is_output=True),
             encoding=Encoding(
-                profile, threads, row_group_rows, memory_budget, compat, index_list(index), unique
+                profile,
+                threads,
+                row_group_rows,
+                memory_budget,
+                compat,
+                index_list(index),
+                unique,
+                relations,
+                name_list("independent", independent),
             ),
             sharding=sharding if append or split_bytes is not None else None,
             storage_options=StorageOptions.of(storage_options),

@@ -10,7 +10,7 @@ import pyarrow as pa
 import ray.data
 from ray.data.block import BlockAccessor
 
-from .._arguments import Indexes, Location, absolute, index_list
+from .._arguments import Indexes, Location, absolute, index_list, name_list
 from .._file import open
 from .._job import Attempt, Job, StagedFile
 from .._native import shown
@@ -29,6 +29,8 @@ def write(
     memory_budget: int | None = None,
     compat: str | None = None,
     index: Indexes | None = None,
+    relations: bool = True,
+    independent: str | Iterable[str] = (),
     append: bool = False,
     force: bool = False,
     concurrency: int | None = None,
@@ -37,7 +39,7 @@ def write(
     """Run the dataset, and write it as a folder whose files appear once every task has succeeded.
 
     Files that are there already are an error, unless `append` adds to them or `force` replaces
-    them. The options up to `index` are `vlcc.Writer`'s, for each task. `concurrency` and
+    them. The options up to `independent` are `vlcc.Writer`'s, for each task. `concurrency` and
     `ray_remote_args` are as for Ray's own writers.
     """
     if not isinstance(dataset, ray.data.Dataset):
@@ -46,7 +48,15 @@ def write(
         raise ValueError("append and force exclude each other")
     location = absolute(path, is_output=True)
     encoding = Encoding(
-        profile, threads, row_group_rows, memory_budget, compat, index_list(index), False
+        profile,
+        threads,
+        row_group_rows,
+        memory_budget,
+        compat,
+        index_list(index),
+        False,
+        relations,
+        name_list("independent", independent),
     )
     job = Job(location, force, asdict(encoding))
     if job.folder.data_files() and not (append or force):

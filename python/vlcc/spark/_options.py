@@ -87,6 +87,8 @@ def for_writer(options: Mapping[str, str]) -> dict[str, Any]:
     """Keyword arguments for `vlcc.Writer`. Spark already runs a task on each core."""
     arguments: dict[str, Any] = {"profile": options.get("profile", "balanced"), "threads": 1}
     arguments["compat"] = options.get("compat")
+    arguments["relations"] = "relations" not in options or flag(options, "relations")
+    arguments["independent"] = columns(options, "independent") or []
     if key := columns(options, "index"):
         arguments["index"] = [tuple(key)]
     for name in ("threads", "row_group_rows", "memory_budget"):
