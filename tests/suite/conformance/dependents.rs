@@ -6,7 +6,7 @@ use arrow::datatypes::{Int16Type, Int32Type, UInt64Type};
 use super::forged::{Case, parts_of};
 use crate::random::lists::{Kind, items, variable};
 use crate::support::parts::{Parts, Sequence, blob, signed};
-use crate::support::{Table, seeded, shared};
+use crate::support::{Table, assert_fails, open, seeded, shared};
 
 const RANKS: u8 = 1;
 const RESIDUALS: u8 = 7;
@@ -243,12 +243,15 @@ pub fn newer() -> Vec<Case> {
     vec![("relation", "relation 120", file)]
 }
 
-/// An own value that no row names.
-pub fn wrong_beside_the_rows() -> Vec<Case> {
+/// It is no golden file, as another reader may rightly meet the damage while it reads the rows.
+#[test]
+fn verify_finds_damage_in_an_own_value_that_no_row_names() {
     let own = ranked(b'c', integers(&[Some(11)]), &[Some(0), Some(1)]);
     let file =
         against(column(b'p', integers(&[Some(1), Some(2)])), own, link(0, &[]), &[Some(0), None]);
-    vec![("own-value", "rank is not in", file.bytes())]
+    let reader = open(&file.bytes());
+    assert_eq!(reader.take(&[0, 1]).unwrap().column(1), &integers(&[Some(11), Some(2)]));
+    assert_fails(reader.verify(), "Damaged", "rank is not in");
 }
 
 pub fn wrong() -> Vec<Case> {

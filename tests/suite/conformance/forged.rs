@@ -234,7 +234,6 @@ pub fn rejected() -> Vec<(Rejected, Vec<u8>)> {
         ("wrong", "Damaged", false, [wrong_frames(), wrong_pages(), wrong_lists()].concat()),
         ("wrong", "Damaged", false, dependents::wrong()),
         ("wrong", "Damaged", true, wrong_beside_the_rows()),
-        ("wrong", "Damaged", true, dependents::wrong_beside_the_rows()),
     ];
     let mut all = Vec::new();
     for (prefix, error, only_by_verify, cases) in groups {
