@@ -348,7 +348,12 @@ impl<'a> Opened<'a> {
     fn walk_or_flatten(&self, tokens: &'a Tokens, values: usize) -> Checked<Table<'_>> {
         let [lefts, rights] = &tokens.sides;
         self.source.want([lefts.bytes(), rights.bytes()])?;
-        if tokens.walked.fetch_add(values, Relaxed) + values < 64 + lefts.len as usize / 256 {
+        // From a store's cache, each read of a pair checks a whole segment again.
+        let values =
+            values.saturating_mul(if let Source::Remote(_) = self.source { 16 } else { 1 });
+        if tokens.walked.fetch_add(values, Relaxed).saturating_add(values)
+            < 64 + lefts.len as usize / 256
+        {
             return Ok(Table::Pairs(self));
         }
         let flatten = || {
@@ -435,6 +440,11 @@ impl<'a> Opened<'a> {
     }
 
     fn look_up_entries(&self, ranks: &Numbers, out: &mut Strings, limit: usize) -> Checked<()> {
+        // Told beforehand, the token table is not first walked and then spelled out after all.
+        let lookups = (0..ranks.len()).filter(|&at| !ranks.is_null(at)).count();
+        if lookups > 1 && self.chunk.tokens.is_some() {
+            self.tokens(lookups - 1).map_err(Fault::without_rows)?;
+        }
         for at in 0..ranks.len() {
             if let Some(rank) = ranks.get(at) {
                 self.append_entry(rank, &mut out.bytes, limit)?;
