@@ -86,7 +86,8 @@ fn a_dishonest_index_gives_no_wrong_row_and_fails_verify() {
         for index in &layout.indexes {
             let body = body_of(index.offset, index.bytes);
             // Of a long body some of the entries and the end, and then the end of the footer.
-            let is_tried = |at: &usize| body.end - at < 200 || at % (body.len() / 200 + 1) == 0;
+            let is_tried =
+                |at: &usize| body.end - at < 200 || at.is_multiple_of(body.len() / 200 + 1);
             let descriptions = len - 24 - 22 * layout.indexes.len()..len - 24;
             for offset in body.clone().filter(is_tried).chain(descriptions) {
                 let (mut bytes, _doing) = (golden.bytes.clone(), Doing(format!("byte {offset}")));
