@@ -13,8 +13,6 @@ from ._arguments import (
     as_given,
     by_column,
     each_location,
-    index_list,
-    name_list,
     positive,
 )
 from ._notes import note
@@ -85,16 +83,15 @@ def convert(
     if skip_lines is not None and skip_lines < 0:
         raise ValueError(f"skip_lines is {skip_lines}, but must be at least 0")
     settings = {
-        "encoding_options": Encoding(
-            profile,
-            threads,
-            None,
-            memory_budget,
-            compat,
-            index_list(index),
-            unique,
-            relations,
-            name_list("independent", independent),
+        "encoding_options": Encoding.of(
+            profile=profile,
+            threads=threads,
+            memory_budget=memory_budget,
+            compat=compat,
+            index=index,
+            unique=unique,
+            relations=relations,
+            independent=independent,
         ),
         "storage_options": StorageOptions.of(storage_options),
         "force": force,

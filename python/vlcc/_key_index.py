@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 import pyarrow as pa
 
 from . import _native
-from ._arguments import Columns, Indexes, Location, absolute, column_list, index_list
+from ._arguments import Columns, Indexes, Location, absolute, column_list
 from ._key_values import key_list
 from ._storage import StorageOptions
 from ._tables import to_table
@@ -31,8 +31,7 @@ def add_index(
     The options are `Writer`'s. Each file is replaced whole or not at all. A table that is open goes
     on reading the old one.
     """
-    keys = index_list(index)
-    encoding = Encoding("balanced", None, None, memory_budget, None, keys, unique, True, [])
+    encoding = Encoding.of(memory_budget=memory_budget, index=index, unique=unique)
     _native.add_index(absolute(path), encoding, StorageOptions.of(storage_options))
 
 

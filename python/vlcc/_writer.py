@@ -30,6 +30,26 @@ class Encoding:
     relations: bool
     independent: list[str]
 
+    @classmethod
+    def of(
+        cls,
+        *,
+        profile: Profile = "balanced",
+        threads: int | None = None,
+        row_group_rows: int | None = None,
+        memory_budget: int | None = None,
+        compat: str | None = None,
+        index: Indexes | None = None,
+        unique: bool = False,
+        relations: bool = True,
+        independent: str | Iterable[str] = (),
+    ) -> Self:
+        """From the options as `Writer` takes them."""
+        keys, names = index_list(index), name_list("independent", independent)
+        return cls(
+            profile, threads, row_group_rows, memory_budget, compat, keys, unique, relations, names
+        )
+
     def __post_init__(self) -> None:
         for name in ("threads", "row_group_rows", "memory_budget"):
             positive(name, getattr(self, name))
@@ -141,16 +161,16 @@ class Writer:
         self._start = partial(
             _native.Writer,
             absolute(path, is_output=True),
-            encoding=Encoding(
-                profile,
-                threads,
-                row_group_rows,
-                memory_budget,
-                compat,
-                index_list(index),
-                unique,
-                relations,
-                name_list("independent", independent),
+            encoding=Encoding.of(
+                profile=profile,
+                threads=threads,
+                row_group_rows=row_group_rows,
+                memory_budget=memory_budget,
+                compat=compat,
+                index=index,
+                unique=unique,
+                relations=relations,
+                independent=independent,
             ),
             sharding=sharding if append or split_bytes is not None else None,
             storage_options=StorageOptions.of(storage_options),

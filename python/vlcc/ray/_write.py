@@ -10,7 +10,7 @@ import pyarrow as pa
 import ray.data
 from ray.data.block import BlockAccessor
 
-from .._arguments import Indexes, Location, absolute, index_list, name_list
+from .._arguments import Indexes, Location, absolute
 from .._file import open
 from .._job import Attempt, Job, StagedFile
 from .._native import shown
@@ -47,16 +47,15 @@ def write(
     if append and force:
         raise ValueError("append and force exclude each other")
     location = absolute(path, is_output=True)
-    encoding = Encoding(
-        profile,
-        threads,
-        row_group_rows,
-        memory_budget,
-        compat,
-        index_list(index),
-        False,
-        relations,
-        name_list("independent", independent),
+    encoding = Encoding.of(
+        profile=profile,
+        threads=threads,
+        row_group_rows=row_group_rows,
+        memory_budget=memory_budget,
+        compat=compat,
+        index=index,
+        relations=relations,
+        independent=independent,
     )
     job = Job(location, force, asdict(encoding))
     if job.folder.data_files() and not (append or force):
