@@ -93,6 +93,15 @@ pub(crate) type Checked<T> = Result<T, Fault>;
 
 const UNPLACED: u64 = u64::MAX;
 
+/// The outcome of a shortcut: `None` after a fault that the plain way will meet again if it must. A
+/// failure of the storage has had its retries, and stands.
+pub fn shortcut<T>(outcome: Checked<T>) -> Checked<Option<T>> {
+    match outcome {
+        Err(fault) if matches!(*fault.0, Error::Io(_)) => Err(fault),
+        outcome => Ok(outcome.ok()),
+    }
+}
+
 impl Fault {
     #[cold]
     pub fn damaged(reason: impl Into<String>) -> Self {

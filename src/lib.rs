@@ -51,6 +51,7 @@ mod code;
 mod index;
 
 mod source;
+mod spare;
 #[cfg(feature = "object-store")]
 pub mod storage;
 

@@ -48,6 +48,11 @@ fn exercise(reader: &Reader) {
     for number in 0..reader.num_columns().min(4) {
         let column = reader.project([number]).unwrap();
         column.take(&[last, 0, len / 2, 0]).map(validate).ok();
+        // Enough to go side by side, and then for a dictionary to be kept.
+        for count in [14, 40] {
+            let rows = Vec::from_iter((0..count).map(|at| len / count * at + at % 3));
+            column.take(&rows).map(validate).ok();
+        }
         column.trace(0, len / 3).ok();
         get(&column, len / 2);
         scan(&column, ScanOptions::default().with_rows(len / 4..len.min(len / 4 + 700)));
@@ -56,6 +61,7 @@ fn exercise(reader: &Reader) {
             scan(&column, ScanOptions::default().with_rows(..len.min(700)).with_filter(filter));
         }
     }
+    reader.take(&[len / 3]).map(validate).ok();
     for index in layout.indexes.iter().take(2) {
         look_up(reader, &index.columns).ok();
     }
@@ -72,6 +78,7 @@ fn look_up(reader: &Reader, key: &[String]) -> vlcc::Result<()> {
         let parts = key_at(keys.columns(), at)?;
         index.row(&parts[..]).ok();
         index.take([&parts[..]]).map(validate).ok();
+        index.rows([&parts[..]; 32]).ok();
         if len <= MAX_VERIFIED_VALUES {
             index.all(&parts[..]).map(validate).ok();
         }

@@ -18,7 +18,7 @@ fn portable<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 fn with_avx2_and_bmi2<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
@@ -32,7 +32,7 @@ fn has_avx2_and_bmi2() -> bool {
     if FORCE_PORTABLE.get() {
         return false;
     }
-    // One flag is quicker to test than four. Threads that race to set it agree.
+    // One flag is quicker to test than five. Threads that race to set it agree.
     static DETECTED: AtomicU8 = AtomicU8::new(UNKNOWN);
     const UNKNOWN: u8 = 2;
     #[cold]
@@ -40,7 +40,8 @@ fn has_avx2_and_bmi2() -> bool {
         let has_all = is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")
-            && is_x86_feature_detected!("lzcnt");
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
         DETECTED.store(has_all.into(), Relaxed);
         has_all
     }

@@ -21,6 +21,15 @@ pub const BYTE_MASKS: [u128; 16] = {
     masks
 };
 
+/// The first 16 bytes as a number, with zeros for any that are lacking.
+#[inline(always)]
+pub fn first_word(bytes: &[u8]) -> u128 {
+    match bytes.first_chunk() {
+        Some(&bytes) => u128::from_le_bytes(bytes),
+        None => bytes.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)),
+    }
+}
+
 /// Folds signed numbers onto unsigned ones so that small magnitudes stay small.
 pub fn zigzag(value: i64) -> u64 {
     ((value << 1) ^ (value >> 63)) as u64

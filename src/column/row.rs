@@ -19,10 +19,9 @@ use super::fixed::{array_of_values, word_of_keys};
 use super::keys::{Layout, MAX_PARTS};
 use super::text_arrays::INLINE_BYTES;
 use super::{Node, invalid_array, too_many};
-use crate::bits::cpu::accelerated;
 use crate::error::Checked;
 use crate::source::Source;
-use crate::stream::staged::{Staged, settle};
+use crate::stream::staged::Lookups;
 use crate::stream::{Context, Picks, Selection};
 
 const WORD_BYTES: usize = size_of::<u128>();
@@ -45,31 +44,26 @@ enum Found<'a> {
 
 /// An array of one value from each node. Damage is not placed in a column or in rows.
 pub fn read<'a>(
-    source: &Source,
+    source: &'a Source,
     context: &mut Context,
     nodes: impl ExactSizeIterator<Item = Checked<&'a Node>>,
     row: u64,
 ) -> Checked<Vec<ArrayRef>> {
     let count = nodes.len();
-    let (mut columns, mut lookups) = (Vec::with_capacity(count), Vec::with_capacity(count + 8));
-    accelerated(
-        #[inline(always)]
-        || {
-            for node in nodes {
-                let (node, first) = (node?, lookups.len());
-                start(source, node, row, &mut lookups)?;
-                columns.push((node, first..lookups.len()));
-            }
-            settle(|_| source, &mut lookups)
-        },
-    )?;
+    let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::with_capacity(count + 8));
+    for node in nodes {
+        let (node, first) = (node?, lookups.len());
+        start(source, node, row, &mut lookups)?;
+        columns.push((node, first..lookups.len()));
+    }
+    lookups.settle()?;
 
     // A word for each column, and then one of zeros for the bitmaps of nulls.
     let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
     let mut text = Vec::with_capacity(256);
     let limit = context.byte_limit().min(i32::MAX as usize);
     for (node, own) in columns {
-        let (word, value) = finish(source, node, &lookups[own], &mut text, limit)?;
+        let (word, value) = finish(node, &lookups, own, &mut text, limit)?;
         words.push(word);
         found.push(value);
     }
@@ -106,19 +100,19 @@ pub fn read<'a>(
 /// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
 #[inline(always)]
 fn start<'a>(
-    source: &Source,
+    source: &'a Source,
     node: &'a Node,
     row: u64,
-    lookups: &mut Vec<Staged<'a>>,
+    lookups: &mut Lookups<'a>,
 ) -> Checked<()> {
     match node {
         Node::Fixed(fixed) if fixed.layout != Layout::I256 => {
             for part in &fixed.parts {
-                lookups.push(Staged::number(source, part, row)?);
+                lookups.add_number(source, part, row)?;
             }
         }
         Node::Text(text) if !matches!(text.data_type, DataType::FixedSizeBinary(_)) => {
-            lookups.push(Staged::string(source, &text.stream, row)?);
+            lookups.add_string(source, &text.stream, row)?;
         }
         _ => {}
     }
@@ -128,34 +122,27 @@ fn start<'a>(
 /// What a column's lookups found, and its word. Any bytes are appended to `text`.
 #[inline(always)]
 fn finish<'a>(
-    source: &Source,
     node: &'a Node,
-    lookups: &[Staged],
+    lookups: &Lookups,
+    own: Range<usize>,
     text: &mut Vec<u8>,
     limit: usize,
 ) -> Checked<(u128, Found<'a>)> {
-    Ok(match (node, lookups) {
-        (Node::Fixed(fixed), [first, ..]) => {
-            let mut keys = [0; MAX_PARTS];
-            for (key, lookup) in keys.iter_mut().zip(lookups) {
-                *key = lookup.found().unwrap_or(0);
+    Ok(match (node, own.len()) {
+        (Node::Fixed(fixed), 1..) => {
+            let (mut keys, is_valid) = ([0; MAX_PARTS], lookups.found(own.start).is_some());
+            for (key, lookup) in keys.iter_mut().zip(own) {
+                *key = lookups.found(lookup).unwrap_or(0);
             }
             if fixed.layout == Layout::Bool {
                 keys[0] = (keys[0] != 0).into();
             }
             let (word, width) = word_of_keys(fixed.layout, keys);
-            (
-                word,
-                Found::Fixed {
-                    data_type: &fixed.data_type,
-                    width,
-                    is_valid: first.found().is_some(),
-                },
-            )
+            (word, Found::Fixed { data_type: &fixed.data_type, width, is_valid })
         }
-        (Node::Text(column), [lookup]) => {
+        (Node::Text(column), 1) => {
             let (data_type, start) = (&column.data_type, text.len());
-            let is_valid = lookup.append(source, text, limit)?;
+            let is_valid = lookups.append(own.start, text, limit)?;
             let word = text_word(data_type, &text[start..])?;
             (word, Found::Text { data_type, bytes: start..text.len(), is_valid })
         }

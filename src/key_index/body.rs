@@ -99,11 +99,6 @@ impl Bits<'_> {
         let at = (8 * number - self.start / 8) as usize;
         u64::from_le_bytes(self.bytes[at..at + 8].try_into().expect("eight bytes"))
     }
-
-    #[inline(always)]
-    pub fn prefetch(&self, position: u64) {
-        crate::bits::cpu::prefetch(&self.bytes, ((position - self.start) / 8) as usize);
-    }
 }
 
 /// The length of the attachment whose body has so many bits.
@@ -133,6 +128,14 @@ impl Body {
             self.offset + first * SEGMENT..checksums.min(self.offset + end * SEGMENT),
             checksums + 4 * first..checksums + 4 * end,
         ]
+    }
+
+    /// Starts loading a bit from memory.
+    #[inline(always)]
+    pub fn prefetch(&self, source: &Source, position: u64) {
+        if let Source::Memory(file) = source {
+            crate::bits::cpu::prefetch(file, (self.offset + position / 8) as usize);
+        }
     }
 
     /// `bits` lie inside the body.

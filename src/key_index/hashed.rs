@@ -147,6 +147,40 @@ impl Hashed {
         })
     }
 
+    /// [`Self::locate`], which starts loading what is likely to be read of the block.
+    #[inline(always)]
+    fn approach(&self, source: &Source, body: &Body, hash: u64) -> Checked<(u64, u64)> {
+        let (start, entries) = self.locate(source, body, hash)?;
+        let (bucket, width) = (self.split(hash).0 % BUCKETS, u64::from(self.width()));
+        let (before, sizes) = (entries.min(CROWD) * bucket / BUCKETS, start + entries * width);
+        for position in [sizes, sizes + bucket + before, start + before * width] {
+            body.prefetch(source, position);
+        }
+        Ok((start, entries))
+    }
+
+    /// Shows `visit` the place and the candidates of each hash. Their cache misses overlap.
+    pub fn for_each_candidates(
+        &self,
+        source: &Source,
+        body: &Body,
+        hashes: &[u64],
+        mut visit: impl FnMut(usize, Candidates) -> Checked<()>,
+    ) -> Checked<()> {
+        const IN_FLIGHT: usize = 16;
+        let mut blocks = [(0, 0); IN_FLIGHT];
+        for (first, hashes) in (0..).step_by(IN_FLIGHT).zip(hashes.chunks(IN_FLIGHT)) {
+            hashes.iter().for_each(|&hash| body.prefetch(source, self.directory_bits(hash).start));
+            for (block, &hash) in blocks.iter_mut().zip(hashes) {
+                *block = self.approach(source, body, hash)?;
+            }
+            for (at, (&block, &hash)) in (first..).zip(blocks.iter().zip(hashes)) {
+                visit(at, self.candidates_in(source, body, block, hash)?)?;
+            }
+        }
+        Ok(())
+    }
+
     #[inline]
     pub fn candidates<'a>(
         &self,
@@ -154,7 +188,18 @@ impl Hashed {
         body: &'a Body,
         hash: u64,
     ) -> Checked<Candidates<'a>> {
-        let ((start, entries), width) = (self.locate(source, body, hash)?, self.width());
+        self.candidates_in(source, body, self.approach(source, body, hash)?, hash)
+    }
+
+    #[inline(always)]
+    fn candidates_in<'a>(
+        &self,
+        source: &'a Source,
+        body: &'a Body,
+        (start, entries): (u64, u64),
+        hash: u64,
+    ) -> Checked<Candidates<'a>> {
+        let width = self.width();
         let whole = start..start + self.block_start(1, entries);
         let bits = (entries <= CROWD).then(|| body.read(source, whole)).transpose()?;
         let block = Block { source, body, bits, start, entries, width };
@@ -210,7 +255,6 @@ impl Block<'_> {
             let end = |bucket: u64| self.field(sizes + bucket * u64::from(width), width);
             return Ok(number.checked_sub(1).map_or(Ok(0), end)?..end(number)?);
         };
-        bits.prefetch(self.start + self.entries * number / BUCKETS * u64::from(self.width));
         let end = sizes + BUCKETS + self.entries;
         let found = accelerated(
             #[inline(always)]
@@ -270,6 +314,7 @@ impl Candidates<'_> {
         if self.len() <= FEW_CANDIDATES {
             for at in 0..self.len() {
                 let row = self.row(at)?;
+                columns.prefetch(row);
                 if columns.compare(row, key, stored)?.is_eq() && !visit(row)? {
                     break;
                 }

@@ -123,6 +123,15 @@ impl Description {
     }
 }
 
+/// Rows that may hold some keys, which go by their places. Those of one key follow each other.
+#[derive(Default)]
+pub struct Shortlist {
+    pub rows: Vec<u64>,
+    /// For each row, its key.
+    pub keys: Vec<usize>,
+    pub left_out: Vec<usize>,
+}
+
 /// An index in a file.
 pub struct StoredIndex {
     pub description: Description,
@@ -167,6 +176,25 @@ impl StoredIndex {
                 .and_then(|stretch| sorted.visit(stretch, key, columns, probes, visit)),
         };
         result.map_err(|fault| fault.at(self.place.start))
+    }
+
+    /// In a hashed index: the rows that may hold each key, unless they are more than a few.
+    pub fn shortlist(&self, source: &Source, keys: &[&[u8]]) -> Checked<Option<Shortlist>> {
+        let Layout::Hashed(hashed) = &self.description.layout else { return Ok(None) };
+        let (hashes, mut list) =
+            (Vec::from_iter(keys.iter().map(|key| hash(key))), Shortlist::default());
+        hashed.for_each_candidates(source, &self.body, &hashes, |key, found| {
+            if found.len() > FEW_CANDIDATES {
+                list.left_out.push(key);
+                return Ok(());
+            }
+            for at in 0..found.len() {
+                list.keys.push(key);
+                list.rows.push(found.row(at)?);
+            }
+            Ok(())
+        })?;
+        Ok(Some(list))
     }
 
     /// Appends the rows that may hold `key`, without a look at the columns. Where they are more than

@@ -19,31 +19,36 @@ pub trait KeyColumns {
     /// Appends the bytes of one column's value. `false` if that is null.
     fn put(&self, part: usize, row: u64, out: &mut Vec<u8>) -> Checked<bool>;
 
-    /// Appends one column's values in a few rows, if they are numbers of one word and quick to read.
-    fn numbers(&self, part: usize, rows: Range<u64>, out: &mut Numbers) -> Checked<bool>;
+    /// Starts loading a row's columns, so that they do not wait for one another.
+    fn prefetch(&self, row: u64);
+
+    /// Those of a few rows where a column that rises in them has this number, if it holds numbers of
+    /// one word and they are quick to find.
+    fn rows_with(
+        &self,
+        part: usize,
+        number: i64,
+        rows: Range<u64>,
+        scratch: &mut Numbers,
+    ) -> Checked<Option<Range<u64>>>;
 
     /// Of some rows whose keys rise, those that agree with `key` in its first columns, as far as
-    /// [`Self::numbers`] gives those. With them, whether that is all of the key.
+    /// [`Self::rows_with`] finds those. With them, whether that is all of the key.
     fn narrow(
         &self,
         mut rows: Range<u64>,
         key: &[u8],
-        out: &mut Numbers,
+        scratch: &mut Numbers,
     ) -> Checked<(Range<u64>, bool)> {
         let mut words = key.as_chunks().0.iter().map(|&word| i64::from_be_bytes(word) ^ i64::MIN);
         for part in 0..self.count() {
-            out.values.clear();
-            out.nulls.clear();
-            let Some(wanted) = words.next() else { return Ok((rows, false)) };
-            if rows.is_empty() || !self.numbers(part, rows.clone(), out)? {
+            let Some(number) = words.next().filter(|_| !rows.is_empty()) else {
                 return Ok((rows, false));
+            };
+            match self.rows_with(part, number, rows.clone(), scratch)? {
+                Some(found) => rows = found,
+                None => return Ok((rows, false)),
             }
-            if out.nulls.contains(&true) {
-                return Err(null());
-            }
-            let before = out.values.partition_point(|&value| value < wanted);
-            let equal = out.values[before..].iter().take_while(|&&value| value == wanted).count();
-            rows = rows.start + before as u64..rows.start + (before + equal) as u64;
         }
         Ok((rows, true))
     }
@@ -52,7 +57,7 @@ pub trait KeyColumns {
     fn read(&self, row: u64, out: &mut Vec<u8>) -> Checked<()> {
         out.clear();
         (0..self.count())
-            .try_for_each(|part| self.put(part, row, out)?.then_some(()).ok_or_else(null))
+            .try_for_each(|part| self.put(part, row, out)?.then_some(()).ok_or_else(null_key))
     }
 
     /// How a row's key stands to `key`. `out` gets its columns up to the first that differs.
@@ -61,7 +66,7 @@ pub trait KeyColumns {
         out.clear();
         for part in 0..self.count() {
             if !self.put(part, row, out)? {
-                return Err(null());
+                return Err(null_key());
             }
             if !key.starts_with(out) {
                 break;
@@ -72,7 +77,7 @@ pub trait KeyColumns {
 }
 
 #[cold]
-fn null() -> Fault {
+pub fn null_key() -> Fault {
     Fault::damaged("a key index names a row that has no key")
 }
 

@@ -31,6 +31,8 @@ pub struct Tuning {
     pub full_training_rounds: usize,
     pub zstd_level: i32,
     pub page_shift: u32,
+    /// That of pages which need no more than the fixed code.
+    pub fixed_page_shift: u32,
     pub index: IndexKind,
     pub forced_block_shift: Option<u32>,
     pub forced_code: Option<Code>,

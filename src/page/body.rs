@@ -62,12 +62,24 @@ impl Body {
             // Decoders look at the next bytes even so, which in the file may mean a read from disk.
             return Ok(Window::borrowed(&[0; 16]));
         }
-        let (first, last) = (range.start / SEGMENT_BYTES, (range.end - 1) / SEGMENT_BYTES);
-        let verified = |number: usize| self.segments[number].verified.load(Relaxed);
-        if !(self.is_verified() || verified(first) && verified(last) && last - first < 2) {
-            self.check_once(file, first..last + 1)?;
+        if !self.is_verified() {
+            self.check_in(file, range.clone())?;
         }
         Ok(Window::borrowed(&file[self.offset as usize + range.start..]))
+    }
+
+    /// Checks a range of the body in a file that is in memory, unless that has been done.
+    #[inline(always)]
+    pub fn check_in(&self, file: &[u8], range: Range<usize>) -> Checked<()> {
+        if range.is_empty() {
+            return Ok(());
+        }
+        let (first, last) = (range.start / SEGMENT_BYTES, (range.end - 1) / SEGMENT_BYTES);
+        let verified = |number: usize| self.segments[number].verified.load(Relaxed);
+        match verified(first) && verified(last) && last - first < 2 {
+            true => Ok(()),
+            false => self.check_once(file, first..last + 1),
+        }
     }
 
     /// Starts loading the flag that tells whether the byte at `at` has been checked.
@@ -79,7 +91,7 @@ impl Body {
     }
 
     #[inline(always)]
-    fn is_verified(&self) -> bool {
+    pub fn is_verified(&self) -> bool {
         self.unverified.load(Relaxed) == 0
     }
 

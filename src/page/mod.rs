@@ -1,6 +1,7 @@
 //! The page: `header | code table | index | payload`, and one codeword of it by number.
 
 mod body;
+mod resident;
 
 use std::ops::Range;
 
@@ -10,9 +11,11 @@ use crate::bits::{ByteReader, PutBytes, cpu, strip_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::index::{Index, IndexKind};
 use crate::limits::MAX_PAGE_SHIFT;
-use crate::source::{Counted, Source, Window};
+use crate::source::{Source, Window};
+use crate::tally::Counted;
 use body::Body;
 pub use body::SEGMENT_BYTES;
+pub use resident::Resident;
 
 /// Range reads take this many blocks at a time, so that their addresses fit on the stack.
 pub const STRIP_BLOCKS: usize = 64;

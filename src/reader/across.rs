@@ -33,11 +33,13 @@ impl<'a> Spread<'a> {
     ) -> Checked<Option<ArrayRef>> {
         let files = self.0.iter().map(|(file, reader, _)| (&**file, reader.view.columns[column]));
         OpenFile::prefetch_columns(files);
-        let cell = |&(part, at): &(usize, usize)| {
+        let cell = |&(part, at): &(usize, usize)| -> Checked<_> {
             let (file, reader, rows) = &self.0[part];
             Ok((&*file.source, &file.column(reader.view.columns[column])?.node, rows[at]))
         };
-        across::read(&places.iter().map(cell).collect::<Checked<Vec<_>>>()?, context)
+        let mut cells = Vec::with_capacity(places.len());
+        places.iter().try_for_each(|place| cell(place).map(|cell| cells.push(cell)))?;
+        across::read(&cells, context)
     }
 
     /// Any column, as an array for each file.

@@ -6,13 +6,17 @@ use super::Reader;
 use super::open_file::OpenFile;
 use crate::column::Node;
 use crate::column::stages::Plan;
-use crate::error::{Checked, Fault};
-use crate::key_index::key::KeyType;
-use crate::key_index::stored::{KeyColumns, put_value};
-use crate::key_index::{Audit, Probes, StoredIndex};
+use crate::error::{Checked, Fault, shortcut};
+use crate::key_index::key::{KeyType, for_each_key};
+use crate::key_index::stored::{KeyColumns, null_key, put_value};
+use crate::key_index::{Audit, Probes, Shortlist, StoredIndex};
 use crate::model::numbers::Numbers;
 use crate::source::stages::{Stages, together};
 use crate::source::{ReadAhead, Source};
+use crate::stream::{Context, Picks, Selection};
+
+/// From so many keys on, their rows are checked together.
+const MANY_KEYS: usize = 32;
 
 struct Columns<'a> {
     file: &'a OpenFile,
@@ -34,29 +38,88 @@ impl KeyColumns for Columns<'_> {
             .map_err(|fault| file.footer.blame(fault, number))
     }
 
-    fn numbers(&self, part: usize, rows: Range<u64>, out: &mut Numbers) -> Checked<bool> {
-        let (file, number) = (self.file, self.numbers[part]);
-        match &file.column(number)?.node {
+    #[inline]
+    fn prefetch(&self, row: u64) {
+        let source = &*self.file.source;
+        for column in self.numbers[1..].iter().filter_map(|&number| self.file.column(number).ok()) {
+            let leads = match &column.node {
+                Node::Fixed(fixed) => {
+                    fixed.parts[0].opened_at(row).map(|(chunk, at)| (Some(chunk.leads()), at))
+                }
+                Node::Text(text) => {
+                    text.stream.opened_at(row).map(|(chunk, at)| (chunk.ranks.as_ref(), at))
+                }
+                _ => None,
+            };
+            if let Some((Some(leads), at)) = leads {
+                leads.prefetch_place(source, at);
+            }
+        }
+    }
+
+    fn rows_with(
+        &self,
+        part: usize,
+        number: i64,
+        rows: Range<u64>,
+        scratch: &mut Numbers,
+    ) -> Checked<Option<Range<u64>>> {
+        let (file, column) = (self.file, self.numbers[part]);
+        match &file.column(column)?.node {
             Node::Fixed(fixed) if fixed.parts.len() == 1 => fixed.parts[0]
-                .read_near(&file.source, rows, out)
-                .map_err(|fault| file.footer.blame(fault, number)),
-            _ => Ok(false),
+                .seek(&file.source, number, rows, scratch)
+                .map_err(|fault| file.footer.blame(fault, column)),
+            _ => Ok(None),
         }
     }
 }
 
 impl OpenFile {
-    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on.
+    /// Shows `visit` the place of each key with its rows, rising, for as long as it says to go on.
     #[inline]
     pub fn visit_rows(
         &self,
         index: &StoredIndex,
-        key: &[u8],
+        keys: &[&[u8]],
         probes: &mut Probes,
-        visit: impl FnMut(u64) -> Checked<bool>,
+        mut visit: impl FnMut(usize, u64) -> Checked<bool>,
     ) -> Checked<()> {
         let columns = Columns { file: self, numbers: &index.description.columns };
-        index.visit(&self.source, key, &columns, probes, visit)
+        let (mut singly, mut ended) = (None, None);
+        if keys.len() >= MANY_KEYS
+            && let Some(Some(hits)) = shortcut(self.hits(index, keys))?
+        {
+            for (key, row) in hits.keys.into_iter().zip(hits.rows) {
+                if ended != Some(key) && !visit(key, row)? {
+                    ended = Some(key);
+                }
+            }
+            singly = Some(hits.left_out);
+        }
+        (0..singly.as_ref().map_or(keys.len(), Vec::len)).try_for_each(|at| {
+            let key = singly.as_ref().map_or(at, |keys| keys[at]);
+            index.visit(&self.source, keys[key], &columns, probes, |row| visit(key, row))
+        })
+    }
+
+    /// The rows of a shortlist that do hold their keys, by one read of each column.
+    #[inline(never)]
+    fn hits(&self, index: &StoredIndex, keys: &[&[u8]]) -> Checked<Option<Shortlist>> {
+        let Some(list) = index.shortlist(&self.source, keys)? else { return Ok(None) };
+        let (picks, context) = (Picks::new(&list.rows), &mut Context::new(self.memory_limit, 0));
+        let read = |&column: &usize| self.read(column, context, Selection::Rows(&picks));
+        let arrays = index.description.columns.iter().map(read).collect::<Checked<Vec<_>>>()?;
+        let arrays = Vec::from_iter(arrays.iter().map(AsRef::as_ref));
+        let (mut hits, mut listed) = (Shortlist::default(), list.keys.iter().zip(&list.rows));
+        for_each_key(&self.key_types(index)?, &arrays, |stored| {
+            let (stored, (&key, &row)) = stored.zip(listed.next()).ok_or_else(null_key)?;
+            if stored == keys[key] {
+                hits.keys.push(key);
+                hits.rows.push(row);
+            }
+            Ok::<_, Fault>(())
+        })?;
+        Ok(Some(Shortlist { left_out: list.left_out, ..hits }))
     }
 
     /// Where the file is cold or remote, brings within reach what these keys need. That includes

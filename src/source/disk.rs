@@ -15,6 +15,7 @@ use memmap2::Mmap;
 
 use super::kernel;
 use super::stages::merged;
+use crate::tally::Counted;
 
 /// Reading this many bytes that nobody needs is cheaper than another request.
 pub const GAP_BYTES: u64 = 8 << 10;
@@ -37,22 +38,6 @@ const PARTS_FOR_INDEXES: u64 = 32;
 
 static MAPPED_BYTES: AtomicU64 = AtomicU64::new(0);
 static KEPT_BYTES: AtomicU64 = AtomicU64::new(0);
-
-/// Bytes that count towards one of the process's sums for as long as this lives.
-pub struct Counted(&'static AtomicU64, u64);
-
-impl Counted {
-    fn new(sum: &'static AtomicU64, bytes: u64) -> Self {
-        sum.fetch_add(bytes, Relaxed);
-        Self(sum, bytes)
-    }
-}
-
-impl Drop for Counted {
-    fn drop(&mut self) {
-        self.0.fetch_sub(self.1, Relaxed);
-    }
-}
 
 #[derive(Clone, Copy)]
 struct Watch {
@@ -175,7 +160,6 @@ impl Disk {
 
     /// Leave to keep a copy of so many bytes of an index, which spares each lookup a read.
     pub fn keep(&self, bytes: u64) -> Option<Counted> {
-        let has_room = KEPT_BYTES.load(Relaxed) + bytes <= kernel::memory() / PARTS_FOR_INDEXES;
-        has_room.then(|| Counted::new(&KEPT_BYTES, bytes))
+        Counted::within(kernel::memory() / PARTS_FOR_INDEXES, &KEPT_BYTES, bytes)
     }
 }

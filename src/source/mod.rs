@@ -17,7 +17,7 @@ use std::ops::{Deref, Range};
 use bytes::Bytes;
 
 use crate::error::{Checked, Fault, ensure};
-pub use disk::{Counted, Disk};
+pub use disk::Disk;
 pub use interrupt::receive_from_helpers;
 #[cfg(feature = "object-store")]
 pub use interrupt::{CHECK_INTERVAL, is_interrupted, set_interrupt_check};

@@ -38,11 +38,11 @@ impl<'a> Stages<'a> {
         Ok(true)
     }
 
-    /// Waits for these ranges. If any has to be fetched, so is `likely`.
+    /// Waits for these ranges. If any has to be fetched, so are the `likely` ones.
     pub async fn need(
         &self,
         ranges: impl IntoIterator<Item = Range<u64>>,
-        likely: Option<Range<u64>>,
+        likely: impl IntoIterator<Item = Range<u64>>,
     ) {
         let lacked = |range| self.source.lacked(range);
         let mut is_ready = {
@@ -50,7 +50,9 @@ impl<'a> Stages<'a> {
             let before = needed.len();
             needed.extend(ranges.into_iter().filter_map(lacked));
             let is_ready = needed.len() == before;
-            needed.extend(likely.filter(|_| !is_ready).and_then(lacked));
+            if !is_ready {
+                needed.extend(likely.into_iter().filter_map(lacked));
+            }
             is_ready
         };
         let poll = |_: &mut Context| match std::mem::replace(&mut is_ready, true) {

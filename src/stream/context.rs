@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::kept::{ENTRIES_A_LOOKUP, FEW_LOOKUPS};
 use super::{Part, Sequence};
 use crate::error::Checked;
 use crate::model::numbers::{NumberPage, Numbers};
@@ -14,10 +15,6 @@ use crate::source::Source;
 
 /// What decoding one number or one string is charged, beside the string's bytes.
 pub const BYTES_A_VALUE: u64 = 9;
-/// About this many dictionary entries decode in bulk in the time of one lookup.
-const ENTRIES_A_LOOKUP: u64 = 6;
-/// Fewer lookups than this are made one by one, and not counted.
-const FEW_LOOKUPS: usize = 16;
 
 pub struct Context {
     /// The bytes that the present batch may still decode to.
@@ -165,6 +162,11 @@ impl Context {
     /// How many lookups so many stand for. A scan is likely to go on, and then to need every entry.
     pub fn expected(&self, lookups: usize) -> u64 {
         (lookups as u64).saturating_mul(if self.scan_rows > 0 { 8 } else { 1 })
+    }
+
+    /// How many of these lookups count towards keeping a dictionary for good. A scan does not return.
+    pub fn lasting(&self, lookups: usize) -> usize {
+        if self.scan_rows > 0 { 0 } else { lookups }
     }
 
     /// Whether a chunk's dictionary is best used whole for these lookups, after those before them.

@@ -3,12 +3,12 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
-use foldhash::HashMap;
 use foldhash::fast::RandomState;
+use foldhash::{HashMap, quality};
 use rayon::prelude::*;
 
-use crate::bits::BYTE_MASKS;
 use crate::bits::cpu::accelerated;
+use crate::bits::{BYTE_MASKS, first_word};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
@@ -42,11 +42,7 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
     let spans = || (0..strings.len()).map(|at| strings.start(at)..strings.ends[at]);
     // The first 15 bytes, and a length that breaks ties, as a number that is in the strings' order.
     let head = |span: Range<usize>| {
-        let (rest, len) = (&strings.bytes[span.start..], span.len().min(HEAD_BYTES));
-        let word = match rest.first_chunk() {
-            Some(&bytes) => u128::from_le_bytes(bytes),
-            None => rest.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)),
-        };
+        let (word, len) = (first_word(&strings.bytes[span.start..]), span.len().min(HEAD_BYTES));
         (word & BYTE_MASKS[len]).swap_bytes() | len as u128
     };
     if spans().any(|span| span.len() > HEAD_BYTES) {
@@ -64,6 +60,8 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
 }
 
 const HEAD_BYTES: usize = 15;
+/// Once a table of entries outgrows the cache, counting them first costs less than growing it.
+const CACHED_ENTRIES: usize = 28 << 10;
 
 /// A string that keeps its hash, for when the table grows.
 #[derive(Clone, Copy, Eq, PartialOrd, Ord)]
@@ -105,18 +103,24 @@ fn with_nulls(values: Vec<i64>, nulls: &[bool]) -> Numbers {
 }
 
 fn rank<T: Copy + Ord + Hash + Send>(
-    values: impl ExactSizeIterator<Item = T>,
+    values: impl ExactSizeIterator<Item = T> + Clone,
     nulls: &[bool],
     most: usize,
 ) -> Option<(Vec<T>, Numbers)> {
     let mut seen: HashMap<T, u32> = HashMap::default();
     let mut ranks = Vec::with_capacity(values.len());
-    for (at, value) in values.enumerate() {
+    for (at, value) in values.clone().enumerate() {
         let number = match seen.get(&value) {
             Some(&number) => number,
             None if nulls.get(at) == Some(&true) => 0,
             None if seen.len() == most => return None,
             None => {
+                if seen.len() == CACHED_ENTRIES {
+                    // Many times the estimate's error, so that the outcome does not depend on it.
+                    let distinct = count_roughly(values.clone());
+                    (distinct <= most + most / 16).then_some(())?;
+                    seen.reserve(distinct.min(most).saturating_sub(seen.len()));
+                }
                 seen.insert(value, seen.len() as u32);
                 seen.len() as u32 - 1
             }
@@ -129,6 +133,19 @@ fn rank<T: Copy + Ord + Hash + Send>(
     sorted.iter().zip(0..).for_each(|(&(_, number), rank)| rank_of[number as usize] = rank);
     ranks.iter_mut().for_each(|rank| *rank = rank_of[*rank as usize].into());
     Some((sorted.into_iter().map(|entry| entry.0).collect(), with_nulls(ranks, nulls)))
+}
+
+/// About how many values are distinct, from the share of a bitmap that their hashes leave empty.
+#[inline(never)]
+fn count_roughly<T: Hash>(values: impl ExactSizeIterator<Item = T>) -> usize {
+    let (mut words, hasher) = (vec![0u64; values.len() / 16], quality::RandomState::default());
+    let bits = 64 * words.len() as u128;
+    for value in values {
+        let bit = ((u128::from(hasher.hash_one(value)) * bits) >> 64) as usize;
+        words[bit / 64] |= 1 << (bit % 64);
+    }
+    let empty: u64 = words.iter().map(|word| u64::from(word.count_zeros())).sum();
+    (bits as f64 * (bits as f64 / empty as f64).ln()) as usize
 }
 
 /// A guess, from how often a sample repeats itself, at whether under half the values are distinct.

@@ -8,6 +8,7 @@ mod context;
 pub mod dependent;
 mod dictionary;
 pub mod header;
+mod kept;
 pub mod lists;
 mod numbers;
 mod selection;
@@ -19,6 +20,7 @@ mod strings;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use once_cell::race::OnceBox;
 
@@ -35,7 +37,7 @@ use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_CHUNKS_BACK;
 use crate::source::Source;
 use crate::tally;
-use dependent::{Kin, Parent};
+use dependent::{Dependent, Kin, Parent};
 use header::ChunkHeader;
 
 /// What the footer says of one chunk.
@@ -61,8 +63,10 @@ impl ChunkPlace {
 pub trait Chunk: Sized {
     fn new(header: ChunkHeader, kin: Kin) -> Checked<Self>;
 
-    /// Starts loading the lists of its first pages.
-    fn prefetch_pages(&self);
+    /// Starts loading what it points to: the lists of its first pages, and its tables.
+    fn prefetch(&self);
+
+    fn dependent(&self) -> Option<&Dependent>;
 
     /// Opens every page, and checks every checksum.
     fn verify(&self, source: &Source) -> Checked<()>;
@@ -94,6 +98,8 @@ pub struct Stream<C> {
 pub struct Slot<C> {
     pub place: ChunkPlace,
     chunk: OnceBox<C>,
+    /// Set once its chunk is seen to hold only zeros, as the high digits of decimals mostly do.
+    is_zero: AtomicBool,
 }
 
 impl<C: Chunk> Stream<C> {
@@ -102,7 +108,11 @@ impl<C: Chunk> Stream<C> {
         let chunks_a_value = (u64::MAX / before_last.max(1))
             .saturating_add(1)
             .saturating_mul(places.len().saturating_sub(1) as u64);
-        let slots = places.into_iter().map(|place| Slot { place, chunk: OnceBox::new() });
+        let slots = places.into_iter().map(|place| Slot {
+            place,
+            chunk: OnceBox::new(),
+            is_zero: false.into(),
+        });
         Self {
             slots: slots.collect(),
             chunks_a_value,
@@ -220,6 +230,13 @@ impl<C: Chunk> Stream<C> {
             #[inline(always)]
             |chunk| work(chunk, at - slot.place.values.start),
         )
+    }
+
+    /// The chunk that holds value `at`, if it is open, and the value's number in that chunk.
+    #[inline(always)]
+    pub fn opened_at(&self, at: u64) -> Option<(&C, u64)> {
+        let slot = self.slot_of(at).ok()?;
+        Some((slot.chunk.get()?, at - slot.place.values.start))
     }
 
     /// The chunk that holds all of a selection of several values, if one does.

@@ -71,6 +71,8 @@ pub struct Sequence<P> {
     pub len: u64,
     pub page_shift: u32,
     pub(super) extents: Box<[Extent]>,
+    /// Whether it is one page, and that has no payload.
+    pub(super) is_blank: bool,
     pages: Box<[OnceBox<P>]>,
 }
 
@@ -87,7 +89,9 @@ pub enum Piece<'a> {
 impl<P: OpenPage> Sequence<P> {
     pub fn new(header: SequenceHeader) -> Self {
         let pages = header.pages.iter().map(|_| OnceBox::new()).collect();
-        Self { len: header.len, page_shift: header.page_shift, extents: header.pages.into(), pages }
+        let is_blank = matches!(header.pages[..], [Extent { payload: 0, .. }]);
+        let SequenceHeader { len, page_shift, pages: extents, .. } = header;
+        Self { len, page_shift, extents: extents.into(), is_blank, pages }
     }
 
     pub(super) fn values_of(&self, number: usize) -> Range<u64> {
@@ -204,6 +208,15 @@ impl<P: OpenPage> Sequence<P> {
 
     pub(super) fn opened(&self, number: usize) -> Option<&P> {
         self.pages.get(number).and_then(OnceBox::get)
+    }
+
+    /// Starts loading the index and the likely payload of a value, if its page is open.
+    #[inline(always)]
+    pub fn prefetch_place(&self, source: &Source, at: u64) {
+        if let Some(page) = self.opened((at >> self.page_shift) as usize).filter(|_| at < self.len)
+        {
+            page.page().prefetch_lookup(source, low_bits(at, self.page_shift) as usize);
+        }
     }
 
     /// Starts loading a value's block from memory, if its page is open.

@@ -1,22 +1,28 @@
-//! Lookups of one value, cut into stages that each end by asking for what the next will read.
+//! Lookups of single values in memory, cut into stages that each end by asking for what the next
+//! will read. Taken through one stage before the next, they wait for their cache misses together.
 //!
-//! A caller that takes many lookups through one stage before the next waits for their cache misses
-//! together. Damage is not placed.
+//! Damage is not placed.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::dependent::{Dependent, Found};
+use super::dependent::{Clues, Dependent, Found};
 use super::dictionary::bad_rank;
+use super::strings::append_kept;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream, StringChunk};
-use crate::bits::cpu::{prefetch, prefetch_all};
+use crate::bits::cpu::{accelerated, prefetch, prefetch_all};
 use crate::bits::low_bits;
-use crate::error::Checked;
+use crate::error::{Checked, Fault};
 use crate::model::numbers::NumberPage;
-use crate::model::strings::StringPage;
+use crate::model::strings::{StringPage, Strings};
 use crate::source::Source;
+
+/// So many reads of numbers are remembered, for dependents to share with their parents.
+const RECENT_READS: usize = 64;
 
 /// A value in a page.
 struct Place<'a, P> {
+    source: &'a Source,
     page: &'a P,
     at: usize,
     /// The address of its codeword, once that has been located.
@@ -25,234 +31,356 @@ struct Place<'a, P> {
 
 impl<'a, P: OpenPage> Place<'a, P> {
     #[inline(always)]
-    fn new(source: &Source, pages: &'a Sequence<P>, at: u64) -> Checked<Self> {
+    fn new(source: &'a Source, pages: &'a Sequence<P>, at: u64) -> Checked<Self> {
         if at >= pages.len {
             return Err(bad_rank());
         }
         let page = pages.with_page(source, (at >> pages.page_shift) as usize, Ok)?;
         prefetch_all(std::slice::from_ref(page));
-        Ok(Self { page, at: low_bits(at, pages.page_shift) as usize, span: 0..0 })
+        Ok(Self { source, page, at: low_bits(at, pages.page_shift) as usize, span: 0..0 })
+    }
+}
+
+/// How far a lookup has come. Its numbers and strings are places in the lists of [`Lookups`].
+#[derive(Clone, Copy)]
+enum Step<'a> {
+    /// It has ended in a number, or in a null of either kind.
+    Known(Option<i64>),
+    Number(u32),
+    /// It has ended in an entry of a dictionary that is kept.
+    Entry(&'a Strings, usize),
+    /// It ends in this string, unless the number says that it is null.
+    String(&'a StringChunk, u32, Option<u32>),
+    NumberRank(&'a NumberChunk, u32),
+    NumberEntry(u32),
+    StringRank(&'a StringChunk, u32),
+    /// The residual and the parent's lead, where it has them.
+    DependentNumber(&'a NumberChunk, [Option<u32>; 2]),
+    DependentString(&'a StringChunk, [Option<u32>; 2]),
+}
+
+/// A lookup that waits for numbers.
+#[derive(Clone, Copy)]
+struct Waiting<'a> {
+    lookup: usize,
+    source: &'a Source,
+    /// Its value's number in the chunk.
+    at: u64,
+}
+
+/// Lookups of numbers and strings, numbered as they were added.
+pub struct Lookups<'a> {
+    steps: Vec<Step<'a>>,
+    waiting: Vec<Waiting<'a>>,
+    numbers: Vec<Place<'a, NumberPage>>,
+    /// Those of them that have been read.
+    found: Vec<Option<i64>>,
+    /// For each hash of a page's address, the last of them in such a page.
+    recent: [u32; RECENT_READS],
+    strings: Vec<Place<'a, StringPage>>,
+    located_strings: usize,
+}
+
+impl<'a> Lookups<'a> {
+    pub fn with_capacity(count: usize) -> Self {
+        Self {
+            steps: Vec::with_capacity(count),
+            waiting: Vec::with_capacity(count),
+            numbers: Vec::with_capacity(count),
+            found: Vec::with_capacity(count),
+            recent: [0; _],
+            strings: Vec::new(),
+            located_strings: 0,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.steps.clear();
+        self.numbers.clear();
+        self.found.clear();
+        self.strings.clear();
+        self.located_strings = 0;
+    }
+
+    pub fn len(&self) -> usize {
+        self.steps.len()
     }
 
     #[inline(always)]
-    fn locate(&mut self, source: &Source) -> Checked<()> {
-        self.span = self.page.locate(source, self.at)?;
-        self.page.page().prefetch(source, &self.span);
+    pub fn add_number(
+        &mut self,
+        source: &'a Source,
+        stream: &'a Stream<NumberChunk>,
+        at: u64,
+    ) -> Checked<()> {
+        let slot = stream.slot_of(at)?;
+        if slot.is_zero.load(Relaxed) {
+            self.steps.push(Step::Known(Some(0)));
+            return Ok(());
+        }
+        let (chunk, at) = (stream.with_chunk(source, slot, Ok)?, at - slot.place.values.start);
+        let step = match (&chunk.dependent, &chunk.ranks) {
+            (Some(dependent), _) => {
+                Step::DependentNumber(chunk, self.clues(source, dependent, at)?)
+            }
+            (None, Some(ranks)) => Step::NumberRank(chunk, self.number(source, ranks, at)?),
+            (None, None) => {
+                let number = self.number(source, &chunk.values, at)?;
+                if chunk.values.is_blank
+                    && self.numbers[number as usize].page.constant == Some(Some(0))
+                {
+                    slot.is_zero.store(true, Relaxed);
+                }
+                self.steps.push(Step::Number(number));
+                return Ok(());
+            }
+        };
+        self.wait(step, source, at);
         Ok(())
     }
-}
-
-/// What a number leads to.
-#[derive(Clone, Copy)]
-enum Next<'a> {
-    /// It is a rank in this dictionary.
-    Numbers(&'a Sequence<NumberPage>),
-    Strings(&'a Sequence<StringPage>),
-    /// It is the residual of this row of a dependent chunk.
-    DependentNumber(&'a NumberChunk, u32),
-    DependentString(u32),
-}
-
-/// A lookup of a number or a string. It is pending until [`settle`] has seen to it.
-#[derive(Default)]
-pub struct Staged<'a> {
-    /// The number to read next: a value, a rank, a presence or a residual.
-    number: Option<Place<'a, NumberPage>>,
-    next: Option<Next<'a>>,
-    string: Option<Place<'a, StringPage>>,
-    strings: Option<&'a StringChunk>,
-    /// The last number read.
-    found: Option<i64>,
-    is_pending: bool,
-}
-
-impl<'a> Staged<'a> {
-    #[inline(always)]
-    pub fn number(source: &Source, stream: &'a Stream<NumberChunk>, at: u64) -> Checked<Self> {
-        stream.at(
-            source,
-            at,
-            #[inline(always)]
-            |chunk, at| {
-                if let Some(dependent) = &chunk.dependent {
-                    return Self::dependent(
-                        source,
-                        dependent,
-                        Next::DependentNumber(chunk, at as u32),
-                        at,
-                    );
-                }
-                Ok(Self {
-                    number: Some(Place::new(source, chunk.leads(), at)?),
-                    next: chunk.ranks.is_some().then_some(Next::Numbers(&chunk.values)),
-                    is_pending: true,
-                    ..Self::default()
-                })
-            },
-        )
-    }
 
     #[inline(always)]
-    pub fn string(source: &Source, stream: &'a Stream<StringChunk>, at: u64) -> Checked<Self> {
-        stream.at(
-            source,
-            at,
-            #[inline(always)]
-            |chunk, at| match &chunk.dependent {
-                None => Self::own_string(source, chunk, at),
-                Some(dependent) => {
-                    let lookup =
-                        Self::dependent(source, dependent, Next::DependentString(at as u32), at)?;
-                    Ok(Self { strings: Some(chunk), ..lookup })
-                }
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn own_string(source: &Source, chunk: &'a StringChunk, at: u64) -> Checked<Self> {
-        let mut lookup =
-            Self { strings: Some(chunk), found: Some(0), is_pending: true, ..Self::default() };
-        if let Some(slots) = chunk.slots() {
-            lookup.number = Some(Place::new(source, slots, at)?);
-        }
-        match chunk.ranks {
-            Some(_) => lookup.next = Some(Next::Strings(&chunk.values)),
-            None => lookup.string = Some(Place::new(source, &chunk.values, at)?),
-        }
-        Ok(lookup)
-    }
-
-    /// Only the residual goes through the stages. In a whole row, the parent's own lookup brings
-    /// what is needed of that into the cache meanwhile.
-    #[inline(never)]
-    fn dependent(
-        source: &Source,
-        dependent: &'a Dependent,
-        next: Next<'a>,
+    pub fn add_string(
+        &mut self,
+        source: &'a Source,
+        stream: &'a Stream<StringChunk>,
         at: u64,
-    ) -> Checked<Self> {
-        let residuals = Some(&dependent.residuals).filter(|residuals| residuals.len > 0);
-        Ok(Self {
-            number: residuals.map(|residuals| Place::new(source, residuals, at)).transpose()?,
-            next: Some(next),
-            found: Some(0),
-            is_pending: true,
-            ..Self::default()
+    ) -> Checked<()> {
+        let (chunk, at) = stream.at(source, at, |chunk, at| Ok((chunk, at)))?;
+        let step = match &chunk.dependent {
+            Some(dependent) => Step::DependentString(chunk, self.clues(source, dependent, at)?),
+            None => self.own_string(source, chunk, at)?,
+        };
+        self.wait(step, source, at);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn wait(&mut self, step: Step<'a>, source: &'a Source, at: u64) {
+        self.waiting.push(Waiting { lookup: self.steps.len(), source, at });
+        self.steps.push(step);
+    }
+
+    /// Asks for a number, unless it has just been asked for, and gives its place.
+    #[inline(always)]
+    fn number(
+        &mut self,
+        source: &'a Source,
+        pages: &'a Sequence<NumberPage>,
+        at: u64,
+    ) -> Checked<u32> {
+        let place = Place::new(source, pages, at)?;
+        let hash =
+            (std::ptr::from_ref(place.page).addr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let recent = &mut self.recent[(hash >> (64 - RECENT_READS.ilog2())) as usize];
+        let is_same = |it: &Place<_>| std::ptr::eq(it.page, place.page) && it.at == place.at;
+        if !self.numbers.get(*recent as usize).is_some_and(is_same) {
+            *recent = self.numbers.len() as u32;
+            self.numbers.push(place);
+        }
+        Ok(*recent)
+    }
+
+    #[inline(always)]
+    fn string(&mut self, source: &'a Source, chunk: &'a StringChunk, at: u64) -> Checked<u32> {
+        self.strings.push(Place::new(source, &chunk.values, at)?);
+        Ok(self.strings.len() as u32 - 1)
+    }
+
+    fn clues(
+        &mut self,
+        source: &'a Source,
+        dependent: &'a Dependent,
+        at: u64,
+    ) -> Checked<[Option<u32>; 2]> {
+        let mut clues = [None; 2];
+        if dependent.residuals.len > 0 {
+            clues[0] = Some(self.number(source, &dependent.residuals, at)?);
+        }
+        if dependent.needs_lead() {
+            let leads = dependent.parent.with_leads(source, |_, leads| Ok(leads))?;
+            clues[1] = Some(self.number(source, leads, at)?);
+        }
+        Ok(clues)
+    }
+
+    fn own_string(
+        &mut self,
+        source: &'a Source,
+        chunk: &'a StringChunk,
+        at: u64,
+    ) -> Checked<Step<'a>> {
+        let slot = chunk.slots().map(|slots| self.number(source, slots, at)).transpose()?;
+        Ok(match slot {
+            Some(rank) if chunk.ranks.is_some() => Step::StringRank(chunk, rank),
+            presence => Step::String(chunk, self.string(source, chunk, at)?, presence),
         })
     }
 
-    /// Goes on from a residual to where the string lies.
-    #[inline(never)]
-    fn follow_string(&mut self, source: &Source, at: u64) -> Checked<()> {
-        let chunk = self.strings.expect("it looks for a string");
-        let dependent = chunk.dependent.as_ref().expect("it has a residual");
-        match dependent.find_string(source, chunk, at, self.found)? {
-            Found::Null => (self.found, self.is_pending) = (None, false),
-            Found::Entry(rank) => {
-                self.string = Some(Place::new(source, &chunk.values, rank as u64)?)
+    /// Takes all the lookups to their ends.
+    pub fn settle(&mut self) -> Checked<()> {
+        accelerated(
+            #[inline(always)]
+            || {
+                while self.found.len() < self.numbers.len()
+                    || self.located_strings < self.strings.len()
+                    || !self.waiting.is_empty()
+                {
+                    self.read_places()?;
+                    let mut still = 0;
+                    for at in 0..self.waiting.len() {
+                        let waiting = self.waiting[at];
+                        let step = self.next_step(waiting)?;
+                        (self.steps[waiting.lookup], self.waiting[still]) = (step, waiting);
+                        still += usize::from(matches!(
+                            step,
+                            Step::NumberEntry(_) | Step::StringRank(..)
+                        ));
+                    }
+                    self.waiting.truncate(still);
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// Reads the numbers that were asked for, and locates the strings.
+    #[inline(always)]
+    fn read_places(&mut self) -> Checked<()> {
+        let numbers = &mut self.numbers[self.found.len()..];
+        let strings = &mut self.strings[self.located_strings..];
+        self.located_strings += strings.len();
+        let not_in_memory = || Fault::invalid("lookups in stages need a file in memory".to_owned());
+        for Place { source, page, at, .. } in &*strings {
+            page.prefetch_lookup(source, *at);
+        }
+        for Place { source, page, at, .. } in &*numbers {
+            if page.constant.is_none() {
+                page.prefetch_lookup(source, *at);
             }
-            Found::Own(place) => *self = Self::own_string(source, chunk, place)?,
-            Found::Parent => {
-                *self = dependent
-                    .parent
-                    .with_strings(source, |_, parent| Self::own_string(source, parent, at))?;
+        }
+        for Place { source, page, at, span } in strings {
+            *span = page.locate(source, *at)?;
+            page.page.prefetch(source, span);
+        }
+        for Place { source, page, at, span } in &mut *numbers {
+            if page.fixed.is_none() {
+                let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
+                *span = page.locate_in(resident, *at)?;
+                resident.prefetch(span);
+            } else {
+                *span = page.locate(source, *at)?;
             }
+        }
+        for Place { source, page, at, span } in &*numbers {
+            self.found.push(match page.constant {
+                Some(value) => value,
+                None => {
+                    let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
+                    page.find_located(resident, span.clone(), *at)?.1
+                }
+            });
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn prefetch(&self, source: &Source) {
-        if let Some(Place { page, at, .. }) = self.number {
-            page.prefetch_lookup(source, at);
-        }
-        if let Some(Place { page, at, .. }) = self.string {
-            page.prefetch_lookup(source, at);
-        }
-    }
-
-    #[inline(always)]
-    fn locate(&mut self, source: &Source) -> Checked<()> {
-        if let Some(place) = &mut self.number {
-            place.locate(source)?;
-        }
-        if let Some(place) = &mut self.string {
-            place.locate(source)?;
-        }
-        Ok(())
-    }
-
-    /// Reads the number, and if it is a rank, turns to the entry that it names.
-    #[inline(always)]
-    fn advance(&mut self, source: &Source) -> Checked<()> {
-        let was_entry = self.strings.is_none() && self.found.is_some();
-        if let Some(Place { page, at, span }) = self.number.take() {
-            self.found = page.get_located(source, span, at)?;
-        }
-        match (self.found, self.next.take()) {
-            (residual, Some(Next::DependentNumber(chunk, at))) => {
-                let dependent = chunk.dependent.as_ref().expect("it has a residual");
-                self.found = dependent.number_from(source, chunk, at.into(), residual)?;
-                self.is_pending = false;
-            }
-            (_, Some(Next::DependentString(at))) => self.follow_string(source, at.into())?,
-            (Some(rank), Some(Next::Numbers(entries))) => {
-                self.number = Some(Place::new(source, entries, rank as u64)?);
-            }
-            (Some(rank), Some(Next::Strings(entries))) => {
-                self.string = Some(Place::new(source, entries, rank as u64)?);
-            }
-            (None, _) if was_entry => return Err(bad_rank()),
-            _ => self.is_pending = false,
-        }
-        Ok(())
-    }
-
-    /// The number, once the lookup is no longer pending.
-    #[inline(always)]
-    pub fn found(&self) -> Option<i64> {
-        self.found
-    }
-
-    /// Appends the string, once the lookup is no longer pending. Tells whether it is not null.
-    #[inline(always)]
-    pub fn append(&self, source: &Source, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
-        let (Some(_), Some(chunk), Some(place)) = (self.found, self.strings, &self.string) else {
-            return Ok(false);
+    fn next_step(&mut self, Waiting { lookup, source, at }: Waiting<'a>) -> Checked<Step<'a>> {
+        let found = |number: u32| self.found[number as usize];
+        let clues = |[residual, lead]: [Option<u32>; 2]| Clues {
+            residual: residual.map_or(Some(0), found),
+            lead: lead.and_then(found),
         };
-        let shared = chunk.opened(source);
-        place.page.read_at(source, &shared, place.span.clone(), place.at, out, limit)?;
-        Ok(true)
+        let (chunk, rank) = match self.steps[lookup] {
+            Step::NumberRank(chunk, rank) => {
+                return Ok(match (found(rank), chunk.kept_entries(source, 1)?) {
+                    (None, _) => Step::Known(None),
+                    (Some(rank), Some(entries)) => {
+                        Step::Known(Some(*entries.get(rank as usize).ok_or_else(bad_rank)?))
+                    }
+                    (Some(rank), None) => {
+                        Step::NumberEntry(self.number(source, &chunk.values, rank as u64)?)
+                    }
+                });
+            }
+            Step::NumberEntry(entry) => {
+                return found(entry).map(|entry| Step::Known(Some(entry))).ok_or_else(bad_rank);
+            }
+            Step::DependentNumber(chunk, places) => {
+                let number = chunk.dependent().expect("it has clues").number_from(
+                    source,
+                    chunk,
+                    clues(places),
+                );
+                return number.map(Step::Known);
+            }
+            Step::StringRank(chunk, rank) => (chunk, found(rank)),
+            Step::DependentString(chunk, places) => {
+                let dependent = chunk.dependent().expect("it has clues");
+                match dependent.find_string(source, chunk, clues(places))? {
+                    Found::Null => (chunk, None),
+                    Found::Entry(rank) => (chunk, Some(rank)),
+                    Found::Own(place) => return self.own_string(source, chunk, place),
+                    Found::Parent => {
+                        let parent = dependent.parent.with_strings(source, |_, it| Ok(it))?;
+                        return self.own_string(source, parent, at);
+                    }
+                }
+            }
+            ended => return Ok(ended),
+        };
+        Ok(match (rank, chunk.opened(source).kept_entries(1)?) {
+            (None, _) => Step::Known(None),
+            (Some(rank), Some(entries)) if (rank as u64) < chunk.values.len => {
+                prefetch(&entries.ends, rank as usize);
+                prefetch(&entries.bytes, 0);
+                Step::Entry(entries, rank as usize)
+            }
+            (Some(rank), _) => Step::String(chunk, self.string(source, chunk, rank as u64)?, None),
+        })
+    }
+
+    /// The number that a lookup has found, once it is settled.
+    #[inline(always)]
+    pub fn found(&self, lookup: usize) -> Option<i64> {
+        match self.steps[lookup] {
+            Step::Known(number) => number,
+            Step::Number(number) => self.found[number as usize],
+            _ => unreachable!("it is a settled lookup of a number"),
+        }
+    }
+
+    /// Appends the string that a lookup has found, and tells whether it is not null.
+    #[inline(always)]
+    pub fn append(&self, lookup: usize, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
+        match self.steps[lookup] {
+            Step::Entry(entries, rank) => append_kept(entries, rank, out, limit).map(|()| true),
+            Step::String(chunk, string, presence)
+                if presence.is_none_or(|flag| self.found[flag as usize].is_some()) =>
+            {
+                let Place { source, page, at, ref span } = self.strings[string as usize];
+                page.read_at(source, &chunk.opened(source), span.clone(), at, out, limit)?;
+                Ok(true)
+            }
+            _ => Ok(false),
+        }
     }
 }
 
 /// Starts loading what leads from each stream to the pages of a value, a step at a time for all.
 /// That pays where the streams are of many files, and so are not in the cache.
 #[inline(always)]
-pub fn prefetch_chunks<'a, C: Chunk>(values: &[(&Source, &'a Stream<C>, u64)]) {
-    let chunk = |stream: &'a Stream<C>, at: u64| stream.slot_of(at).ok()?.chunk.get();
+pub fn prefetch_chunks<C: Chunk>(values: &[(&Source, &Stream<C>, u64)]) {
+    let chunks = || {
+        values.iter().filter_map(|&(_, stream, at)| {
+            stream.slot_of(at).ok().filter(|slot| !slot.is_zero.load(Relaxed))?.chunk.get()
+        })
+    };
     values.iter().for_each(|(_, stream, _)| prefetch_all(std::slice::from_ref(*stream)));
-    values.iter().for_each(|(_, stream, _)| prefetch(&stream.slots, 0));
-    for &(_, stream, at) in values {
-        prefetch_all(chunk(stream, at).map_or(&[], std::slice::from_ref));
-    }
-    values.iter().filter_map(|&(_, stream, at)| chunk(stream, at)).for_each(C::prefetch_pages);
-}
-
-/// Takes all the lookups through their stages together. `source` gives that of each by its number.
-#[inline(always)]
-pub fn settle<'s>(source: impl Fn(usize) -> &'s Source, lookups: &mut [Staged]) -> Checked<()> {
-    while lookups.iter().any(|lookup| lookup.is_pending) {
-        for (at, lookup) in lookups.iter().enumerate().filter(|(_, lookup)| lookup.is_pending) {
-            lookup.prefetch(source(at));
-        }
-        for (at, lookup) in lookups.iter_mut().enumerate().filter(|(_, lookup)| lookup.is_pending) {
-            lookup.locate(source(at))?;
-        }
-        for (at, lookup) in lookups.iter_mut().enumerate().filter(|(_, lookup)| lookup.is_pending) {
-            lookup.advance(source(at))?;
-        }
-    }
-    Ok(())
+    values
+        .iter()
+        .for_each(|(_, stream, _)| prefetch_all(stream.slots.get(..1).unwrap_or_default()));
+    chunks().for_each(|chunk| prefetch_all(std::slice::from_ref(chunk)));
+    chunks().for_each(C::prefetch);
+    chunks().filter_map(C::dependent).for_each(Dependent::prefetch);
 }

@@ -7,8 +7,11 @@ use super::selection::Part;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream};
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::page::{Extent, SEGMENT_BYTES};
-use crate::source::ReadAhead;
-use crate::source::stages::{Stages, boxed, merged, together};
+use crate::source::stages::{Lookup, Stages, boxed, merged, together};
+use crate::source::{ReadAhead, Source};
+
+/// Up to so many codewords of a sequence are asked for by a guess, along with their pages' fronts.
+const MOST_GUESSES: usize = 32;
 
 /// Widens bytes of a page's body, counted from its start, to the segments that hold them.
 fn segments(page: &Extent, bytes: Range<u64>) -> Range<u64> {
@@ -28,6 +31,19 @@ pub fn front(page: &Extent, gap_bytes: u64) -> Range<u64> {
 /// Each number that is not null, as values to look up in another stream.
 pub fn places_of(numbers: &Numbers) -> Vec<Range<u64>> {
     merged(numbers.distinct_places().into_iter().map(|at| at..at.saturating_add(1)).collect(), 0)
+}
+
+/// Whether some bytes are better fetched at once than in a later stage of these lookups.
+pub fn comes_whole(stages: &Stages, bytes: &Range<u64>, values: &[Range<u64>]) -> bool {
+    let lookups: u64 = values.iter().map(|range| range.end - range.start).sum();
+    bytes.end - bytes.start <= lookups.saturating_mul(stages.source.gap_bytes()) / 2
+}
+
+pub fn need<'a>(stages: &'a Stages, bytes: Vec<Range<u64>>) -> Lookup<'a> {
+    boxed(async move {
+        stages.need(bytes, None).await;
+        Some(())
+    })
 }
 
 /// A chunk that can say which bytes a lookup needs.
@@ -90,7 +106,10 @@ impl Staging for NumberChunk {
         if let Some(dependent) = &self.dependent {
             return dependent.stage_numbers(stages, self, values).await;
         }
-        let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
+        let own = match self.entries.get() {
+            Some(_) => boxed(self.leads().stage(stages, values)),
+            None => boxed(self.values.stage_through(stages, self.ranks.as_ref(), values)),
+        };
         let lists =
             self.joined.as_ref().map(|joined| boxed(joined.stage(stages, stream, slot, values)));
         together([own].into_iter().chain(lists)).await
@@ -112,13 +131,8 @@ impl<P: OpenPage> Sequence<P> {
         values: &[Range<u64>],
     ) -> Option<()> {
         let Some(ranks) = ranks else { return self.stage(stages, values).await };
-        let (all, lookups) =
-            (self.bytes(), values.iter().map(|range| range.end - range.start).sum::<u64>());
-        if all.end - all.start <= lookups.saturating_mul(stages.source.gap_bytes()) / 2 {
-            let whole = boxed(async {
-                stages.need([all], None).await;
-                Some(())
-            });
+        if comes_whole(stages, &self.bytes(), values) {
+            let whole = need(stages, vec![self.bytes()]);
             return together([whole, boxed(ranks.stage(stages, values))]).await;
         }
         ranks.stage(stages, values).await?;
@@ -150,7 +164,10 @@ impl<P: OpenPage> Sequence<P> {
                 sparse.extend_from_slice(here);
             }
         }
-        stages.need(fronts, self.likely_bytes(stages.ahead, values)).await;
+        // A store's round takes far longer than a few more bytes do.
+        let guesses = matches!(stages.source, Source::Remote(_)) && values.len() <= MOST_GUESSES;
+        let guessed = sparse.iter().filter(|_| guesses).map(|it| self.around(it.0, &it.1));
+        stages.need(fronts, guessed.chain(self.likely_bytes(stages.ahead, values))).await;
         sparse
     }
 
@@ -192,6 +209,21 @@ impl<P: OpenPage> Sequence<P> {
         stretches
     }
 
+    /// Where a value of a page would start if all were equally long.
+    fn even_offset(&self, number: usize, at: u64) -> u64 {
+        let (page, values) = (&self.extents[number], self.values_of(number));
+        let share = at as f64 / (values.end - values.start) as f64;
+        page.end() - page.payload + (page.payload as f64 * share) as u64
+    }
+
+    /// The bytes that are likely to hold the first of some values of a page.
+    fn around(&self, number: usize, values: &Range<usize>) -> Range<u64> {
+        let (page, guess) = (&self.extents[number], self.even_offset(number, values.start as u64));
+        let slack =
+            SEGMENT_BYTES as u64 + if page.index > 0 { page.payload.isqrt() * 32 } else { 0 };
+        guess.saturating_sub(slack).max(page.offset)..(guess + slack).min(page.end())
+    }
+
     /// For one range of values: a guess, made without any index, at where they and the next lie.
     fn likely_bytes(&self, ahead: ReadAhead, values: &[Range<u64>]) -> Option<Range<u64>> {
         let [values] = values else { return None };
@@ -201,9 +233,7 @@ impl<P: OpenPage> Sequence<P> {
                 return self.bytes().end;
             }
             let number = (value >> self.page_shift) as usize;
-            let (page, values) = (&self.extents[number], self.values_of(number));
-            let share = (value - values.start) as f64 / (values.end - values.start) as f64;
-            page.end() - page.payload + (page.payload as f64 * share) as u64
+            self.even_offset(number, value - self.values_of(number).start)
         };
         let more = (values.end - values.start).saturating_mul(ahead.times);
         let end = guess(values.end.saturating_add(more)).min(guess(values.end) + ahead.most_bytes);

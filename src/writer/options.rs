@@ -41,6 +41,7 @@ impl Profile {
             full_training_rounds,
             zstd_level,
             page_shift: 16,
+            fixed_page_shift: 18,
             index: IndexKind::Fenwick { group_shift: 4 },
             forced_block_shift: None,
             forced_code: None,
@@ -100,7 +101,8 @@ impl PageSettings {
         Self { code: Some(code), ..self }
     }
 
-    /// The most values in a page; 65,536 by default.
+    /// The most values in a page. By default that is 65,536, or four times as many where the
+    /// values of a whole chunk gain nothing by any code.
     pub fn with_page_len(self, values: usize) -> Self {
         Self { page_len: Some(values), ..self }
     }
@@ -138,7 +140,9 @@ impl PageSettings {
             )));
         }
         tuning.forced_code = self.code.or(tuning.forced_code);
-        tuning.page_shift = shift("page_len", self.page_len)?.unwrap_or(tuning.page_shift);
+        if let Some(shift) = shift("page_len", self.page_len)? {
+            (tuning.page_shift, tuning.fixed_page_shift) = (shift, shift);
+        }
         tuning.forced_block_shift =
             shift("block_len", self.block_len)?.or(tuning.forced_block_shift);
         if let Some(group_shift) = shift("group_len", self.group_len)? {

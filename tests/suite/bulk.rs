@@ -1,10 +1,13 @@
 //! Columns long enough for the decoders that read many blocks at once, with values at their edges.
 
+use std::collections::BTreeSet;
+
 use arrow::array::*;
 use rand::prelude::*;
 use vlcc::layout::Coding;
 use vlcc::{Code, PageSettings, Reader, ScanOptions, WriteOptions};
 
+use crate::random::values::sentence;
 use crate::support::{Table, open, seeded, shared};
 
 fn first_coding(reader: &Reader) -> Coding {
@@ -12,12 +15,17 @@ fn first_coding(reader: &Reader) -> Coding {
     layout.columns[0].streams[0].chunks[0].sequences[0].pages[0].coding.clone().unwrap()
 }
 
-/// Scans whole, and in batches that start inside blocks.
+/// Scans whole and in batches that start inside blocks, and takes rows that lie thinly and densely.
 fn scanned(table: &Table, pages: PageSettings) -> Reader {
     let reader = open(&table.write(WriteOptions::default().with_pages(pages)));
     for batch_rows in [8192, 1001] {
         let options = ScanOptions::default().with_batch_rows(batch_rows);
         table.check_scan(&reader, 0..table.rows, options).unwrap();
+    }
+    let mut rng = seeded(table.rows);
+    for count in [2, 13, 40, 65, 130, 300, 1000] {
+        let rows = Vec::from_iter((0..count).map(|_| rng.random_range(0..table.rows)));
+        table.check_take(&reader, &rows).unwrap();
     }
     reader
 }
@@ -91,4 +99,67 @@ fn a_dictionary_of_many_short_entries() {
             .iter()
             .any(|found| found.role == "values" && (8193..9001).contains(&found.values))
     );
+}
+
+#[test]
+fn lookups_side_by_side_in_every_model_of_numbers() {
+    let mut rng = seeded(5);
+    let mut seen = BTreeSet::new();
+    for (alphabet, run, null_share) in [(3, 1, 0.0), (12, 1, 0.1), (900, 1, 0.0), (900, 9, 0.1)]
+        .into_iter()
+        .chain([(1 << 19, 1, 0.1), (1 << 40, 7, 0.0)])
+    {
+        let (mut step, mut sum) = (0, 0);
+        let (steps, sums): (Vec<_>, Vec<_>) = (0..20_001)
+            .map(|_| {
+                if rng.random_ratio(1, run) {
+                    step = rng.random_range(0..alphabet) >> rng.random_range(0..6);
+                }
+                sum += step;
+                let is_valid = !rng.random_bool(null_share);
+                (is_valid.then_some(step), is_valid.then_some(sum))
+            })
+            .unzip();
+        for values in [steps, sums] {
+            let table = Table::of([("x", shared(Int64Array::from(values)))]);
+            let coding = first_coding(&scanned(&table, PageSettings::default()));
+            seen.insert((coding.model, coding.steps.contains(&"delta")));
+        }
+    }
+    assert_eq!(seen.len(), 6, "{seen:?}");
+}
+
+#[test]
+fn lists_of_text_from_all_over_a_column() {
+    let mut rng = seeded(6);
+    let mut lists = ListBuilder::new(StringBuilder::new());
+    for row in 0..3000 {
+        let stem = sentence(&mut rng, 3);
+        let len = [0, 1, 2, 5, 40][row % 5];
+        lists.append_value((0..len).map(|at| (at != 3).then(|| format!("{stem} {row} {at}"))));
+    }
+    let table = Table::of([("x", shared(lists.finish()))]);
+    for block_len in [1, 4, 32] {
+        let pages = PageSettings::default().with_block_len(block_len).with_page_len(4096);
+        let layout = scanned(&table, pages).layout().unwrap();
+        let codings = layout.columns[0].pages().flat_map(|page| &page.coding);
+        assert!(codings.filter(|coding| coding.model == "tokens").count() > 3);
+    }
+}
+
+#[test]
+fn numbers_that_gain_by_no_code_have_long_pages() {
+    let mut rng = seeded(7);
+    let noise = Vec::from_iter((0..270_000).map(|_| rng.random_range(-512..512)));
+    let narrowing =
+        noise.iter().enumerate().map(|(row, n)| if row < 200_000 { *n } else { n / 64 });
+    let page_lens = |table: &Table, pages| {
+        let layout = scanned(table, pages).layout().unwrap();
+        Vec::from_iter(layout.columns[0].pages().map(|page| page.values))
+    };
+    let narrowing = Table::of([("x", shared(Int32Array::from_iter_values(narrowing)))]);
+    let noise = Table::of([("x", shared(Int32Array::from(noise)))]);
+    assert_eq!(page_lens(&noise, PageSettings::default()), [262_144, 7856]);
+    assert_eq!(page_lens(&noise, PageSettings::default().with_page_len(65_536)).len(), 5);
+    assert_eq!(page_lens(&narrowing, PageSettings::default()).len(), 5);
 }

@@ -14,6 +14,7 @@ mod dataset;
 mod dictionaries;
 mod filter;
 mod folders;
+mod kept;
 mod keys;
 mod lists;
 mod many_files;

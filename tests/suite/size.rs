@@ -97,3 +97,18 @@ fn batches_of_one_row_make_no_larger_file() {
     let whole = Table::of_arrays(vec![keyed(labels().collect())]);
     assert_eq!(size(&rows, &rows.batches), size(&whole, &whole.batches));
 }
+
+#[test]
+fn many_distinct_strings_get_a_dictionary_up_to_half_the_rows() {
+    for (distinct, has_ranks) in [(35_000, true), (35_001, false), (50_000, false)] {
+        // In pairs, but for the last rows.
+        let paired = 2 * (70_000 - distinct);
+        let value = |row: u64| if row < paired { row / 2 } else { row };
+        let values = (0..70_000u64).map(|row| format!("{:x}", 7919 * value(row)));
+        let bytes =
+            write_column(shared(StringArray::from_iter_values(values)), WriteOptions::default());
+        let layout = open(&bytes).layout().unwrap();
+        let mut sequences = layout.columns[0].streams[0].chunks[0].sequences.iter();
+        assert_eq!(sequences.any(|sequence| sequence.role == "ranks"), has_ranks, "{distinct}");
+    }
+}

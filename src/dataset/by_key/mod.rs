@@ -4,7 +4,6 @@ mod add;
 mod files;
 mod key;
 
-use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -21,6 +20,7 @@ use super::{Dataset, threads, with_schema};
 use crate::error::{Checked, Error, Fault, Result};
 use crate::key_index::Probes;
 use crate::reader::{ColumnKey, Reader};
+use crate::spare::{self, Reusable, Spare};
 use files::{IndexedFile, IndexedFiles};
 
 /// So many keys go through their stages together, unless each has to ask a great many files.
@@ -72,19 +72,9 @@ struct Buffers {
     probes: Probes,
 }
 
-impl Buffers {
-    const KEPT_BYTES: usize = 1 << 16;
-
-    #[inline]
-    fn with<R>(work: impl FnOnce(&mut Self) -> R) -> R {
-        thread_local!(static SPARE: Cell<Option<Box<Buffers>>> = const { Cell::new(None) });
-        let mut buffers = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let result = work(&mut buffers);
-        if buffers.key.capacity().max(buffers.probes.stored.capacity()) <= Self::KEPT_BYTES {
-            // A thread that is ending simply frees them.
-            let _ = SPARE.try_with(|spare| spare.set(Some(buffers)));
-        }
-        result
+impl Reusable for Buffers {
+    fn bytes(&self) -> usize {
+        self.key.bytes() + self.probes.stored.bytes()
     }
 }
 
@@ -209,9 +199,7 @@ impl KeyIndex {
             let index = file.footer.indexes()?.get(indexed.index).ok_or_else(changed)?;
             let wanted = prefetch.then(|| &self.table.stacks[self.stack].readers[indexed.number]);
             file.stage_keys(index, keys, wanted.map_or(&[], Reader::column_numbers))?;
-            keys.iter().enumerate().try_for_each(|(at, key)| {
-                file.visit_rows(index, key, probes, |row| visit(at, indexed.first_row + row))
-            })
+            file.visit_rows(index, keys, probes, |at, row| visit(at, indexed.first_row + row))
         });
         result.map_err(|fault| stack.blame(fault.into(), indexed.number))
     }
@@ -220,7 +208,8 @@ impl KeyIndex {
         if self.indexed.is_remote {
             return Ok(self.first_rows([parts], prefetch)?[0]);
         }
-        Buffers::with(|Buffers { key, own_key, files, probes }| {
+        thread_local!(static BUFFERS: Spare<Buffers> = const { Spare::new(None) });
+        spare::lend(&BUFFERS, |Buffers { key, own_key, files, probes }| {
             key.clear();
             if self.encode(parts, key)?.is_none() {
                 return Ok(None);

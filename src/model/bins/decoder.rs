@@ -141,17 +141,28 @@ impl BinDecoder {
     pub fn reader<'a>(&'a self, bytes: &'a [u8]) -> Letters<'a> {
         assert!(!self.entries.is_empty());
         Letters {
-            narrow: Narrow { bytes, entries: &self.entries, base: self.base },
+            narrow: Narrow {
+                bytes,
+                entries: &self.entries,
+                base: self.base,
+                mean_bits: self.mean_bits,
+            },
             lowers: &self.lowers,
         }
+    }
+
+    /// Gives the length of the letter that a word starts with.
+    #[inline(always)]
+    pub fn skipper(&self) -> impl Fn(u64) -> u32 + Copy {
+        let skips = &*self.skips;
+        assert!(!skips.is_empty());
+        move |word| u32::from(skips[word as usize & (skips.len() - 1)])
     }
 
     /// The position `count` letters further on.
     #[inline(always)]
     pub fn skip(&self, bytes: &[u8], mut position: usize, mut count: usize) -> usize {
-        let skips = &*self.skips;
-        assert!(!skips.is_empty());
-        let step = |word: u64| u32::from(skips[word as usize & (skips.len() - 1)]);
+        let step = self.skipper();
         while self.mean_bits <= 13 && count >= 4 {
             let word = peek(bytes, position);
             let first = step(word);
@@ -220,9 +231,11 @@ impl BinDecoder {
 /// A narrow code together with the bytes that it decodes.
 #[derive(Clone, Copy)]
 pub struct Narrow<'a> {
-    pub(super) bytes: &'a [u8],
+    pub bytes: &'a [u8],
     pub(super) entries: &'a [Entry],
     pub base: i64,
+    /// The usual length of a letter.
+    pub mean_bits: usize,
 }
 
 impl Narrow<'_> {

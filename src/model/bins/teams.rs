@@ -58,7 +58,7 @@ impl Notes {
     ) -> usize {
         for at in first..first + N {
             let word = peek(bytes, position);
-            let entry = Narrow { bytes, entries, base: 0 }.entry(word);
+            let entry = Narrow { bytes, entries, base: 0, mean_bits: 0 }.entry(word);
             (self.entries[lane][at], self.words[lane][at]) = (entry, word as u32);
             position += entry.total_bits() as usize;
         }

@@ -7,21 +7,24 @@
 mod choose;
 pub mod delta;
 pub mod floats;
+mod lookup;
 mod plain;
 mod read;
 pub mod runs;
 pub mod scale;
 pub mod tuples;
+mod walk;
 
 use std::cell::OnceCell;
 
 pub use choose::{Meaning, Plan, likely_cost, page_of_nulls, unused_number};
 pub use read::NumberPage;
+use walk::Walk;
 
 use super::bins::Histogram;
 use super::tuning::{Estimate, Tuning};
 use super::{bins::BinDecoder, id};
-use crate::bits::{BitWriter, ByteReader, PutBytes};
+use crate::bits::{BitWriter, ByteReader, PutBytes, collect};
 use crate::error::{Checked, Fault};
 
 /// Numbers, some of which may be null.
@@ -121,8 +124,10 @@ impl Numbers {
     }
 
     pub fn picking(&self, places: &[usize]) -> Self {
-        let nulls = places.iter().filter_map(|&at| self.nulls.get(at).copied()).collect();
-        Self { values: places.iter().map(|&at| self.values[at]).collect(), nulls }
+        fn pick<T: Copy>(all: &[T], places: &[usize]) -> Vec<T> {
+            if all.is_empty() { Vec::new() } else { collect(places.iter().map(|&at| all[at])) }
+        }
+        Self { values: pick(&self.values, places), nulls: pick(&self.nulls, places) }
     }
 
     pub fn slice(&self, range: std::ops::Range<usize>) -> NumberSlice<'_> {
@@ -191,6 +196,10 @@ pub trait Decode {
 
     /// The sum of the residuals before place `n`, leaving out those equal to `null`, and the one at `n`.
     fn sum_to(&self, bytes: &[u8], position: &mut usize, n: usize, null: i64) -> (i64, i64);
+
+    /// Takes many lookups some or all of their way, which is then quicker than one by one. With
+    /// `sums`, they add up the residuals that they pass, but for those equal to it.
+    fn advance(&self, _bytes: &[u8], _walks: &mut [Walk], _sums: Option<i64>) {}
 
     /// Appends a whole block of `len` residuals from each position, or fewer if it is damaged.
     fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>);
@@ -262,6 +271,27 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// The value of a residual, which follows the running sum `before`.
+    #[inline(always)]
+    fn value(&self, before: i64, residual: i64) -> Option<i64> {
+        let mut value = [before.wrapping_add(residual)];
+        (Some(residual) != self.null).then(|| {
+            self.restore(&mut value);
+            value[0]
+        })
+    }
+
+    /// Undoes the steps that come before differences.
+    #[inline(always)]
+    fn restore(&self, numbers: &mut [i64]) {
+        if let Some(scale) = self.scale {
+            numbers.iter_mut().for_each(|number| *number = scale.restore(*number));
+        }
+        if let Some(floats) = &self.floats {
+            floats.restore(numbers);
+        }
+    }
+
     fn write(&self, table: &mut Vec<u8>) {
         let steps = [
             self.null.is_some(),

@@ -1,5 +1,6 @@
 //! One letter a residual.
 
+use super::walk::{self, Walk};
 use super::{Blocks, Coder, Decode, Sample};
 use crate::bits::{ByteReader, SHORT_BITS};
 use crate::error::Checked;
@@ -59,6 +60,15 @@ pub fn read_decoder(table: &mut ByteReader) -> Checked<BinDecoder> {
     Ok(BinDecoder::new(&BinCode::read(table)?))
 }
 
+/// Passes letters that each hold two to the power `shift` residuals, if their code is narrow.
+#[inline(always)]
+pub fn skip_letters(code: &BinDecoder, bytes: &[u8], walks: &mut [Walk], shift: u32) {
+    if let Some(narrow) = code.reader(bytes).narrow() {
+        let bits = code.skipper();
+        walk::pass(bytes, narrow.mean_bits, walks, shift, move |word| (0, bits(word)));
+    }
+}
+
 impl Decode for BinDecoder {
     #[inline(always)]
     fn prefetch(&self, for_sums: bool) {
@@ -76,6 +86,21 @@ impl Decode for BinDecoder {
         let letters = self.reader(bytes);
         let sum = letters.sum(position, n, |residual| super::delta::step(residual, null));
         (sum, letters.next(position))
+    }
+
+    #[inline(always)]
+    fn advance(&self, bytes: &[u8], walks: &mut [Walk], sums: Option<i64>) {
+        match (self.reader(bytes).narrow(), sums) {
+            (None, _) => {}
+            (Some(_), None) => skip_letters(self, bytes, walks, 0),
+            // Where no residual is null, that of zero is passed as such.
+            (Some(code), Some(0)) => walk::pass_letters(code, walks, 0, |residual| residual),
+            (Some(code), Some(null)) => {
+                walk::pass_letters(code, walks, 0, move |residual| {
+                    super::delta::step(residual, null)
+                });
+            }
+        }
     }
 
     #[inline(always)]

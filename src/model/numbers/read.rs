@@ -1,4 +1,4 @@
-//! Reads one value, chosen values or a range from a page of numbers.
+//! Opens a page of numbers, and reads a range of its values.
 
 use std::ops::Range;
 
@@ -10,17 +10,14 @@ use crate::model::bins::Bin;
 use crate::page::{Page, STRIP_BLOCKS};
 use crate::source::Source;
 
-/// About this many values decode in bulk in the time of one lookup, if they take next to no bits.
-const VALUES_A_LOOKUP: u64 = 256;
-/// Bits and steps make a value take longer, by up to so many times.
-const MOST_WORK: u64 = 7;
-
 pub struct NumberPage {
     pub page: Page,
     pub recipe: Recipe,
-    decoder: Decoder,
+    pub(super) decoder: Decoder,
     /// The one bin of a page where a value's address is a product.
     pub fixed: Option<Bin>,
+    /// The value of a page that has no other, and takes no bits for it.
+    pub constant: Option<Option<i64>>,
 }
 
 impl NumberPage {
@@ -40,161 +37,8 @@ impl NumberPage {
                 && (index.blocks == 1 || index.least_length == width << page.block_shift);
             ensure!(regular, "the index does not fit the fixed code");
         }
-        Ok(Self { page, recipe, decoder, fixed })
-    }
-
-    #[inline(always)]
-    pub fn get(&self, source: &Source, at: usize) -> Checked<Option<i64>> {
-        accelerated(
-            #[inline(always)]
-            || {
-                // The fixed code reads one place, so there is nothing to wait for side by side.
-                if self.fixed.is_none() {
-                    self.prefetch_lookup(source, at);
-                }
-                Ok(self.read_at(source, self.locate(source, at)?, at)?.1)
-            },
-        )
-    }
-
-    /// Starts loading what a lookup of `at` is likely to read.
-    #[inline(always)]
-    pub fn prefetch_lookup(&self, source: &Source, at: usize) {
-        self.page.prefetch_lookup(source, at);
-        if self.fixed.is_none() {
-            with_decoder!(&self.decoder, prefetch(self.recipe.seeds.is_some()));
-        }
-    }
-
-    /// [`Self::get`], for a value whose bits have been located.
-    #[inline(always)]
-    pub fn get_located(
-        &self,
-        source: &Source,
-        span: Range<u64>,
-        at: usize,
-    ) -> Checked<Option<i64>> {
-        accelerated(
-            #[inline(always)]
-            || Ok(self.read_at(source, span, at)?.1),
-        )
-    }
-
-    /// The span of the list at `at`, in a page of list ends.
-    pub fn get_span(&self, source: &Source, at: usize) -> Checked<Option<Range<i64>>> {
-        self.require_ends()?;
-        accelerated(
-            #[inline(always)]
-            || {
-                let (start, end) = self.read_at(source, self.locate(source, at)?, at)?;
-                Ok(end.map(|end| start..end))
-            },
-        )
-    }
-
-    fn require_ends(&self) -> Checked<()> {
-        let Recipe { seeds, scale, floats, .. } = &self.recipe;
-        ensure!(
-            seeds.is_some() && scale.is_none() && floats.is_none(),
-            "list ends are not differences"
-        );
-        Ok(())
-    }
-
-    /// The bits that a lookup of `at` reads.
-    #[inline(always)]
-    pub fn locate(&self, source: &Source, at: usize) -> Checked<Range<u64>> {
-        match self.fixed {
-            Some(bin) => {
-                Ok(at as u64 * u64::from(bin.width)..(at as u64 + 1) * u64::from(bin.width))
-            }
-            None => self.page.locate(source, at >> self.page.block_shift),
-        }
-    }
-
-    /// The running sum before `at` (zero without differences), and the value at it.
-    #[inline(always)]
-    fn read_at(&self, source: &Source, span: Range<u64>, at: usize) -> Checked<(i64, Option<i64>)> {
-        let span = self.page.payload(source, span)?;
-        let (bytes, mut position) = (&*span.bytes, span.start);
-        let place = low_bits(at as u64, self.page.block_shift) as usize;
-        let (before, residual) = match (self.fixed, &self.recipe.seeds) {
-            (Some(bin), _) => {
-                (0, bin.lower.wrapping_add(read_bits(bytes, position, bin.width) as i64))
-            }
-            (None, None) => (0, with_decoder!(&self.decoder, nth(bytes, &mut position, place))),
-            (None, Some(seeds)) => {
-                let seed = seeds.take(bytes, &mut position, at >> self.page.block_shift);
-                let null = self.recipe.null.unwrap_or(0);
-                let (sum, last) =
-                    with_decoder!(&self.decoder, sum_to(bytes, &mut position, place, null));
-                (seed.wrapping_add(sum), last)
-            }
-        };
-        ensure!(position <= span.end, "a block's letters do not fit its codeword");
-        if Some(residual) == self.recipe.null {
-            return Ok((before, None));
-        }
-        let mut value = [before.wrapping_add(residual)];
-        self.restore(&mut value);
-        Ok((before, Some(value[0])))
-    }
-
-    #[inline(always)]
-    fn restore(&self, numbers: &mut [i64]) {
-        if let Some(scale) = self.recipe.scale {
-            numbers.iter_mut().for_each(|number| *number = scale.restore(*number));
-        }
-        if let Some(floats) = &self.recipe.floats {
-            floats.restore(numbers);
-        }
-    }
-
-    /// Appends the values at `rows`, which rise, and count this page's first value as `base`.
-    pub fn gather(
-        &self,
-        source: &Source,
-        rows: &[u64],
-        base: u64,
-        out: &mut Numbers,
-    ) -> Checked<()> {
-        let local = |row: u64| (row - base) as usize;
-        if let [row] = *rows {
-            out.push(self.get(source, local(row))?);
-            return Ok(());
-        }
-        let (first, last) = (local(rows[0]), local(rows[rows.len() - 1]));
-        if self.fixed.is_none() && self.pays_to_decode(last - first, rows.len()) {
-            let mut all = Numbers::default();
-            all.values.try_reserve(last - first + 64)?;
-            self.decode(source, first..last + 1, &mut all)?;
-            rows.iter().for_each(|&row| out.push(all.get(local(row) - first)));
-            return Ok(());
-        }
-        accelerated(
-            #[inline(always)]
-            || {
-                self.page.for_each_located(
-                    source,
-                    rows,
-                    #[inline(always)]
-                    |row| self.locate(source, local(row)),
-                    #[inline(always)]
-                    |row, span| {
-                        out.push(self.read_at(source, span, local(row))?.1);
-                        Ok(())
-                    },
-                )
-            },
-        )
-    }
-
-    fn pays_to_decode(&self, between: usize, lookups: usize) -> bool {
-        let (values, bits) = (self.page.values as u64, self.page.index.total);
-        let steps =
-            u64::from(self.recipe.seeds.is_some()) + u64::from(self.recipe.floats.is_some());
-        let work = (values * (1 + 2 * steps) + 4 * bits).min(MOST_WORK * values);
-        between as u64 * work < lookups as u64 * VALUES_A_LOOKUP * values
+        let constant = fixed.filter(|bin| bin.width == 0).map(|bin| recipe.value(0, bin.lower));
+        Ok(Self { page, recipe, decoder, fixed, constant })
     }
 
     /// Appends a range of values, which is not empty.
@@ -208,7 +52,7 @@ impl NumberPage {
                     None => self.decode_blocks(source, range, out)?,
                 }
                 out.pad_nulls();
-                self.restore(&mut out.values[start..]);
+                self.recipe.restore(&mut out.values[start..]);
                 if self.recipe.null.is_some() {
                     out.zero_nulls(start);
                 }

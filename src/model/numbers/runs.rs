@@ -1,11 +1,14 @@
 //! Runs: a residual, then how many times it repeats. No run leaves its block.
 
+use std::hint::select_unpredictable;
+
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
+use super::walk::{Walk, in_rounds};
 use super::{Blocks, Coder, Decode, Sample, delta};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail};
 use crate::error::Checked;
-use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters};
+use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters, Narrow};
 use crate::model::id;
 use crate::model::tuning::{Estimate, Tuning};
 
@@ -131,6 +134,21 @@ impl Decode for RunDecoder {
     }
 
     #[inline(always)]
+    fn advance(&self, bytes: &[u8], walks: &mut [Walk], sums: Option<i64>) {
+        let codes = self.values.reader(bytes).narrow().zip(self.lengths.reader(bytes).narrow());
+        if let Some((values, lengths)) = codes {
+            let null = sums.unwrap_or(0);
+            in_rounds(
+                walks,
+                #[inline(always)]
+                |walk| pass_run([values, lengths], walk, null),
+                #[inline(always)]
+                |walk| pass_run([values, lengths], walk, null),
+            );
+        }
+    }
+
+    #[inline(always)]
     fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
         match (values.narrow(), lengths.narrow()) {
@@ -150,6 +168,21 @@ impl Decode for RunDecoder {
             ),
         }
     }
+}
+
+/// Passes the next run if it ends before the walk does, and tells whether it did.
+#[inline(always)]
+fn pass_run([values, lengths]: [Narrow; 2], walk: &mut Walk, null: i64) -> bool {
+    let mut after = walk.position;
+    let [value, length] = values.next_with(lengths, &mut after);
+    let passes = (length.wrapping_sub(1) as u64) < walk.left as u64;
+    let length = select_unpredictable(passes, length, 0);
+    *walk = Walk {
+        position: select_unpredictable(passes, after, walk.position),
+        left: walk.left - length as usize,
+        sum: walk.sum.wrapping_add(delta::step(value, null).wrapping_mul(length)),
+    };
+    passes
 }
 
 /// Appends a block from each position, where `next_run` gives a residual and a length.

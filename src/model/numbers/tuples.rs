@@ -2,16 +2,16 @@
 //!
 //! This is what takes a value below one bit, and lets it profit from its neighbours.
 
-use std::cell::Cell;
-
-use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
+use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
+use super::walk::{self, Walk};
 use super::{Blocks, Coder, Decode, Recipe, Sample, delta};
-use crate::bits::{BYTE_MASKS, ByteReader, PutBytes, Tail, collect, cpu, low_bits};
+use crate::bits::{BYTE_MASKS, ByteReader, PutBytes, Tail, collect, cpu, first_word, low_bits};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
 use crate::model::tuning::{Estimate, Tuning};
 use crate::model::{id, sample_positions};
+use crate::spare::{self, Spare};
 
 const MAX_ALPHABET: usize = 256;
 
@@ -52,12 +52,7 @@ impl Digits {
     /// The tuple of up to 16 digits from `start` on.
     #[inline(always)]
     fn tuple(&self, start: usize, count: usize, bits: u32) -> i64 {
-        let rest = &self.digits[start..];
-        let word = match rest.first_chunk() {
-            Some(&bytes) => u128::from_le_bytes(bytes),
-            None => rest.iter().rev().fold(0, |word, &digit| word << 8 | u128::from(digit)),
-        };
-        let word = word & BYTE_MASKS.get(count).unwrap_or(&u128::MAX);
+        let word = first_word(&self.digits[start..]) & BYTE_MASKS.get(count).unwrap_or(&u128::MAX);
         (squeezed(word as u64, bits) | squeezed((word >> 64) as u64, 1) << 8) as i64
     }
 }
@@ -264,10 +259,23 @@ impl Decode for TupleDecoder {
     }
 
     #[inline(always)]
+    fn advance(&self, bytes: &[u8], walks: &mut [Walk], sums: Option<i64>) {
+        match (self.tuples.reader(bytes).narrow(), sums) {
+            (Some(code), Some(_)) => {
+                walk::pass_letters(code, walks, self.digits_shift, |tuple| self.sum_of(tuple));
+            }
+            _ => skip_letters(&self.tuples, bytes, walks, self.digits_shift),
+        }
+    }
+
+    #[inline(always)]
     fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
-        with_scratch(
+        thread_local!(static TUPLES: Spare<Vec<i64>> = const { Spare::new(None) });
+        spare::lend(
+            &TUPLES,
             #[inline(always)]
             |tuples| {
+                tuples.clear();
                 self.tuples.decode_blocks(
                     bytes,
                     positions,
@@ -279,19 +287,4 @@ impl Decode for TupleDecoder {
             },
         );
     }
-}
-
-/// Lends `work` an empty vector that the thread keeps, so that short reads do not allocate.
-#[inline(always)]
-fn with_scratch<R>(work: impl FnOnce(&mut Vec<i64>) -> R) -> R {
-    const MOST_KEPT: usize = 1 << 14;
-    thread_local!(static SPARE: Cell<Vec<i64>> = const { Cell::new(Vec::new()) });
-    let mut scratch = SPARE.try_with(Cell::take).unwrap_or_default();
-    scratch.clear();
-    let result = work(&mut scratch);
-    if scratch.capacity() <= MOST_KEPT {
-        // A thread that is ending simply frees it.
-        let _ = SPARE.try_with(|spare| spare.set(scratch));
-    }
-    result
 }

@@ -176,33 +176,12 @@ impl StringPage {
         out: &mut Strings,
         limit: usize,
     ) -> Checked<()> {
-        if let StringModel::Tokens(_) = self.model {
-            shared.tokens(rows.len() - 1)?;
-        }
-        let (local, mut scratch) = (|row: u64| (row - base) as usize, tokens::Scratch::default());
+        let local = |row: u64| (row - base) as usize;
         self.page.for_each_located(
             source,
             rows,
             |row| self.page.locate(source, local(row) >> self.page.block_shift),
             |row, span| {
-                if let StringModel::Tokens(decoder) = &self.model
-                    && span.end - span.start >= tokens::BULK_BITS as u64
-                {
-                    let (at, span) = (local(row), self.page.payload(source, span.clone())?);
-                    let block =
-                        (at >> self.page.block_shift, &*span.bytes, &[span.start, span.end][..]);
-                    let tables = (&self.page, shared.tokens(0)?);
-                    if decoder.decode_in_bulk(
-                        tables,
-                        block,
-                        &(at..at + 1),
-                        &mut scratch,
-                        out,
-                        limit,
-                    ) {
-                        return Ok(());
-                    }
-                }
                 self.read_at(source, shared, span, local(row), &mut out.bytes, limit)?;
                 out.end_value();
                 Ok(())

@@ -6,14 +6,11 @@
 
 mod numbers;
 mod parent;
+mod spelled;
 mod stages;
 mod strings;
 mod table;
 mod write;
-
-use std::sync::atomic::AtomicU64;
-
-use once_cell::race::OnceBox;
 
 pub use parent::{Kin, Parent, ParentChunk, ParentStream};
 pub use strings::Found;
@@ -22,12 +19,14 @@ pub use write::{Dependence, Draft};
 
 use super::Sequence;
 use super::header::{ChunkHeader, Role};
+use super::kept::Kept;
+use crate::bits::cpu::prefetch_all;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_TABLE_LEN;
 use crate::model::numbers::NumberPage;
 use crate::model::relations::{Link, Relation};
 use crate::source::Source;
-use table::Table;
+use spelled::Table;
 
 pub struct Dependent {
     pub relation: Relation,
@@ -35,9 +34,7 @@ pub struct Dependent {
     /// Empty in a map, and beside lists.
     pub residuals: Sequence<NumberPage>,
     pub starts: Option<Sequence<NumberPage>>,
-    table: OnceBox<Table>,
-    /// The values read so far without the table.
-    lookups: AtomicU64,
+    table: Kept<Table>,
 }
 
 impl Dependent {
@@ -88,8 +85,7 @@ impl Dependent {
             parent,
             residuals: Sequence::new(residuals),
             starts: starts.map(Sequence::new),
-            table: OnceBox::new(),
-            lookups: 0.into(),
+            table: Kept::default(),
         })))
     }
 
@@ -99,15 +95,37 @@ impl Dependent {
         starts.map_err(Fault::without_rows)
     }
 
-    /// A row's residual, which is zero in a map. The parent's lookup gets under way beside it.
-    #[inline(always)]
-    fn residual(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
-        if self.residuals.len == 0 {
-            return Ok(Some(0));
-        }
-        self.parent.prefetch(source, at);
-        self.residuals.get(source, at)
+    /// Starts loading what it points to.
+    pub(super) fn prefetch(&self) {
+        self.residuals.prefetch_pages();
+        self.table.prefetch();
+        prefetch_all(std::slice::from_ref(&*self.parent.of));
     }
+
+    /// Whether a row needs its parent's lead. Equal strings go to the parent only if they must.
+    #[inline(always)]
+    pub(super) fn needs_lead(&self) -> bool {
+        self.relation != Relation::Equal || !self.parent.holds_strings()
+    }
+
+    /// A row's residual, which is zero in a map, and its parent's lead if it needs that.
+    #[inline(always)]
+    fn clues(&self, source: &Source, at: u64) -> Checked<Clues> {
+        let mut residual = Some(0);
+        if self.residuals.len > 0 {
+            self.parent.prefetch(source, at);
+            residual = self.residuals.get(source, at)?;
+        }
+        let lead = if self.needs_lead() { self.parent.lead(source, at)? } else { None };
+        Ok(Clues { residual, lead })
+    }
+}
+
+/// What a row's value follows from.
+#[derive(Clone, Copy)]
+pub struct Clues {
+    pub residual: Option<i64>,
+    pub lead: Option<i64>,
 }
 
 #[cold]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Dependent, Members, place_among};
+use super::{Clues, Dependent, Members, place_among};
 use crate::bits::cpu::accelerated;
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
@@ -37,26 +37,24 @@ impl Dependent {
         chunk: &NumberChunk,
         at: u64,
     ) -> Checked<Option<i64>> {
-        self.number_from(source, chunk, at, self.residual(source, at)?)
+        self.number_from(source, chunk, self.clues(source, at)?)
     }
 
-    /// The value of row `at`, whose residual has been read.
-    #[inline(never)]
+    #[inline(always)]
     pub(in crate::stream) fn number_from(
         &self,
         source: &Source,
         chunk: &NumberChunk,
-        at: u64,
-        residual: Option<i64>,
+        clues @ Clues { residual, lead }: Clues,
     ) -> Checked<Option<i64>> {
         if let Relation::Map(slots) | Relation::Choice(slots) = self.relation {
-            return self.pick(source, slots, chunk, at, residual);
+            return self.pick(source, slots, chunk, clues);
         }
         if let Some(place) = self.relation.exception(residual) {
             let place = place_among(place as i64, chunk.count())?;
             return chunk.member(source, place).map_err(Fault::without_rows);
         }
-        let parent = || self.parent.number(source, at);
+        let parent = || self.parent.number(source, lead);
         Ok(match (self.relation, residual) {
             (Relation::Equal, _) => parent()?,
             (_, None) => None,

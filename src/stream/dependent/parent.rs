@@ -122,7 +122,7 @@ impl ParentChunk {
 
     /// Runs `work` on the pages of its leads.
     #[inline(always)]
-    pub(super) fn with_leads<'a, R>(
+    pub(in crate::stream) fn with_leads<'a, R>(
         &'a self,
         source: &Source,
         work: impl FnOnce(ChunkKey, &'a Sequence<NumberPage>) -> Checked<R>,
@@ -157,9 +157,10 @@ impl ParentChunk {
         self.with_leads(source, |_, leads| leads.get(source, at))
     }
 
+    /// The number that one of its leads stands for.
     #[inline(always)]
-    pub fn number(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
-        self.with(source, self.numbers(), |chunk| chunk.get_own(source, at))
+    pub fn number(&self, source: &Source, lead: Option<i64>) -> Checked<Option<i64>> {
+        self.with(source, self.numbers(), |chunk| chunk.value_of(source, lead))
     }
 
     pub fn read_leads(

@@ -6,25 +6,23 @@ use std::ops::Range;
 use super::{Dependent, Members, ParentChunk, ParentStream};
 use crate::model::relations::{Relation, Slots};
 use crate::source::stages::{Lookup, Stages, boxed, merged, together};
-use crate::stream::stages::places_of;
+use crate::stream::stages::{comes_whole, need, places_of};
 use crate::stream::{Context, NumberChunk, Part, Sequence, StringChunk};
 
 fn ranges_of(places: impl Iterator<Item = u64>) -> Vec<Range<u64>> {
     merged(places.map(|place| place..place + 1).collect(), 0)
 }
 
-/// Whether some bytes are better fetched at once than in a later stage of these lookups.
-fn come_whole(stages: &Stages, bytes: &[Range<u64>], values: &[Range<u64>]) -> bool {
-    let len =
-        |ranges: &[Range<u64>]| ranges.iter().map(|range| range.end - range.start).sum::<u64>();
-    len(bytes) <= len(values).saturating_mul(stages.source.gap_bytes()) / 2
-}
-
-fn need<'a>(stages: &'a Stages, bytes: Vec<Range<u64>>) -> Lookup<'a> {
-    boxed(async move {
-        stages.need(bytes, None).await;
-        Some(())
-    })
+/// Those of some sequences that come with the first stage, and whether that is all of them.
+fn whole_ones(
+    stages: &Stages,
+    mut sequences: Vec<Range<u64>>,
+    values: &[Range<u64>],
+) -> (Vec<Range<u64>>, bool) {
+    let count = sequences.len();
+    sequences.retain(|bytes| comes_whole(stages, bytes, values));
+    let are_all = sequences.len() == count;
+    (sequences, are_all)
 }
 
 impl ParentChunk {
@@ -87,9 +85,9 @@ impl Dependent {
                 self.stage_table(stages, slots, ranks, vec![ranks.bytes()], values).await?;
             ranks.stage(stages, &places).await
         };
-        let dictionary = vec![chunk.values.bytes()];
-        if come_whole(stages, &dictionary, values) {
-            return together([boxed(table), need(stages, dictionary)]).await;
+        let dictionary = if chunk.entries.get().is_some() { 0..0 } else { chunk.values.bytes() };
+        if comes_whole(stages, &dictionary, values) {
+            return together([boxed(table), need(stages, vec![dictionary])]).await;
         }
         table.await?;
         let (context, part) =
@@ -106,10 +104,10 @@ impl Dependent {
         own: Vec<Range<u64>>,
         values: &[Range<u64>],
     ) -> Option<Vec<Range<u64>>> {
-        let is_whole = come_whole(stages, &own, values);
+        let (whole, is_whole) = whole_ones(stages, own, values);
         let first =
             [boxed(self.residuals.stage(stages, values)), self.parent.stage(stages, values)];
-        together(first.into_iter().chain(is_whole.then(|| need(stages, own)))).await?;
+        together(first.into_iter().chain([need(stages, whole)])).await?;
         if is_whole {
             return Some(Vec::new());
         }
@@ -132,12 +130,15 @@ impl Dependent {
             table.clear();
         }
         let lookups = values.iter().map(|range| range.end - range.start).sum();
-        let is_whole = come_whole(stages, &table, values) || self.pays_to_spell(members, lookups);
+        let (whole, is_whole) = match self.pays_to_spell(members, lookups) {
+            true => (table, true),
+            false => whole_ones(stages, table, values),
+        };
         let first = [
             boxed(self.residuals.stage(stages, values)),
             boxed(self.parent.stage_leads(stages, values)),
         ];
-        together(first.into_iter().chain(is_whole.then(|| need(stages, table)))).await?;
+        together(first.into_iter().chain([need(stages, whole)])).await?;
         if is_whole {
             return Some(Vec::new());
         }
@@ -149,6 +150,7 @@ impl Dependent {
             starts.stage(stages, &ranges_of(slots.iter().map(|&slot| slot.into()))).await?;
         }
         let place = |(slot, residual)| self.place(stages.source, members, slot, residual).ok();
+        let residuals = residuals.into_iter().chain(std::iter::repeat(0));
         let places: Option<Vec<u64>> = slots.into_iter().zip(residuals).map(place).collect();
         Some(ranges_of(places?.into_iter()))
     }

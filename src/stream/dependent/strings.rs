@@ -1,7 +1,7 @@
 //! Reads a dependent chunk of strings. A map or a choice gives ranks into its dictionary, and an
 //! equality gives the strings themselves.
 
-use super::{Dependent, place_among};
+use super::{Clues, Dependent, place_among};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::relations::{Relation, Slots};
@@ -31,18 +31,16 @@ impl Dependent {
         Some((slots, chunk.ranks.as_ref()?))
     }
 
-    /// For row `at`, whose residual has been read.
-    #[inline(never)]
+    #[inline(always)]
     pub(in crate::stream) fn find_string(
         &self,
         source: &Source,
         chunk: &StringChunk,
-        at: u64,
-        residual: Option<i64>,
+        clues: Clues,
     ) -> Checked<Found> {
-        Ok(match (self.ranks_of(chunk), residual) {
+        Ok(match (self.ranks_of(chunk), clues.residual) {
             (Some((slots, ranks)), _) => {
-                self.pick(source, slots, ranks, at, residual)?.map_or(Found::Null, Found::Entry)
+                self.pick(source, slots, ranks, clues)?.map_or(Found::Null, Found::Entry)
             }
             (None, Some(place)) => Found::Own(place_among(place, chunk.own_len())?),
             (None, None) => Found::Parent,
@@ -59,7 +57,7 @@ impl Dependent {
         out: &mut Vec<u8>,
         limit: usize,
     ) -> Checked<bool> {
-        match self.find_string(source, chunk, at, self.residual(source, at)?)? {
+        match self.find_string(source, chunk, self.clues(source, at)?)? {
             Found::Null => Ok(false),
             Found::Entry(rank) => chunk.append_entry(source, rank, out, limit).map(|()| true),
             Found::Own(place) => {

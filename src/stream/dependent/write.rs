@@ -22,6 +22,7 @@ const LINK_BYTES: usize = 16;
 const LEAST_STRING_BITS: usize = 4;
 
 /// A chunk whose dictionary has been decided, and whose pages are yet to be written.
+#[allow(clippy::large_enum_variant, reason = "there is one for each stream")]
 pub enum Draft {
     Numbers(NumberDraft<'static>),
     Strings(StringDraft<'static>),

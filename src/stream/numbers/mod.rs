@@ -1,5 +1,6 @@
 //! Chunks of numbers: written directly, or as ranks into a sorted dictionary.
 
+mod seek;
 mod write;
 
 use std::ops::Range;
@@ -12,10 +13,11 @@ use super::context::{ChunkKey, Context};
 use super::dependent::{Dependent, Kin};
 use super::dictionary::bad_rank;
 use super::header::ChunkHeader;
+use super::kept::KeptDictionary;
 use super::lists::Joined;
 use super::selection::{Part, Picks, Selection};
 use super::{Chunk, Sequence, Stream};
-use crate::bits::cpu::accelerated;
+use crate::bits::cpu::{accelerated, prefetch_all};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::source::Source;
@@ -27,6 +29,7 @@ pub struct NumberChunk {
     pub dependent: Option<Box<Dependent>>,
     pub joined: Option<Box<Joined>>,
     pub statistics: Bytes,
+    pub(super) entries: KeptDictionary<Vec<i64>>,
 }
 
 impl Chunk for NumberChunk {
@@ -39,11 +42,18 @@ impl Chunk for NumberChunk {
             joined: Joined::take(&mut header, &mut dependent)?,
             dependent,
             statistics: header.finish()?,
+            entries: KeptDictionary::default(),
         })
     }
 
-    fn prefetch_pages(&self) {
-        self.ranks.iter().chain([&self.values]).for_each(Sequence::prefetch_pages);
+    fn prefetch(&self) {
+        self.leads().prefetch_pages();
+        self.entries.prefetch();
+        self.dependent().inspect(|&it| prefetch_all(std::slice::from_ref(it)));
+    }
+
+    fn dependent(&self) -> Option<&Dependent> {
+        self.dependent.as_deref()
     }
 
     fn verify(&self, source: &Source) -> Checked<()> {
@@ -74,16 +84,51 @@ impl NumberChunk {
 
     #[inline(always)]
     pub(super) fn get_own(&self, source: &Source, at: u64) -> Checked<Option<i64>> {
-        let Some(ranks) = &self.ranks else { return self.values.get(source, at) };
-        ranks.get(source, at)?.map(|rank| self.entry(source, rank)).transpose()
+        self.value_of(source, self.leads().get(source, at)?)
+    }
+
+    /// The value that a lead stands for.
+    #[inline(always)]
+    pub(super) fn value_of(&self, source: &Source, lead: Option<i64>) -> Checked<Option<i64>> {
+        match (lead, &self.ranks) {
+            (Some(rank), Some(_)) => self.entry(source, rank).map(Some),
+            _ => Ok(lead),
+        }
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, source: &Source, rank: i64) -> Checked<i64> {
+        match self.kept_entries(source, 1)? {
+            Some(entries) => entries.get(rank as usize).copied().ok_or_else(bad_rank),
+            None => self.stored_entry(source, rank),
+        }
     }
 
     #[inline(never)]
-    pub fn entry(&self, source: &Source, rank: i64) -> Checked<i64> {
+    fn stored_entry(&self, source: &Source, rank: i64) -> Checked<i64> {
         if rank as u64 >= self.values.len {
             return Err(bad_rank());
         }
         self.values.get(source, rank as u64).map_err(Fault::without_rows)?.ok_or_else(bad_rank)
+    }
+
+    /// Its dictionary, if that is kept after so many more lookups.
+    #[inline(always)]
+    pub(super) fn kept_entries(
+        &self,
+        source: &Source,
+        lookups: usize,
+    ) -> Checked<Option<&Vec<i64>>> {
+        self.entries.for_lookups(lookups, [self.values.len, self.leads().len], || {
+            self.all_entries(source).map(|entries| (entries, 8 * self.values.len as usize))
+        })
+    }
+
+    fn all_entries(&self, source: &Source) -> Checked<Vec<i64>> {
+        let mut entries = self.values.read_all(source).map_err(Fault::without_rows)?;
+        ensure!(!entries.nulls.contains(&true) && entries.len() > 0, "a dictionary lacks a value");
+        entries.values.shrink_to_fit();
+        Ok(entries.values)
     }
 
     fn read(
@@ -117,21 +162,16 @@ impl NumberChunk {
         }
         let decode = |context: &mut Context| {
             context.charge_values(self.values.len)?;
-            let entries = self.values.read_all(source).map_err(Fault::without_rows)?;
-            ensure!(
-                !entries.nulls.contains(&true) && entries.len() > 0,
-                "a dictionary lacks a value"
-            );
-            Ok(entries.values)
+            self.all_entries(source)
         };
         let lookups = out.len() - start;
-        let Some(entries) = context.dictionary(key, self.values.len / 4, lookups, decode)? else {
-            for at in start..out.len() {
-                if let Some(rank) = out.get(at) {
-                    out.values[at] = self.entry(source, rank)?;
-                }
-            }
-            return Ok(());
+        let kept = self.kept_entries(source, context.lasting(lookups))?;
+        let decoded = match kept {
+            None => context.dictionary(key, self.values.len / 4, lookups, decode)?,
+            Some(_) => None,
+        };
+        let Some(entries) = kept.or(decoded.as_deref()) else {
+            return self.look_up_entries(source, start, out);
         };
         // A null has the rank zero, which is in every dictionary.
         let entries = &entries[..];
@@ -146,6 +186,20 @@ impl NumberChunk {
         }
         Ok(())
     }
+
+    /// Replaces the ranks from `start` on by their entries.
+    fn look_up_entries(&self, source: &Source, start: usize, out: &mut Numbers) -> Checked<()> {
+        const AHEAD: usize = 8;
+        for at in start..out.len() {
+            if let Some(&later) = out.values.get(at + AHEAD) {
+                self.values.prefetch_place(source, later as u64);
+            }
+            if let Some(rank) = out.get(at) {
+                out.values[at] = self.stored_entry(source, rank)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Stream<NumberChunk> {
@@ -157,22 +211,6 @@ impl Stream<NumberChunk> {
             #[inline(always)]
             |chunk, at| chunk.get(source, at),
         )
-    }
-
-    /// Appends a few neighbours, if that takes no longer than a few lookups and no allocation.
-    pub fn read_near(&self, source: &Source, rows: Range<u64>, out: &mut Numbers) -> Checked<bool> {
-        const MOST_BLOCK_SHIFT: u32 = 8;
-        let len = (rows.end - rows.start) as usize;
-        self.at(source, rows.start, |chunk, at| match (&chunk.ranks, &chunk.dependent) {
-            (None, None) => chunk.values.at(source, at, |page, at| {
-                let is_brief = page.fixed.is_some() || page.page.block_shift <= MOST_BLOCK_SHIFT;
-                match is_brief && at + len <= page.page.values {
-                    true => page.decode(source, at..at + len, out).map(|()| true),
-                    false => Ok(false),
-                }
-            }),
-            _ => Ok(false),
-        })
     }
 
     /// The items of list `at`, in a stream of list ends.

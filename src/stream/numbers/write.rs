@@ -7,9 +7,9 @@ use std::sync::{Mutex, OnceLock};
 use rayon::prelude::*;
 
 use crate::bits::{width_of, zigzag};
-use crate::model::bins::min_max;
-use crate::model::numbers::{Meaning, Numbers, Plan};
-use crate::model::{Rating, Tuning, sample_positions};
+use crate::model::bins::{Bin, min_max};
+use crate::model::numbers::{Meaning, NumberSlice, Numbers, Plan};
+use crate::model::{Code, Rating, Tuning, sample_positions};
 use crate::page::EncodedPage;
 use crate::stream::dictionary::{may_repeat, rank_numbers};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
@@ -128,7 +128,31 @@ impl<'a> Candidate<'a> {
             done.unwrap_or_else(|| plan.unwrap_or_else(|| self.plan(page)).encode())
         };
         let pages = plans.into_par_iter().zip(done).enumerate().map(encode).collect();
-        EncodedSequence { role, len: self.numbers.len(), page_shift: self.tuning.page_shift, pages }
+        let (len, page_shift) = (self.numbers.len(), self.tuning.page_shift);
+        let sequence = EncodedSequence { role, len, page_shift, pages };
+        self.in_long_pages(&sequence).unwrap_or(sequence)
+    }
+
+    /// The same in fewer pages, if one fixed code does as well. A cold lookup then has fewer fronts
+    /// of pages to read.
+    fn in_long_pages(&self, short: &EncodedSequence) -> Option<EncodedSequence> {
+        let (len, page_shift) = (short.len, self.tuning.fixed_page_shift);
+        let is_free = self.tuning.forced_code.is_none() && self.tuning.forced_block_shift.is_none();
+        let may_gain = is_free
+            && page_shift > short.page_shift
+            && short.pages.len() > 1
+            && short.pages.iter().all(|page| page.extent.index == 0)
+            && !matches!(self.meanings[0], Meaning::Ends { .. })
+            && self.numbers.slice(0..len).nulls.is_none();
+        let (least, greatest) = may_gain.then(|| min_max(&self.numbers.values))?;
+        let bits: u64 = short.pages.iter().map(|page| 8 * page.extent.payload).sum();
+        (u64::from(Bin::spanning(least, greatest).width) * len as u64 <= bits).then_some(())?;
+        let tuning = Tuning { forced_code: Some(Code::Fixed), ..self.tuning };
+        let encode = |values| {
+            Plan::new(NumberSlice { values, nulls: None }, Meaning::Integers, &tuning).encode()
+        };
+        let pages = self.numbers.values.par_chunks(1 << page_shift).map(encode).collect();
+        Some(EncodedSequence { role: short.role, len, page_shift, pages })
     }
 }
 

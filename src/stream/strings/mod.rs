@@ -1,10 +1,12 @@
 //! Chunks of strings: written directly, or as ranks into a sorted dictionary.
 
+mod entries;
+mod stored;
+mod text;
 mod write;
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytes::Bytes;
 use once_cell::race::OnceBox;
@@ -13,62 +15,23 @@ use super::context::{ChunkKey, Context};
 use super::dependent::{Dependent, Kin};
 use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
+use super::kept::{Kept, KeptDictionary};
 use super::selection::{Part, Picks, Selection};
-use super::sequence::Piece;
 use super::stages::Staging;
-use super::{Chunk, OpenPage, Sequence, Stream};
+use super::{Chunk, Sequence, Stream};
+use crate::bits::cpu::prefetch_all;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_VALUE_BYTES;
 use crate::model::numbers::{NumberPage, Numbers};
-use crate::model::pairs::unknown_token;
-use crate::model::strings::tokens::{FlatTable, PairSource, Table};
-use crate::model::strings::{self, Shared, StringPage, Strings, reserve, zstd};
+use crate::model::strings::{StringPage, Strings, zstd};
 use crate::source::Source;
 use crate::source::stages::{Stages, boxed, together};
-use crate::tally;
+pub(super) use entries::append_kept;
+use entries::copy_entries;
+pub(super) use stored::Opened;
+use stored::Tokens;
+pub use text::Text;
 pub use write::{StringDraft, encode_strings};
-
-/// Strings, some of which may be null.
-#[derive(Clone, Default)]
-pub struct Text {
-    /// Empty where null.
-    pub strings: Strings,
-    /// Empty while there are no nulls, and as long as `strings` after that.
-    pub nulls: Vec<bool>,
-}
-
-impl Text {
-    #[inline(always)]
-    pub fn push(&mut self, value: Option<&[u8]>) {
-        if value.is_none() || !self.nulls.is_empty() {
-            self.nulls.resize(self.strings.len(), false);
-            self.nulls.push(value.is_none());
-        }
-        self.strings.push(value.unwrap_or_default());
-    }
-
-    #[inline(always)]
-    pub fn get(&self, at: usize) -> Option<&[u8]> {
-        (self.nulls.get(at) != Some(&true)).then(|| self.strings.get(at))
-    }
-
-    pub fn extend_from(&mut self, other: &Self, values: Range<usize>) {
-        let (from, to) = (&other.strings, &mut self.strings);
-        let (start, first, base) = (to.len(), from.start(values.start), to.bytes.len());
-        to.bytes.extend_from_slice(&from.bytes[first..from.start(values.end)]);
-        to.ends.extend(from.ends[values.clone()].iter().map(|end| end - first + base));
-        self.flag_from(start, other.nulls.get(values).unwrap_or_default());
-    }
-
-    /// Flags the values from `start` on as `nulls` says, which may be empty.
-    fn flag_from(&mut self, start: usize, nulls: &[bool]) {
-        if !(nulls.is_empty() && self.nulls.is_empty()) {
-            self.nulls.resize(start, false);
-            self.nulls.extend(nulls);
-            self.nulls.resize(self.strings.len(), false);
-        }
-    }
-}
 
 /// Strings as ranks into the dictionary of one chunk.
 pub struct Ranked {
@@ -89,14 +52,10 @@ pub struct StringChunk {
     tokens: Option<Tokens>,
     zstd_dictionary: Option<(Sequence<StringPage>, OnceBox<zstd::Dictionary>)>,
     pub statistics: Bytes,
-}
-
-struct Tokens {
-    sides: [Sequence<NumberPage>; 2],
-    /// Values read so far by walking pairs.
-    walked: AtomicUsize,
-    /// `None` inside for a table that is too large to spell out.
-    flat: OnceBox<Option<FlatTable>>,
+    /// How many values of its stream it holds.
+    rows: u64,
+    /// Padded, as by [`Strings::pad`].
+    pub(super) entries: KeptDictionary<Arc<Strings>>,
 }
 
 impl Chunk for StringChunk {
@@ -108,11 +67,9 @@ impl Chunk for StringChunk {
             presence.as_ref().is_none_or(|flags| flags.len == header.len),
             "a chunk has the wrong number of nulls"
         );
-        let tokens = header.take_tokens()?.map(|sides| Tokens {
-            sides: sides.map(Sequence::new),
-            walked: AtomicUsize::new(0),
-            flat: OnceBox::new(),
-        });
+        let tokens = header
+            .take_tokens()?
+            .map(|sides| Tokens { sides: sides.map(Sequence::new), flat: Kept::default() });
         let zstd_dictionary = header.take(Role::ZstdDictionary);
         ensure!(
             zstd_dictionary.as_ref().is_none_or(|one| one.len == 1),
@@ -126,12 +83,21 @@ impl Chunk for StringChunk {
             tokens,
             zstd_dictionary: zstd_dictionary.map(|one| (Sequence::new(one), OnceBox::new())),
             statistics: header.finish()?,
+            rows: kin.place.values.end - kin.place.values.start,
+            entries: KeptDictionary::default(),
         })
     }
 
-    fn prefetch_pages(&self) {
+    fn prefetch(&self) {
         self.slots().inspect(|slots| slots.prefetch_pages());
         self.values.prefetch_pages();
+        self.entries.prefetch();
+        self.tokens.as_ref().inspect(|tokens| tokens.flat.prefetch());
+        self.dependent().inspect(|&it| prefetch_all(std::slice::from_ref(it)));
+    }
+
+    fn dependent(&self) -> Option<&Dependent> {
+        self.dependent.as_deref()
     }
 
     fn verify(&self, source: &Source) -> Checked<()> {
@@ -183,6 +149,9 @@ impl Staging for StringChunk {
 
 impl StringChunk {
     pub(super) async fn stage_own(&self, stages: &Stages<'_>, values: &[Range<u64>]) -> Option<()> {
+        if let Some(ranks) = self.ranks.as_ref().filter(|_| self.entries.get().is_some()) {
+            return ranks.stage(stages, values).await;
+        }
         let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
         let presence = self.presence.as_ref().map(|flags| boxed(flags.stage(stages, values)));
         together([own].into_iter().chain(presence)).await
@@ -230,6 +199,7 @@ impl StringChunk {
         Opened { chunk: self, source }.append_entry(rank, out, limit)
     }
 
+    /// Appends one of its own values, and tells whether it is not null.
     pub(super) fn append_own(
         &self,
         source: &Source,
@@ -237,7 +207,13 @@ impl StringChunk {
         out: &mut Vec<u8>,
         limit: usize,
     ) -> Checked<bool> {
-        Opened { chunk: self, source }.append(at, out, limit)
+        let opened = self.opened(source);
+        match self.slots().map_or(Ok(Some(0)), |slots| slots.get(source, at))? {
+            None => return Ok(false),
+            Some(rank) if self.ranks.is_some() => opened.append_entry(rank, out, limit)?,
+            Some(_) => opened.append_stored(at, out, limit)?,
+        }
+        Ok(true)
     }
 
     fn read(
@@ -285,7 +261,7 @@ impl StringChunk {
     }
 
     #[inline(always)]
-    pub(super) fn opened<'a>(&'a self, source: &'a Source) -> impl Shared {
+    pub(super) fn opened<'a>(&'a self, source: &'a Source) -> Opened<'a> {
         Opened { chunk: self, source }
     }
 
@@ -297,185 +273,13 @@ impl StringChunk {
     }
 }
 
-/// A chunk together with the file that it lies in.
-struct Opened<'a> {
-    chunk: &'a StringChunk,
-    source: &'a Source,
-}
-
-impl PairSource for Opened<'_> {
-    fn pair(&self, number: usize) -> Checked<[i64; 2]> {
-        let tokens =
-            self.chunk.tokens.as_ref().filter(|tokens| (number as u64) < tokens.sides[0].len);
-        let [lefts, rights] = &tokens.ok_or_else(unknown_token)?.sides;
-        let symbol = |side: &Sequence<NumberPage>| {
-            side.get(self.source, number as u64)?.ok_or_else(unknown_token)
-        };
-        Ok([symbol(lefts)?, symbol(rights)?])
-    }
-}
-
-impl Shared for Opened<'_> {
-    #[inline(always)]
-    fn tokens(&self, values: usize) -> Checked<Table<'_>> {
-        let tokens = self.chunk.tokens.as_ref().ok_or_else(unknown_token)?;
-        match tokens.flat.get() {
-            Some(Some(flat)) => Ok(Table::Flat(flat)),
-            _ => self.walk_or_flatten(tokens, values),
-        }
-    }
-
-    fn zstd_dictionary(&self) -> Checked<Option<&zstd::Dictionary>> {
-        let Some((pages, loaded)) = &self.chunk.zstd_dictionary else { return Ok(None) };
-        let load = || {
-            pages.at(self.source, 0, |page, _| {
-                ensure!(
-                    matches!(page.model, strings::StringModel::Raw),
-                    "a zstd dictionary is not raw"
-                );
-                let bytes = page.page.payload(self.source, page.page.locate(self.source, 0)?)?;
-                tally::add(2 * page.page.index.total);
-                zstd::load_dictionary(bytes.whole_bytes()).map(Box::new)
-            })
-        };
-        loaded.get_or_try_init(load).map(Some)
-    }
-}
-
-impl<'a> Opened<'a> {
-    /// Spells out the token table once walking its pairs has cost about as much as that would.
-    #[cold]
-    fn walk_or_flatten(&self, tokens: &'a Tokens, values: usize) -> Checked<Table<'_>> {
-        let [lefts, rights] = &tokens.sides;
-        self.source.want([lefts.bytes(), rights.bytes()])?;
-        // From a store's cache, each read of a pair checks a whole segment again.
-        let values =
-            values.saturating_mul(if let Source::Remote(_) = self.source { 16 } else { 1 });
-        if tokens.walked.fetch_add(values, Relaxed).saturating_add(values)
-            < 64 + lefts.len as usize / 256
-        {
-            return Ok(Table::Pairs(self));
-        }
-        let flatten = || {
-            let (lefts, rights) = (lefts.read_all(self.source)?, rights.read_all(self.source)?);
-            ensure!(lefts.nulls.is_empty() && rights.nulls.is_empty(), "a token table has nulls");
-            FlatTable::new(&lefts.values, &rights.values).map(Box::new)
-        };
-        Ok(tokens.flat.get_or_try_init(flatten)?.as_ref().map_or(Table::Pairs(self), Table::Flat))
-    }
-
-    #[inline(always)]
-    fn append_stored(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
-        self.chunk.values.at(self.source, at, |page, at| {
-            page.prefetch_lookup(self.source, at);
-            let span = page.locate(self.source, at)?;
-            page.read_at(self.source, self, span, at, out, limit)
-        })
-    }
-
-    #[inline(always)]
-    fn append_entry(&self, rank: i64, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
-        if rank as u64 >= self.chunk.values.len {
-            return Err(bad_rank());
-        }
-        self.append_stored(rank as u64, out, limit).map_err(Fault::without_rows)
-    }
-
-    /// Appends one value, and tells whether it is not null.
-    #[inline(always)]
-    fn append(&self, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
-        let Some(slots) = self.chunk.slots() else {
-            return self.append_stored(at, out, limit).map(|()| true);
-        };
-        match slots.get(self.source, at)? {
-            None => return Ok(false),
-            Some(rank) if self.chunk.ranks.is_some() => self.append_entry(rank, out, limit)?,
-            Some(_) => self.append_stored(at, out, limit)?,
-        }
-        Ok(true)
-    }
-
-    fn read_stored(&self, part: Part, out: &mut Strings, limit: usize) -> Checked<()> {
-        self.chunk.values.for_each_piece(self.source, part, |page, piece| match piece {
-            Piece::Range(range) => page.decode(self.source, self, range, out, limit),
-            Piece::Rows { rows, base } => page.gather(self.source, self, rows, base, out, limit),
-        })
-    }
-
-    fn read_entries(
-        &self,
-        context: &mut Context,
-        key: ChunkKey,
-        ranks: &Numbers,
-        out: &mut Text,
-    ) -> Checked<()> {
-        let (start, limit) = (out.strings.len(), context.byte_limit());
-        check_ranks(ranks, self.chunk.values.len)?;
-        match self.whole_dictionary(context, key, ranks.len())? {
-            Some(entries) => copy_entries(&entries, ranks, &mut out.strings, limit)?,
-            None => self.look_up_entries(ranks, &mut out.strings, limit)?,
-        }
-        out.flag_from(start, &ranks.nulls);
-        Ok(())
-    }
-
-    fn whole_dictionary(
-        &self,
-        context: &mut Context,
-        key: ChunkKey,
-        lookups: usize,
-    ) -> Checked<Option<Arc<Strings>>> {
-        let len = self.chunk.values.len;
-        context.dictionary(key, len, lookups, |context| {
-            let mut entries = Strings::default();
-            entries.ends.try_reserve(context.charge_values(len)?)?;
-            let all = 0..len;
-            let all = Part::Ranges { ranges: std::slice::from_ref(&all), base: 0 };
-            self.read_stored(all, &mut entries, context.byte_limit())
-                .map_err(Fault::without_rows)?;
-            ensure!(entries.len() > 0, "a dictionary lacks a value");
-            entries.pad();
-            Ok(entries)
-        })
-    }
-
-    fn look_up_entries(&self, ranks: &Numbers, out: &mut Strings, limit: usize) -> Checked<()> {
-        // Told beforehand, the token table is not first walked and then spelled out after all.
-        let lookups = (0..ranks.len()).filter(|&at| !ranks.is_null(at)).count();
-        if lookups > 1 && self.chunk.tokens.is_some() {
-            self.tokens(lookups - 1).map_err(Fault::without_rows)?;
-        }
-        for at in 0..ranks.len() {
-            if let Some(rank) = ranks.get(at) {
-                self.append_entry(rank, &mut out.bytes, limit)?;
-            }
-            out.end_value();
-        }
-        Ok(())
-    }
-}
-
-/// Appends the entries that `ranks` name, and nothing for a null.
-fn copy_entries(
-    entries: &Strings,
-    ranks: &Numbers,
-    out: &mut Strings,
-    limit: usize,
-) -> Checked<()> {
-    let places = || (0..ranks.len()).map(|at| ranks.get(at).map(|rank| rank as usize));
-    let bytes = places().flatten().fold(0, |sum, at| entries.get(at).len().saturating_add(sum));
-    reserve(&mut out.bytes, bytes, limit)?;
-    out.extend_from(entries, places(), bytes);
-    Ok(())
-}
-
 impl Stream<StringChunk> {
     /// Appends one value, and tells whether it is not null.
     #[inline(always)]
     pub fn get(&self, source: &Source, at: u64, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
         let limit = limit.min(MAX_VALUE_BYTES);
         self.at(source, at, |chunk, at| match &chunk.dependent {
-            None => Opened { chunk, source }.append(at, out, limit),
+            None => chunk.append_own(source, at, out, limit),
             Some(dependent) => dependent.append(source, chunk, at, out, limit),
         })
     }

@@ -83,7 +83,8 @@ fn check_sorted<T>(keys: Vec<T>, array: impl Fn(&[T]) -> ArrayRef, near: impl Fn
 
 #[test]
 fn sorted_numbers_are_found_however_they_are_spread() {
-    let spreads: [fn(i64) -> i64; 5] = [
+    let spreads: [fn(i64) -> i64; 6] = [
+        |row| (row / 5) * 1_000_003 + scrambled(row / 5).rem_euclid(1_000_000),
         |row| row - 9000,
         |row| row / 300,
         |row| row.pow(4),

@@ -1,7 +1,7 @@
 //! Rows by key.
 
 mod adding;
-mod costs;
+pub mod costs;
 mod damage;
 mod filters;
 mod folders;

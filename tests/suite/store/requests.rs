@@ -77,7 +77,8 @@ fn a_row_of_many_columns_is_fetched_in_a_few_rounds() {
     bucket.proxy.take_log();
     bucket.proxy.set_rule(|_| Action::Gather);
     table.check_take(&reader, &[11_000]).unwrap();
-    assert_within(&bucket.proxy.take_log(), 5, file.len() / 8);
+    // A page's front, its codeword, and what lies between them if that spares a request.
+    assert_within(&bucket.proxy.take_log(), 2, 24 * (96 << 10));
 }
 
 #[test]
@@ -165,7 +166,7 @@ fn the_files_of_a_dataset_are_opened_and_read_at_once() {
     assert_within(&bucket.proxy.take_log()[1..], 5, 12 << 16);
     let rows: Vec<u64> = (0..12).map(|part| part * 30_000 + 9000).collect();
     table.assert_holds(&dataset.take(&rows).unwrap(), &[9000; 12]);
-    assert_within(&bucket.proxy.take_log(), 6, 12 * (32 << 10));
+    assert_within(&bucket.proxy.take_log(), 2, 12 * (96 << 10));
 }
 
 #[test]

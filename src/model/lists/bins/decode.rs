@@ -1,7 +1,5 @@
 //! Reads the letters of a bin code from several pieces at once.
 
-use std::cell::Cell;
-
 use super::CODE_BITS;
 use crate::bits::cpu::accelerated;
 use crate::bits::{PEEK_BITS, peek, read_bits};
@@ -9,15 +7,26 @@ use crate::error::{Checked, ensure};
 use crate::model::bins::BinCode;
 use crate::model::lists::lanes::{self, Cells, Kernel, Lanes, cells_from, word_at};
 use crate::model::lists::{MAX_PIECE, Piece};
+use crate::spare::{self, Reusable, Spare};
 use crate::tally;
 
 const LANES: usize = 5;
 /// The letters that a lane reads between two tests for its end.
 const ROUND: usize = 4;
 
-thread_local! {
-    /// Kept, as clearing it would take longer than a short row does.
-    static CELLS: Cell<Option<Box<[Cells<i64>; LANES]>>> = const { Cell::new(None) };
+/// Kept by each thread, as clearing it would take longer than a short row does.
+struct Numbers([Cells<i64>; LANES]);
+
+impl Default for Numbers {
+    fn default() -> Self {
+        Self([[0; MAX_PIECE + lanes::SPARE]; LANES])
+    }
+}
+
+impl Reusable for Numbers {
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+    }
 }
 
 /// What each value of the next byte says. Each field has an array of its own, which an instruction
@@ -68,17 +77,13 @@ impl Table {
         pieces: &[Piece],
         accept: &mut dyn FnMut(&Piece, &[i64]) -> bool,
     ) -> Result<(), usize> {
-        let kept = CELLS.try_with(Cell::take).ok().flatten();
-        let mut cells = kept.unwrap_or_else(|| Box::new([[0; MAX_PIECE + lanes::SPARE]; LANES]));
+        thread_local!(static NUMBERS: Spare<Numbers> = const { Spare::new(None) });
         let decode = match PEEK_BITS / self.longest {
             0 => Self::decode_as::<0>,
             1 => Self::decode_as::<1>,
             _ => Self::decode_as::<2>,
         };
-        let result = decode(self, bytes, pieces, &mut cells, accept);
-        // A thread that is ending simply frees it.
-        let _ = CELLS.try_with(|kept| kept.set(Some(cells)));
-        result
+        spare::lend(&NUMBERS, |Numbers(cells)| decode(self, bytes, pieces, cells, accept))
     }
 
     fn decode_as<const N: usize>(

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::bulk::{Scratch, Strip};
+use super::bulk::Strip;
+use super::spell::Unspelled;
 use super::{MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, PEEK_BITS, PutBytes, low_bits, peek};
@@ -11,11 +12,10 @@ use crate::model::bins::{BinCode, BinDecoder, Letters};
 use crate::model::strings::{Strings, over_limit};
 use crate::page::{Page, Span};
 use crate::source::Source;
+use crate::spare::{self, Spare};
 
-/// Fewer values than this do not pay for setting up the bulk decoder.
-const BULK_VALUES: usize = 32;
-/// Nor do fewer bits, unless they are of that many values.
-pub const BULK_BITS: usize = 384;
+/// Room for so many values or more is reserved by a guess at their size.
+const GUESSED_VALUES: usize = 32;
 const MAX_GUESSED_BYTES: usize = 4 << 20;
 
 /// The part of a code table that comes before the code.
@@ -222,32 +222,7 @@ impl TokenDecoder {
         )
     }
 
-    /// Appends those of `range` that lie in a strip, whose first block is number `first`, by the
-    /// bulk decoder. Tells whether that could and was worth it.
-    #[inline(always)]
-    pub fn decode_in_bulk(
-        &self,
-        (page, table): (&Page, Table),
-        (first, bytes, bounds): (usize, &[u8], &[usize]),
-        range: &Range<usize>,
-        scratch: &mut Scratch,
-        out: &mut Strings,
-        limit: usize,
-    ) -> bool {
-        let (start, block_len) = (first << page.block_shift, 1 << page.block_shift);
-        let values = ((bounds.len() - 1) * block_len).min(page.values - start);
-        let wanted = range.start.saturating_sub(start)..values.min(range.end - start);
-        let wanted_bits = (bounds[bounds.len() - 1] - bounds[0]).saturating_mul(wanted.len());
-        if let (Table::Flat(table), Some(code)) = (table, self.code.reader(bytes).narrow())
-            && (wanted.len() >= BULK_VALUES || wanted_bits >= BULK_BITS * values)
-        {
-            let layout = &self.layout;
-            let strip = Strip { bytes, bounds, code, table, layout, block_len, values, wanted };
-            return strip.decode(scratch, out, limit).is_some();
-        }
-        false
-    }
-
+    /// Appends a range of values, which is not empty.
     pub fn decode(
         &self,
         source: &Source,
@@ -257,49 +232,57 @@ impl TokenDecoder {
         out: &mut Strings,
         limit: usize,
     ) -> Checked<()> {
-        let mut scratch = Scratch::default();
-        if range.len() >= BULK_VALUES {
+        thread_local!(static FOUND: Spare<Unspelled> = const { Spare::new(None) });
+        if range.len() >= GUESSED_VALUES {
             // Text seldom shrinks below a sixth. Guessing spares copying the output as it grows.
             let bits = page.index.total / page.values as u64 * range.len() as u64;
             let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
             out.bytes.try_reserve((bits * 3 / 4).min(room as u64) as usize)?;
         }
-        let values_of = |block: usize| {
-            let first = block << page.block_shift;
-            first..first + page.block_len(block)
+        let (shift, layout, blocks) = (page.block_shift, &self.layout, page.blocks_of(&range));
+        let end_of = |block: usize| page.values.min(block << shift);
+        // The blocks that are wanted whole, and those that are wanted in part on either side.
+        let first_whole = range.start.div_ceil(1 << shift);
+        let end_whole = blocks.end - usize::from(range.end < end_of(blocks.end));
+        let whole = first_whole..end_whole.max(first_whole);
+        let plain = |first: usize, bytes: &[u8], bounds: &[usize], out: &mut Strings| {
+            self.decode_plainly((page, table), (first, bytes, bounds), &range, out, limit)
         };
-        accelerated(
-            #[inline(always)]
-            || {
-                page.for_each_strip(
-                    source,
-                    page.blocks_of(&range),
-                    #[inline(always)]
-                    |first, bytes, bounds| {
-                        let strip = (first, bytes, bounds);
-                        if self.decode_in_bulk(
-                            (page, table),
-                            strip,
-                            &range,
-                            &mut scratch,
-                            out,
-                            limit,
-                        ) {
-                            return Ok(());
-                        }
-                        for (number, bits) in (first..).zip(bounds.windows(2)) {
-                            let values = values_of(number);
-                            let places = range.start.saturating_sub(values.start)
-                                ..values.end.min(range.end) - values.start;
-                            let mut block = self.block(bytes, bits[0]..bits[1], values.len());
-                            block.append_values(places.clone(), table, out, limit)?;
-                            let used_up = places.end < values.len() || block.position == block.end;
-                            ensure!(used_up, "a block's tokens do not fit its codeword");
-                        }
-                        Ok(())
-                    },
-                )
-            },
-        )
+        page.for_each_strip(source, blocks.start..whole.start, |a, b, c| plain(a, b, c, out))?;
+        spare::lend(&FOUND, |found| {
+            page.for_each_strip(source, whole.clone(), |first, bytes, bounds| {
+                let values = end_of(first + bounds.len() - 1) - (first << shift);
+                if let (Table::Flat(table), Some(code)) = (table, self.code.reader(bytes).narrow())
+                    && let strip =
+                        (Strip { bounds, code, table, layout, block_len: 1 << shift, values })
+                    && strip.decode(found, out, limit).is_some()
+                {
+                    return Ok(());
+                }
+                plain(first, bytes, bounds, out)
+            })
+        })?;
+        page.for_each_strip(source, whole.end..blocks.end, |a, b, c| plain(a, b, c, out))
+    }
+
+    /// Appends those of `range` that lie in a strip, whose first block is number `first`.
+    #[inline(never)]
+    fn decode_plainly(
+        &self,
+        (page, table): (&Page, Table),
+        (first, bytes, bounds): (usize, &[u8], &[usize]),
+        range: &Range<usize>,
+        out: &mut Strings,
+        limit: usize,
+    ) -> Checked<()> {
+        for (number, bits) in (first..).zip(bounds.windows(2)) {
+            let (start, len) = (number << page.block_shift, page.block_len(number));
+            let places = range.start.saturating_sub(start)..len.min(range.end - start);
+            let mut block = self.block(bytes, bits[0]..bits[1], len);
+            block.append_values(places.clone(), table, out, limit)?;
+            let used_up = places.end < len || block.position == block.end;
+            ensure!(used_up, "a block's tokens do not fit its codeword");
+        }
+        Ok(())
     }
 }

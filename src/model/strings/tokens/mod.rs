@@ -8,14 +8,16 @@ mod decode;
 mod encode;
 mod flat;
 mod pairs;
+mod scattered;
+mod spell;
 mod table;
 mod train;
 mod trie;
 
-pub use bulk::Scratch;
-pub use decode::{BULK_BITS, Layout, TokenDecoder};
+pub use decode::{Layout, TokenDecoder};
 pub use encode::encode;
 pub use flat::FlatTable;
+pub use scattered::Scattered;
 pub use table::{PairSource, Table};
 
 /// Symbols below this are bytes. This one is nothing; the table's pairs come after it.
