@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyInt, PyList, PyString, PyTuple};
 use vlcc::{KeyPart, Literal};
 
+use crate::calendar;
 use crate::capsule::import_array;
 use crate::error::{OrRaise, exception};
 use crate::value::Object;
@@ -50,6 +51,9 @@ impl<'py> Held<'py> {
         }
         if value.is_none() {
             return Ok(Self::Part(None::<i64>.into()));
+        }
+        if let Some(part) = calendar::key_part(value) {
+            return Ok(Self::Part(part));
         }
         let helper = py.import(intern!(py, "vlcc._key_values"))?;
         let simple = helper.call_method1(intern!(py, "simplified"), (value,))?;

@@ -1,6 +1,7 @@
 //! The native part of the Python package. Its public face, and all documentation, is in `vlcc/`.
 
 mod arrays;
+mod calendar;
 mod capsule;
 mod convert;
 mod decimal;
@@ -24,6 +25,10 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+
+/// glibc gives freed batches back to the kernel, and their page faults then cost as much as decoding.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[pyfunction]
 fn is_url(location: &str) -> bool {

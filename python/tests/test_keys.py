@@ -3,9 +3,10 @@
 import pickle
 import random
 import sqlite3
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -133,6 +134,20 @@ def test_the_value_counts_and_not_its_width(saved, column, same, absent, wrong):
         for call in (index.get, index.all, index.__contains__, lambda key: index.take([key])):
             with pytest.raises(TypeError, match="key"):
                 call(key)
+
+
+def test_datetimes_are_keys_before_1970_and_in_an_hour_that_comes_twice(saved):
+    class NoOffset(tzinfo):
+        def utcoffset(self, _):
+            return None
+
+    early = datetime(1931, 5, 6, 7, 8, 9, 10)
+    twice = datetime(2024, 10, 27, 2, 30, tzinfo=ZoneInfo("Europe/Berlin"))
+    local, instants = [early, datetime.min, datetime.max], [twice, twice.replace(fold=1)]
+    index = saved(pa.table({"k": local}), index="k").by("k")
+    assert index.rows([*local, early.replace(tzinfo=NoOffset())]).to_pylist() == [0, 1, 2, 0]
+    in_utc = pa.array([moment.astimezone(UTC) for moment in instants])
+    assert saved(pa.table({"k": in_utc}), index="k").by("k").rows(instants).to_pylist() == [0, 1]
 
 
 def test_random_keys_give_what_sqlite_gives(tmp_path):
