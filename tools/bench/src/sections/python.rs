@@ -1,4 +1,4 @@
-//! One row from Python, by the script that comes with vlcc's package.
+//! From Python: one row, by the script that comes with vlcc's package, and a whole file.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -10,7 +10,7 @@ use crate::memory::output_of;
 use crate::report::grid::{Grid, number, seconds};
 use crate::report::{Goal, Report};
 use crate::suite::checkout;
-use crate::timing::Effort;
+use crate::timing::{Effort, geometric_mean};
 
 #[derive(Deserialize)]
 struct Outcome {
@@ -29,6 +29,41 @@ struct Times {
 }
 
 pub fn run(python: &Path, corpus: &[PathBuf], effort: Effort, report: &mut Report) -> Result<()> {
+    rows(python, corpus, effort, report)?;
+    whole_files(python, corpus, effort, report)
+}
+
+fn whole_files(
+    python: &Path,
+    corpus: &[PathBuf],
+    effort: Effort,
+    report: &mut Report,
+) -> Result<()> {
+    eprintln!("whole files from Python");
+    let titles =
+        ["Table", "One thread", "pyarrow", "Speed ÷ it", "All threads", "pyarrow", "Speed ÷ it"];
+    let (mut grid, mut speedups) = (Grid::new(1, titles), Vec::new());
+    for path in corpus {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let mut command = Command::new(python);
+        command.arg("-B").arg(checkout().join("tools/bench/read.py")).arg(path);
+        command.arg(format!("--rounds={}", effort.rounds));
+        let output = output_of(&mut command).with_context(|| format!("cannot read {name}"))?;
+        let times: [f64; 4] = serde_json::from_str(&output)?;
+        let cells = |both: &[f64]| [seconds(both[0]), seconds(both[1]), number(both[1] / both[0])];
+        grid.labelled(&name, times.chunks(2).flat_map(cells));
+        speedups.push(times[1] / times[0]);
+    }
+    report.show("python-read", "A whole file from Python", &grid);
+    report.target(
+        "Python read: speed ÷ pyarrow on Parquet",
+        Goal::AtLeast(3.0),
+        geometric_mean(speedups),
+    );
+    Ok(())
+}
+
+fn rows(python: &Path, corpus: &[PathBuf], effort: Effort, report: &mut Report) -> Result<()> {
     eprintln!("rows from Python");
     // The script takes a folder, and this run may have chosen only some tables.
     let folder = tempfile::tempdir()?;
