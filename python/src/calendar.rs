@@ -6,7 +6,7 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use vlcc::KeyPart;
 
-use crate::value::Object;
+use crate::Object;
 
 const MICROSECONDS_A_SECOND: i64 = 1_000_000;
 const SECONDS_A_DAY: i64 = 86_400;

@@ -8,7 +8,7 @@ use arrow_array::types::{Decimal32Type, Decimal64Type, Decimal128Type, Decimal25
 use arrow_schema::DataType;
 use pyo3::prelude::*;
 
-use crate::value::Object;
+use crate::Object;
 
 /// Makes the decimals of one scale, whatever the precision of the caller's context.
 pub struct Decimals {

@@ -8,13 +8,13 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use vlcc::{Error, KeyPart};
 
+use crate::Object;
 use crate::arrays::Formatter;
 use crate::capsule::Batches;
 use crate::error::{OrRaise, exception};
 use crate::keys::{Keys, with_parts, wrong_type};
 use crate::storage::StorageOptions;
 use crate::table::Table;
-use crate::value::Object;
 use crate::writer::Encoding;
 
 #[pyclass(frozen, module = "vlcc._native")]

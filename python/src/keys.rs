@@ -8,10 +8,10 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyInt, PyList, PyString, PyTuple};
 use vlcc::{KeyPart, Literal};
 
+use crate::Object;
 use crate::calendar;
 use crate::capsule::import_array;
 use crate::error::{OrRaise, exception};
-use crate::value::Object;
 
 /// One column's value, with whatever it borrows from.
 pub enum Held<'py> {

@@ -26,6 +26,8 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
+type Object<'py> = Bound<'py, PyAny>;
+
 /// glibc gives freed batches back to the kernel, and their page faults then cost as much as decoding.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

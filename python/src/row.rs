@@ -8,10 +8,11 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyString};
 use vlcc::{Column, Dataset, Reader};
 
+use crate::Object;
 use crate::capsule::Batches;
 use crate::error::{OrRaise, in_column};
 use crate::intervals;
-use crate::value::{Converter, Keys, Object, is_exotic};
+use crate::value::{Converter, Keys, is_exotic};
 
 /// Lookups keep their file open, so in later files they are made anew for each row.
 const KEPT_FILES: usize = 32;

@@ -7,11 +7,11 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use vlcc::{ShuffleOptions, Shuffled};
 
+use crate::Object;
 use crate::arrays::Formatter;
 use crate::capsule::Batches;
 use crate::error::OrRaise;
 use crate::table::Table;
-use crate::value::Object;
 
 #[derive(FromPyObject)]
 struct Settings {

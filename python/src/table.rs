@@ -10,12 +10,12 @@ use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyList, PyString};
 use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, storage};
 
+use crate::Object;
 use crate::arrays::Formatter;
 use crate::capsule::{Batches, export_schema, export_stream};
 use crate::error::{OrRaise, exception};
 use crate::row::Rows;
 use crate::storage::StorageOptions;
-use crate::value::Object;
 use crate::{parallel, row_numbers};
 
 /// Up to this many rows, lookups cost less than a `take` and giving up the GIL.

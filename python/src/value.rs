@@ -10,10 +10,9 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
 
+use crate::Object;
 use crate::capsule::export_schema;
 use crate::decimal::Decimals;
-
-pub type Object<'py> = Bound<'py, PyAny>;
 
 /// How the values of one type become objects.
 pub enum Converter {

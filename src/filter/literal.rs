@@ -1,10 +1,8 @@
 //! The values that columns are compared with.
 
 use std::fmt;
-use std::str::FromStr;
 
 use super::number::Number;
-use crate::error::{Error, Result};
 
 /// A value that a [`Filter`](crate::Filter) compares a column with.
 ///
@@ -56,14 +54,6 @@ literals_from! {
     f32, f64 => Float;
     &str, &String, String => Text;
     &[u8], Vec<u8> => Bytes;
-}
-
-impl FromStr for Literal {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        super::parser::literal(text)
-    }
 }
 
 impl fmt::Display for Kind {

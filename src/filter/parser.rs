@@ -9,10 +9,12 @@
 //!        | ["not"] "between" value "and" value
 //! ```
 
+use std::str::FromStr;
+
 use super::lexer::{Lexer, Token};
 use super::literal::Kind;
 use super::{Filter, Literal};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Parentheses within parentheses.
 const MAX_NESTING: usize = 64;
@@ -23,10 +25,14 @@ pub fn filter(text: &str) -> Result<Filter> {
     parser.end("`and`, `or` or the end").map(|()| filter)
 }
 
-pub fn literal(text: &str) -> Result<Literal> {
-    let mut parser = Parser { lexer: Lexer::new(text)? };
-    let literal = parser.value()?;
-    parser.end("the end").map(|()| literal)
+impl FromStr for Literal {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut parser = Parser { lexer: Lexer::new(text)? };
+        let literal = parser.value()?;
+        parser.end("the end").map(|()| literal)
+    }
 }
 
 struct Parser<'a> {

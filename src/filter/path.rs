@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, FieldRef};
 
-use super::search::Resolver;
 use crate::column::Node;
 use crate::error::{Checked, Error, Fault};
 use crate::file::footer::OpenColumn;
+
+/// Finds a column by its name, and gives its number in the file too.
+pub type Resolver<'a> = &'a dyn Fn(&str) -> Checked<(usize, Arc<OpenColumn>)>;
 
 #[derive(Clone)]
 pub struct Target {

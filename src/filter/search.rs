@@ -2,28 +2,24 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::{Not, Range};
-use std::sync::Arc;
 
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
 use super::accepted::{Accepted, Wanted};
 use super::fit::fit;
 use super::key_set::filled;
-use super::path::Target;
+use super::path::{Resolver, Target};
 use super::probe::{Pass, Probe, STRIP_ROWS};
 use super::set::Set;
 use super::{Condition, Filter, Join, MAX_DEPTH, Test, keys, uuid};
 use crate::error::{Checked, Fault};
-use crate::file::footer::{Footer, OpenColumn};
+use crate::file::footer::Footer;
 use crate::source::Source;
 use crate::source::stages::merged;
 use crate::stream::Context;
 
 /// Rows are searched this many at a time, counted from the start of their row group.
 const WINDOW_ROWS: u64 = 1 << 16;
-
-/// Finds a column by its name, and gives its number in the file too.
-pub type Resolver<'a> = &'a dyn Fn(&str) -> Checked<(usize, Arc<OpenColumn>)>;
 
 pub struct Search {
     /// Until the first window makes it the root.

@@ -35,6 +35,21 @@ impl Extent {
     pub fn end(&self) -> u64 {
         self.offset + self.header + self.table + self.index + self.payload
     }
+
+    /// Widens bytes of the body, counted from its start, to the segments that hold them.
+    pub fn segments(&self, bytes: Range<u64>) -> Range<u64> {
+        let (body, segment) = (self.offset + self.header, SEGMENT_BYTES as u64);
+        let end = body + bytes.end.next_multiple_of(segment);
+        body + bytes.start / segment * segment..end.min(self.end())
+    }
+
+    /// What every lookup needs: header, table and index. A small page comes whole.
+    pub fn front(&self, gap_bytes: u64) -> Range<u64> {
+        match self.payload <= gap_bytes / 2 {
+            true => self.offset..self.end(),
+            false => self.offset..self.segments(0..self.table + self.index).end,
+        }
+    }
 }
 
 /// What a model hands over to be made into a page.

@@ -33,6 +33,7 @@ mod prefix;
 mod process;
 mod profile;
 mod ranges;
+mod resolve;
 mod settings;
 mod store;
 mod upload;

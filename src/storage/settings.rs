@@ -10,7 +10,6 @@ use object_store::gcp::GoogleConfigKey;
 use url::Url;
 
 use super::address::{Root, Service};
-use super::profile;
 
 /// Our settings beside those of `object_store`.
 const OURS: [&str; 2] = ["max_attempts", "part_bytes"];
@@ -23,7 +22,7 @@ pub const NOT_ENCRYPTED: &str =
 /// Names and values, of which later ones win. It has no `Debug`, as they may be credentials.
 #[derive(Clone, Default, PartialEq)]
 pub struct Settings {
-    values: Vec<(String, String)>,
+    pub values: Vec<(String, String)>,
     pub headers: Vec<(String, String)>,
 }
 
@@ -79,52 +78,8 @@ impl Settings {
         Ok(self.parsed("max_attempts", "a number from 1 up", positive)?.unwrap_or(10))
     }
 
-    /// These over the environment's over a profile's, for one store and under their full names.
-    pub fn resolved(&self, root: &Root) -> Result<Self, String> {
-        let services = [Service::S3, Service::Google, Service::Azure];
-        let mut given = Self::default();
-        for (name, value) in &self.values {
-            if services.iter().all(|&service| full_name(service, name).is_none()) {
-                return Err(format!("there is no store setting {name:?}"));
-            }
-            given.values.extend(full_name(root.service, name).map(|name| (name, value.clone())));
-        }
-        let mut all = Self::of_environment(root.service);
-        // These would otherwise win over the caller's, or be mixed with them.
-        let is_given = |name| given.get(name).is_some();
-        all.values.retain(|(name, _)| match name.as_str() {
-            name if is_given("profile") && profile::is_credential(name) => false,
-            "aws_endpoint_url_s3" => !is_given("aws_endpoint"),
-            "aws_session_token" => !is_given("aws_access_key_id"),
-            _ => true,
-        });
-        all.values.extend(given.values);
-        match root.service {
-            Service::S3 => all = profile::complete(all)?,
-            Service::Web => all.headers = self.headers.clone(),
-            _ => {}
-        }
-        all.check(root).map(|()| all)
-    }
-
-    fn of_environment(service: Service) -> Self {
-        let is_for_service = |name: &str| match service {
-            Service::S3 => name.starts_with("AWS_"),
-            Service::Google => name.starts_with("GOOGLE_") || name == "SERVICE_ACCOUNT",
-            Service::Azure => name.starts_with("AZURE_") || name == "IDENTITY_ENDPOINT",
-            Service::Web => name == "AWS_ALLOW_HTTP",
-        };
-        let settings = std::env::vars_os().filter_map(|(name, value)| {
-            let name =
-                name.to_str().filter(|&name| is_for_service(name) || name == "ALLOW_HTTP")?;
-            let value = value.into_string().ok().filter(|value| !value.is_empty())?;
-            Some((full_name(service, &name.to_ascii_lowercase())?, value))
-        });
-        Self { values: settings.collect(), headers: Vec::new() }
-    }
-
     /// Finds the mistakes on which `object_store` would panic, or say only "builder error".
-    fn check(&self, root: &Root) -> Result<(), String> {
+    pub fn check(&self, root: &Root) -> Result<(), String> {
         let is_document =
             |name: &str| name.ends_with("_certificate") || name.starts_with("google_s");
         for (name, value) in self.values.iter().filter(|(name, _)| !is_document(name)) {
@@ -164,7 +119,7 @@ impl Settings {
 }
 
 /// The one name of a setting that has several, if this service knows it.
-fn full_name(service: Service, name: &str) -> Option<String> {
+pub fn full_name(service: Service, name: &str) -> Option<String> {
     fn parsed<K: FromStr + AsRef<str>>(name: &str) -> Option<String> {
         name.parse::<K>().ok().map(|key| key.as_ref().to_owned())
     }

@@ -118,7 +118,7 @@ impl<P: OpenPage> Sequence<P> {
     fn open(&self, source: &Source, number: usize) -> Checked<&P> {
         self.pages[number].get_or_try_init(|| {
             let values = self.values_of(number);
-            source.want([super::stages::front(&self.extents[number], source.gap_bytes())])?;
+            source.want([self.extents[number].front(source.gap_bytes())])?;
             let page =
                 Page::open(source, &self.extents[number], (values.end - values.start) as usize)?;
             // Its checksums, and a decode table that grows with its code.

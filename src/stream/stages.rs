@@ -6,27 +6,12 @@ use std::ops::Range;
 use super::selection::Part;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream};
 use crate::model::numbers::{NumberPage, Numbers};
-use crate::page::{Extent, SEGMENT_BYTES};
+use crate::page::SEGMENT_BYTES;
 use crate::source::stages::{Lookup, Stages, boxed, merged, together};
 use crate::source::{ReadAhead, Source};
 
 /// Up to so many codewords of a sequence are asked for by a guess, along with their pages' fronts.
 const MOST_GUESSES: usize = 32;
-
-/// Widens bytes of a page's body, counted from its start, to the segments that hold them.
-fn segments(page: &Extent, bytes: Range<u64>) -> Range<u64> {
-    let (body, segment) = (page.offset + page.header, SEGMENT_BYTES as u64);
-    let end = body + bytes.end.next_multiple_of(segment);
-    body + bytes.start / segment * segment..end.min(page.end())
-}
-
-/// What every lookup in a page needs: its header, table and index. A small page comes whole.
-pub fn front(page: &Extent, gap_bytes: u64) -> Range<u64> {
-    match page.payload <= gap_bytes / 2 {
-        true => page.offset..page.end(),
-        false => page.offset..segments(page, 0..page.table + page.index).end,
-    }
-}
 
 /// Each number that is not null, as values to look up in another stream.
 pub fn places_of(numbers: &Numbers) -> Vec<Range<u64>> {
@@ -160,7 +145,7 @@ impl<P: OpenPage> Sequence<P> {
             if !is_kept && (here.len() as u64 - 1) * gap / 2 >= extent.payload {
                 fronts.push(extent.offset..extent.end());
             } else {
-                fronts.extend((!is_kept).then(|| front(extent, gap)));
+                fronts.extend((!is_kept).then(|| extent.front(gap)));
                 sparse.extend_from_slice(here);
             }
         }
@@ -187,7 +172,7 @@ impl<P: OpenPage> Sequence<P> {
             let payload = extent.table + extent.index;
             codewords.extend(
                 (start < end)
-                    .then(|| segments(extent, payload + start / 8..payload + end.div_ceil(8))),
+                    .then(|| extent.segments(payload + start / 8..payload + end.div_ceil(8))),
             );
         }
         stages.need(codewords, self.likely_bytes(stages.ahead, values)).await;

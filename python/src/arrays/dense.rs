@@ -13,7 +13,7 @@ use pyo3::types::{PyList, PyTuple};
 use super::lists::{Lists, Values, list_of};
 use super::memory::{Views, allocate, exclusive};
 use super::{Failure, Outcome, Unfit};
-use crate::value::Object;
+use crate::Object;
 
 #[derive(FromPyObject)]
 pub struct Dense {

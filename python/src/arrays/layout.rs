@@ -9,10 +9,11 @@ use pyo3::types::{PyDict, PyList, PyString};
 use super::Outcome;
 use super::dense::Dense;
 use super::lists::{Lists, Values, list_of};
+use crate::Object;
 use crate::capsule::import_schema;
 use crate::error::in_column;
 use crate::row::through_pyarrow;
-use crate::value::{Converter, Object, is_exotic};
+use crate::value::{Converter, is_exotic};
 
 /// The classes of `vlcc/_layouts.py`, which describes them.
 pub enum Layout {

@@ -9,7 +9,7 @@ use numpy::{PY_ARRAY_API, PyArrayDescr, PyArrayDescrMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
-use crate::value::Object;
+use crate::Object;
 
 pub fn allocate(bytes: Option<usize>) -> PyResult<MutableBuffer> {
     let buffer = bytes.and_then(|bytes| MutableBuffer::try_with_capacity(bytes).ok());

@@ -14,7 +14,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::value::Object;
+use crate::Object;
 use layout::Layout;
 use lists::Values;
 

@@ -1,69 +1,14 @@
 //! Table-driven decoding of bins.
 
+use super::entry::{Entry, Narrow};
 use super::{Bin, BinCode, USUAL_CODE_BITS, teams};
 use crate::bits::cpu::prefetch_all;
-use crate::bits::{PEEK_BITS, low_bits, peek, read_bits};
+use crate::bits::{PEEK_BITS, peek, read_bits};
 use crate::limits::MAX_CODE_BITS;
 
 /// A position past every payload. A decoder that meets nonsense goes there, and the check of
 /// its position at the end of the block reports it.
 const LOST: usize = usize::MAX / 2;
-
-/// What the next bits of the payload say. From the lowest bit: the length of codeword and offset
-/// together (6 bits), the codeword's length (6), and the bin (20). Shifts ignore the higher bits
-/// of their count, so neither length needs a mask.
-///
-/// In a code that is not narrow, the first length may not fit. There the last field holds the
-/// bin's number (13 bits), and then that length (7).
-#[derive(Clone, Copy)]
-pub(super) struct Entry(u32);
-
-impl Entry {
-    const BIN_BITS: u32 = 20;
-    /// Only a trimmed code leaves patterns unused. They name a bin that does not exist.
-    pub const UNUSED: Self = Self(u32::MAX);
-
-    fn narrow(code_bits: u32, width: u32, above_base: u32) -> Self {
-        Self((code_bits + width) & 63 | code_bits << 6 | above_base << 12)
-    }
-
-    fn wide(code_bits: u32, width: u32, letter: u32) -> Self {
-        Self::narrow(code_bits, width, letter | (code_bits + width) << 13)
-    }
-
-    #[inline(always)]
-    pub fn total_bits(self) -> u32 {
-        self.0 & 63
-    }
-
-    #[inline(always)]
-    fn code_bits(self) -> u32 {
-        self.0 >> 6 & 63
-    }
-
-    #[inline(always)]
-    fn bin(self) -> u32 {
-        self.0 >> 12
-    }
-
-    /// The bin's number and the total length, in a code that is not narrow.
-    #[inline(always)]
-    fn wide_parts(self) -> (usize, u32) {
-        (self.bin() as usize & 0x1fff, self.bin() >> 13)
-    }
-
-    /// The offset in `word`, which starts with the codeword and holds all of the letter.
-    #[inline(always)]
-    fn offset(self, word: u64) -> u64 {
-        low_bits(word, self.total_bits()) >> self.code_bits()
-    }
-
-    /// The number that `word` starts with, less the base, in a narrow code.
-    #[inline(always)]
-    pub fn above_base(self, word: u32) -> u32 {
-        self.bin() + (word & !u32::MAX.wrapping_shl(self.0)).wrapping_shr(self.code_bits())
-    }
-}
 
 /// Each letter reads a place in its table that the one before it gave, so misses there follow one
 /// another. Asking for all of it at once is faster, up to the size that the writer makes unforced.
@@ -225,52 +170,6 @@ impl BinDecoder {
             }
             *position = at;
         }
-    }
-}
-
-/// A narrow code together with the bytes that it decodes.
-#[derive(Clone, Copy)]
-pub struct Narrow<'a> {
-    pub bytes: &'a [u8],
-    pub(super) entries: &'a [Entry],
-    pub base: i64,
-    /// The usual length of a letter.
-    pub mean_bits: usize,
-}
-
-impl Narrow<'_> {
-    #[inline(always)]
-    pub(super) fn entry(self, word: u64) -> Entry {
-        self.entries[word as usize & (self.entries.len() - 1)]
-    }
-
-    /// The number that `word` starts with, and its length in bits.
-    #[inline(always)]
-    pub fn decode(self, word: u64) -> (i64, u32) {
-        let (number, bits) = self.decode_above_base(word);
-        (self.base.wrapping_add(number.into()), bits)
-    }
-
-    /// [`Self::decode`], without adding the base.
-    #[inline(always)]
-    pub fn decode_above_base(self, word: u64) -> (u32, u32) {
-        let entry = self.entry(word);
-        (entry.above_base(word as u32), entry.total_bits())
-    }
-
-    /// A number of this code and then one of `other`, from one `peek`.
-    #[inline(always)]
-    pub fn next_with(self, other: Self, position: &mut usize) -> [i64; 2] {
-        let word = peek(self.bytes, *position);
-        let (first, first_bits) = self.decode(word);
-        let (second, second_bits) = other.decode(word.wrapping_shr(first_bits));
-        *position += (first_bits + second_bits) as usize;
-        [first, second]
-    }
-
-    #[inline(always)]
-    pub fn next_two(self, position: &mut usize) -> [i64; 2] {
-        self.next_with(self, position)
     }
 }
 

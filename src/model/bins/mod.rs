@@ -4,11 +4,13 @@
 //! number each are a plain Huffman code.
 
 mod decoder;
+mod entry;
 mod histogram;
 mod partition;
 mod teams;
 
-pub use decoder::{BinDecoder, Letters, Narrow};
+pub use decoder::{BinDecoder, Letters};
+pub use entry::Narrow;
 pub use histogram::{Finder, Histogram, min_max};
 
 use super::Code;

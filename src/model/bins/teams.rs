@@ -3,7 +3,7 @@
 //! The loop that follows the bits only notes each letter's entry and bits. Numbers are made from
 //! those afterwards, many in one instruction.
 
-use super::decoder::{Entry, Narrow};
+use super::entry::{Entry, Narrow};
 use crate::bits::{PEEK_BITS, Tail, peek};
 
 pub const LANES: usize = 4;

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::code::{Encoder, ListCode};
+use super::code::ListCode;
+use super::encoder::Encoder;
 use super::frame::{Cut, MAX_BLOCK_SHIFT, MIN_PIECE_SHIFT};
 use super::{MAX_PIECE, MAX_PIECE_SHIFT, bins, contexts, tokens};
 use crate::bits::BitWriter;
@@ -77,10 +78,11 @@ impl Fitted {
         }
         let floats =
             (float_bytes > 0).then(|| contexts::fit_floats(sample, float_bytes - 1)).flatten();
-        let floats = floats.map(|(code, encoder)| judge(code, encoder, None));
+        let floats = floats.map(|(codes, encoder)| judge(ListCode::Floats(codes), encoder, None));
         let stretches = sample_of(items, tuning.training_symbols / 4);
         let contexts = contexts::fit(items, range, &stretches);
-        let contexts = contexts.map(|(code, encoder)| judge(code, encoder, None));
+        let contexts =
+            contexts.map(|(codes, encoder)| judge(ListCode::Contexts(codes), encoder, None));
         let learn = |training_symbols: usize| {
             let (pieces, tuning) =
                 (sample_of(items, items.len()), Tuning { training_symbols, ..*tuning });

@@ -7,7 +7,9 @@
 mod bins;
 mod choose;
 mod code;
+mod codebook;
 mod contexts;
+mod encoder;
 mod frame;
 mod keys;
 mod lanes;
@@ -16,7 +18,8 @@ mod tokens;
 use once_cell::race::OnceBox;
 
 pub use choose::{Fitted, Lists, sample_of};
-pub use code::{Codebook, ListCode, Sink};
+pub use code::ListCode;
+pub use codebook::{Codebook, Sink};
 pub use contexts::Alphabet;
 pub use frame::{Frame, Piece};
 pub use keys::Keys;

@@ -38,6 +38,11 @@ impl EncodedStrings {
         Self { page_shift, pages: pages.collect(), ..Self::default() }
     }
 
+    fn tokens(strings: &Strings, page_shift: u32, tuning: &Tuning) -> Self {
+        let (pages, pairs) = tokens::encode(strings, page_shift, tuning);
+        Self { page_shift, pages, pairs: Some(pairs), zstd_dictionary: None }
+    }
+
     fn zstd(strings: &Strings, page_shift: u32, tuning: &Tuning) -> io::Result<Self> {
         let zstd_dictionary = zstd::train(strings, tuning);
         let encoder =
@@ -84,7 +89,7 @@ pub fn encode(strings: &Strings, rows: usize, tuning: &Tuning) -> io::Result<Enc
     let squares: f64 = strings.iter().map(|value| (value.len() as f64).powi(2)).sum();
     let typical_len = squares / bytes as f64;
     let mut best = match typical_len < LONG_VALUE_BYTES {
-        true => tokens::encode(strings, page_shift, tuning),
+        true => EncodedStrings::tokens(strings, page_shift, tuning),
         false => EncodedStrings::zstd(strings, page_shift, tuning)?,
     };
     // Values of middling length may repeat within themselves more than between each other.

@@ -11,7 +11,6 @@ pub use write::{ListWriter, Marked, PendingLists, Sizing};
 
 use super::dependent::{Dependent, ParentChunk};
 use super::header::{ChunkHeader, Role};
-use super::stages::front;
 use super::{NumberChunk, Sequence, Stream};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::lists::{Codebook, ListPage};
@@ -79,7 +78,7 @@ impl Joined {
                 stream.open(stages, slot.checked_sub(page.frame.lender.unwrap_or(0))?).await?;
             let Self { lists, tokens, .. } = &**chunk.joined.as_ref()?;
             if lists.opened(0).is_none_or(|first| !first.has_codebook()) {
-                let front = front(lists.extents.first()?, stages.source.gap_bytes());
+                let front = lists.extents.first()?.front(stages.source.gap_bytes());
                 stages
                     .need(tokens.iter().flatten().map(Sequence::bytes).chain([front]), None)
                     .await;

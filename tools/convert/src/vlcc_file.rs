@@ -1,18 +1,15 @@
-//! The one place that opens `.vlcc` files, and the one place that creates them.
+//! The one place that opens `.vlcc` files.
 
 use std::path::Path;
 
 use anyhow::Result;
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
 use vlcc::internal::local_path;
 use vlcc::storage::Storage;
-use vlcc::{Dataset, ReadOptions, Reader, WriteOptions, Writer};
+use vlcc::{Dataset, ReadOptions, Reader};
 
 use crate::format::Format;
 use crate::input::{Source, is_standard_stream};
 use crate::location::{as_url, shown};
-use crate::output::{Destination, Sink, Target, Written};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -54,26 +51,4 @@ fn cannot_read(error: vlcc::Error, name: &str) -> anyhow::Error {
     let is_named = text.starts_with(&format!("{name}: "));
     anyhow::Error::new(error)
         .context(format!("cannot read {}", if is_named { &text } else { name }))
-}
-
-pub fn create(target: &Target, schema: SchemaRef, options: WriteOptions) -> Result<Box<dyn Sink>> {
-    let destination = Destination::open(target)?;
-    let writer = Writer::try_new(destination.writer()?, schema, options)?;
-    Ok(Box::new(VlccSink { writer, destination }))
-}
-
-struct VlccSink<W: std::io::Write> {
-    writer: Writer<W>,
-    destination: Destination,
-}
-
-impl<W: std::io::Write> Sink for VlccSink<W> {
-    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        Ok(self.writer.write(batch)?)
-    }
-
-    fn finish(self: Box<Self>) -> Result<Written> {
-        self.writer.close()?;
-        self.destination.commit()
-    }
 }

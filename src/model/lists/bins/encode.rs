@@ -4,7 +4,8 @@ use super::CODE_BITS;
 use crate::bits::{BitWriter, width_of};
 use crate::code::{Codeword, PrefixCode};
 use crate::model::bins::{Bin, BinCode, Histogram, few_bins, min_max};
-use crate::model::lists::code::{Encoder, ListCode};
+use crate::model::lists::code::ListCode;
+use crate::model::lists::encoder::Encoder;
 
 /// Bins are made of up to two to this power equal *buckets*, so that a shift finds an item's bin.
 const BUCKET_BITS: u32 = 13;

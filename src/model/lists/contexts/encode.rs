@@ -9,7 +9,7 @@ use crate::bits::{BitWriter, Tail, width_of};
 use crate::code::{Codeword, PrefixCode};
 use crate::model::bins::{Bin, BinCode};
 use crate::model::lists::MAX_PIECE;
-use crate::model::lists::code::{Encoder, ListCode};
+use crate::model::lists::encoder::Encoder;
 
 /// Each takes 4 KiB of the reader's cache.
 const MOST_CONTEXTS: usize = 12;
@@ -132,17 +132,14 @@ pub fn fit(
     items: &[i64],
     range: (i64, i64),
     sample: &[&[i64]],
-) -> Option<(ListCode, Box<dyn Encoder>)> {
+) -> Option<(Codes, Box<dyn Encoder>)> {
     let (digits, alphabet) = Digits::of(items, range)?;
-    let (codes, encoder) = fit_digits(digits, alphabet, sample, items.len())?;
-    Some((ListCode::Contexts(codes), encoder))
+    fit_digits(digits, alphabet, sample, items.len())
 }
 
 /// A code for the highest byte of keys that have `raw_bytes` more.
-pub fn fit_floats(sample: &[&[i64]], raw_bytes: usize) -> Option<(ListCode, Box<dyn Encoder>)> {
-    let (codes, encoder) =
-        fit_digits(Digits::Above(8 * raw_bytes as u32), Alphabet::From(0), sample, 0)?;
-    Some((ListCode::Floats(codes), encoder))
+pub fn fit_floats(sample: &[&[i64]], raw_bytes: usize) -> Option<(Codes, Box<dyn Encoder>)> {
+    fit_digits(Digits::Above(8 * raw_bytes as u32), Alphabet::From(0), sample, 0)
 }
 
 /// `sample` stands for so many `items`.

@@ -10,6 +10,7 @@ mod decode;
 mod encode;
 mod group;
 mod packs;
+mod runs;
 
 pub use decode::Table;
 pub use encode::{fit, fit_floats};

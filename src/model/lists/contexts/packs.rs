@@ -1,6 +1,6 @@
 //! Several digits from one look-up, for a single context without runs.
 
-use super::decode::{CONTEXT_ENTRIES, Entry, Runs};
+use super::runs::{CONTEXT_ENTRIES, Entry, Runs};
 use crate::bits::peek;
 use crate::model::lists::lanes::{self, Cells, Kernel, Lanes, cells_from, round_of_words};
 

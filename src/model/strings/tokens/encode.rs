@@ -11,7 +11,7 @@ use super::{BYTES_A_PART, FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Vocabulary}
 use crate::bits::{BitWriter, width_of};
 use crate::model::bins::{Bin, BinCode, Histogram};
 use crate::model::pairs::{MIN_USES, uses};
-use crate::model::strings::{EncodedStrings, Strings};
+use crate::model::strings::Strings;
 use crate::model::tuning::Estimate;
 use crate::model::{Tuning, id, sample_positions};
 use crate::page::{Draft, EncodedPage};
@@ -93,7 +93,12 @@ impl<'a> Suffixes<'a> {
     }
 }
 
-pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStrings {
+/// The pages, and the left and right symbols of the token table.
+pub fn encode(
+    strings: &Strings,
+    page_shift: u32,
+    tuning: &Tuning,
+) -> (Vec<EncodedPage>, [Vec<i64>; 2]) {
     let suffixes = Suffixes::new(strings, page_shift, tuning);
     let bytes = suffixes.bytes();
     let vocabulary = train(|at| suffixes.get(at), strings.len(), bytes, tuning);
@@ -106,7 +111,7 @@ pub fn encode(strings: &Strings, page_shift: u32, tuning: &Tuning) -> EncodedStr
         letters.page(&suffixes, values, parts, tuning)
     };
     let pages = parts.par_chunks(1 << (page_shift - part_shift)).enumerate().map(page).collect();
-    EncodedStrings { page_shift, pages, pairs: Some(letters.pairs), zstd_dictionary: None }
+    (pages, letters.pairs)
 }
 
 /// The tokens of each part, without any that is too rare to pay for its place in the table.

@@ -7,6 +7,7 @@ mod bulk;
 mod decode;
 mod encode;
 mod flat;
+mod layout;
 mod pairs;
 mod scattered;
 mod spell;
@@ -14,9 +15,10 @@ mod table;
 mod train;
 mod trie;
 
-pub use decode::{Layout, TokenDecoder};
+pub use decode::TokenDecoder;
 pub use encode::encode;
 pub use flat::FlatTable;
+pub use layout::Layout;
 pub use scattered::Scattered;
 pub use table::{PairSource, Table};
 

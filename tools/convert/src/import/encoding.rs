@@ -8,7 +8,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Options;
-use super::text::LineCounter;
+use super::lines::LineCounter;
 use crate::console::{Console, counted, excerpt};
 use crate::input::Source;
 

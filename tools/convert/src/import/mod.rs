@@ -7,6 +7,7 @@ mod datetime;
 mod encoding;
 mod evidence;
 mod json;
+mod lines;
 mod number;
 pub mod options;
 mod text;

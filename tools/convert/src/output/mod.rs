@@ -6,15 +6,16 @@ mod ipc;
 mod parquet;
 mod shards;
 mod text;
+mod vlcc_file;
 
 use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, SchemaRef};
 
+use crate::Options;
 use crate::console::Console;
 use crate::format::Format;
 use crate::print::{Layout, Style};
-use crate::{Options, vlcc_file};
 pub use destination::{Destination, Target, standard_output};
 pub use shards::Folder;
 use vlcc::internal::children;
