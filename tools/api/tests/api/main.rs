@@ -35,6 +35,7 @@ fn check(name: &str, found: BTreeSet<String>) {
 fn the_rust_api_is_as_listed() {
     check("rust.txt", rust::list("vlcc", &here("../../src/lib.rs")));
     check("convert.txt", rust::list("vlcc_convert", &here("../convert/src/lib.rs")));
+    check("datafusion.txt", rust::list("vlcc_datafusion", &here("../../datafusion/src/lib.rs")));
 }
 
 #[test]
