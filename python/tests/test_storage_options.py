@@ -140,7 +140,7 @@ def test_the_command_takes_headers(server, tmp_path):
     url, header = f"{server.url}/a.vlcc", f"Authorization: Bearer {TOKEN}"
     (tmp_path / "headers").write_text(f"\n{header}\n")
     assert run("get", url, "0", "--format", "csv", "-H", header).stdout == "n\n0\n"
-    assert run("inspect", url, "--header", f"@{tmp_path / 'headers'}").returncode == 0
+    assert run("inspect", url, "--http-header", f"@{tmp_path / 'headers'}").returncode == 0
     converted = run("convert", f"{server.url}/plain/a.csv", "-", "--to", "csv", "-H", header)
     assert converted.stdout == "n\n1\n2\n"
     wrong = run("verify", url, "-H", TOKEN)

@@ -9,7 +9,7 @@ use vlcc_convert::internal::wrong_call;
 pub struct Headers {
     /// A request header for https:// URLs, as "Name: value", or @FILE with one a line; may be repeated
     // Parsed later, because clap would print a wrong value, and it may hold a token.
-    #[arg(short = 'H', long = "header", value_name = "HEADER")]
+    #[arg(short = 'H', long = "http-header", value_name = "HEADER")]
     headers: Vec<String>,
 }
 
@@ -17,7 +17,7 @@ impl Headers {
     pub fn storage(&self) -> Result<Storage> {
         self.headers.iter().try_fold(Storage::default(), |storage, given| {
             let Some(path) = given.strip_prefix('@') else {
-                return add(storage, given, "--header");
+                return add(storage, given, "--http-header");
             };
             let text = std::fs::read_to_string(path)
                 .with_context(|| format!("cannot read the headers in {path}"))?;
