@@ -1,11 +1,17 @@
 """Both ways to install, each in a clean environment outside the checkout."""
 
 import os
+import re
+import shlex
 import subprocess
 import sys
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from support import ROOT, missing
+
+import vlcc
 
 USE = """
 import importlib.util, pathlib, sys, pyarrow, vlcc
@@ -19,6 +25,29 @@ print(file[-1], file.take([7]).to_pylist())
 """
 
 
+def write_what_the_readme_names(folder):
+    for name in "tokens", "documents", "days/day=1":
+        (folder / name).mkdir(parents=True)
+    vlcc.write(pa.table({"input_ids": [[1, 2], [3]] * 200}), folder / "tokens/0.vlcc")
+    vlcc.write(pa.table({"title": list(map(str, range(80_000)))}), folder / "documents/0.vlcc")
+    pq.write_table(pa.table({"user_id": ["u4", "u17"], "age": [40, 17]}), folder / "users.parquet")
+    flights = pa.table({"origin": ["JFK", "EWR"] * 130_000, "dep_delay": range(-259_396, 604)})
+    pq.write_table(flights, folder / "flights.parquet")
+    pq.write_table(flights[:9], folder / "days/day=1/0.parquet")
+
+
+def assert_runs_the_readme(run, python):
+    readme = (ROOT / "README.md").read_text()
+    (example,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    # PyTorch would take long to install. Its batches are made from NumPy's.
+    example = example.replace('"torch"', '"numpy"') + "print(batch['input_ids'].shape)"
+    assert run(python, "-c", example) == "(144, 2)\n"
+    commands = re.findall(r"^vlcc ([a-z]+ .*)", readme, re.MULTILINE)
+    outputs = [run(python.with_name("vlcc"), *shlex.split(it, comments=True)) for it in commands]
+    for output, part in zip(outputs, ["", "", "-9396", "602", "260000 rows"], strict=True):
+        assert part in output
+
+
 def assert_installs(requirement, folder):
     def run(*command):
         return subprocess.check_output(command, cwd=folder, env=environment, text=True)
@@ -26,9 +55,13 @@ def assert_installs(requirement, folder):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     python = folder / "venv" / "bin" / "python"
     run(sys.executable, "-m", "venv", "--without-pip", "venv")
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", requirement)
+    install = [sys.executable, "-m", "pip", "--python", python, "install", "--no-compile"]
+    run(*install, requirement)
     assert run(python, "-c", USE) == "{'n': 999} [{'n': 7}]\n"
     assert run(python.with_name("vlcc"), "get", "numbers.vlcc", "7", "--format", "csv") == "n\n7\n"
+    run(*install, "numpy")
+    write_what_the_readme_names(folder)
+    assert_runs_the_readme(run, python)
 
 
 @pytest.fixture
