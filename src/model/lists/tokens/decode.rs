@@ -48,18 +48,31 @@ pub enum Spellings {
     Long(Slots<u32, 4>),
 }
 
-/// A token's ids, and last their count. Where they do not fit, it starts with the low and the high
+/// A token's ids, zeros, and last their count. Where they do not fit, it starts with the low and the high
 /// 16 bits of their place among the spilled ones.
 #[derive(Clone, Copy)]
 #[repr(align(16))]
 struct Slot<I, const N: usize>([I; N]);
 
 impl<I: Id, const N: usize> Slot<I, N> {
-    /// `ids` may go on past `len`.
     fn new(ids: &[I], len: usize) -> Self {
         let mut slot = std::array::from_fn(|at| ids.get(at).copied().unwrap_or_default());
         slot[N - 1] = I::low(len);
         Self(slot)
+    }
+
+    /// Both tokens in one slot, if they fit. Writing them out and reading them back would stall.
+    #[inline(always)]
+    fn joined(self, right: Self) -> Option<Self> {
+        let [middle, more] = [self, right].map(|Self(slot)| slot[N - 1].into() as usize);
+        (middle + more < N).then_some(())?;
+        let bits = 128 / N;
+        let number = |Self(slot): Self| {
+            slot[..N - 1].iter().rev().fold(0, |all, &id| all << bits | u128::from(id.into()))
+        };
+        let both = number(self) | number(right) << (bits * middle);
+        let both = both | ((middle + more) as u128) << (bits * (N - 1));
+        Some(Self(std::array::from_fn(|at| I::low((both >> (bits * at)) as usize))))
     }
 }
 
@@ -128,18 +141,22 @@ impl<I: Id, const N: usize> Slots<I, N> {
 
         let mut table = Self { base, slots, spilled: vec![I::default(); STRIDE] };
         let mut ids = [I::default(); MAX_TOKEN_LEN + STRIDE];
-        for pair in pairs.into_iter().map(|pair| pair as usize) {
+        for (at, &pair) in pairs.iter().enumerate() {
+            if let Some(&later) = pairs.get(at + AHEAD) {
+                halves(later as usize).iter().for_each(|&half| prefetch(&table.slots, half as usize));
+            }
+            let pair = pair as usize;
             let [left, right] = halves(pair).map(|half| table.slots[half as usize]);
+            if let Some(both) = left.joined(right) {
+                table.slots[pair] = both;
+                continue;
+            }
             let middle = table.copy(&left, &mut ids);
             let len = middle + table.copy(&right, &mut ids[middle..]);
-            table.slots[pair] = if len <= Self::INLINE {
-                Slot::new(&ids, len)
-            } else {
-                let start = table.spilled.len() - STRIDE;
-                table.spilled.truncate(start);
-                table.spilled.extend_from_slice(&ids[..len + STRIDE]);
-                Slot::new(&[start & 0xffff, start >> 16].map(I::low), len)
-            };
+            let start = table.spilled.len() - STRIDE;
+            table.spilled.truncate(start);
+            table.spilled.extend_from_slice(&ids[..len + STRIDE]);
+            table.slots[pair] = Slot::new(&[start & 0xffff, start >> 16].map(I::low), len);
         }
         tally::add((size_of_val(&table.slots[..]) + size_of_val(&table.spilled[..])) as u64);
         Ok(table)
