@@ -143,7 +143,9 @@ impl<I: Id, const N: usize> Slots<I, N> {
         let mut ids = [I::default(); MAX_TOKEN_LEN + STRIDE];
         for (at, &pair) in pairs.iter().enumerate() {
             if let Some(&later) = pairs.get(at + AHEAD) {
-                halves(later as usize).iter().for_each(|&half| prefetch(&table.slots, half as usize));
+                halves(later as usize)
+                    .iter()
+                    .for_each(|&half| prefetch(&table.slots, half as usize));
             }
             let pair = pair as usize;
             let [left, right] = halves(pair).map(|half| table.slots[half as usize]);
