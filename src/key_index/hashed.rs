@@ -314,8 +314,7 @@ impl Candidates<'_> {
         if self.len() <= FEW_CANDIDATES {
             for at in 0..self.len() {
                 let row = self.row(at)?;
-                columns.prefetch(row);
-                if columns.compare(row, key, stored)?.is_eq() && !visit(row)? {
+                if columns.holds(row, key, stored)? && !visit(row)? {
                     break;
                 }
             }

@@ -243,6 +243,9 @@ pub fn end_string(start: usize, is_last: bool, out: &mut Vec<u8>) {
     if is_last {
         return;
     }
+    if out[start..].iter().all(|&byte| byte != 0) {
+        return out.extend_from_slice(&[0; 2]);
+    }
     let (len, mut zeros) = (out.len(), out[start..].iter().filter(|&&byte| byte == 0).count());
     out.resize(len + zeros + 2, 0);
     for at in (start..len).rev() {

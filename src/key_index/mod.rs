@@ -7,6 +7,7 @@ mod body;
 mod build;
 mod hashed;
 pub mod key;
+mod packed;
 mod repeats;
 mod routes;
 mod runs;
@@ -16,8 +17,11 @@ pub mod stored;
 use std::iter::once;
 use std::ops::Range;
 
+use once_cell::race::OnceBox;
+
 pub use audit::Audit;
 pub use build::{Builder, Request};
+pub use packed::{MOST_BYTES_A_KEY, PackedKeys};
 pub use routes::{Routes, RoutesBuilder};
 pub use sorted::Probes;
 
@@ -25,9 +29,10 @@ use crate::bits::{ByteReader, PutBytes};
 use crate::error::{Checked, ensure};
 use crate::source::Source;
 use crate::source::stages::{Stages, merged};
+use crate::stream::kept::KeptSmall;
 use body::Body;
 use hashed::{FEW_CANDIDATES, Hashed, hash};
-use sorted::Sorted;
+use sorted::{Sorted, word_at};
 use stored::KeyColumns;
 
 /// The name of an index's attachment.
@@ -71,7 +76,10 @@ impl Bounds {
 
     #[inline]
     pub fn may_hold(&self, key: &[u8]) -> bool {
-        (&self.least[..]..=&self.greatest[..]).contains(&Self::cut(key))
+        // The first words mostly decide, which spares two calls.
+        let [least, word, greatest] = [&self.least, key, &self.greatest].map(|it| word_at(it, 0));
+        (least < word && word < greatest)
+            || (&self.least[..]..=&self.greatest[..]).contains(&Self::cut(key))
     }
 }
 
@@ -138,6 +146,8 @@ pub struct StoredIndex {
     /// Its attachment.
     pub place: Range<u64>,
     body: Body,
+    /// For each row group.
+    pub packed: OnceBox<Box<[KeptSmall<PackedKeys>]>>,
 }
 
 impl StoredIndex {
@@ -156,7 +166,12 @@ impl StoredIndex {
             Layout::Hashed(hashed) => hashed.body_bits(),
             Layout::Sorted(sorted) => sorted.body_bits(),
         };
-        Ok(Some(Self { body: Body::new(&place, bits)?, description, place }))
+        Ok(Some(Self {
+            body: Body::new(&place, bits)?,
+            description,
+            place,
+            packed: OnceBox::new(),
+        }))
     }
 
     /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on.
@@ -172,8 +187,9 @@ impl StoredIndex {
         let result = match &self.description.layout {
             Layout::Hashed(hashed) => (hashed.candidates(source, &self.body, hash(key)))
                 .and_then(|found| found.visit(key, columns, &mut probes.stored, visit)),
-            Layout::Sorted(sorted) => (sorted.stretch(source, &self.body, key))
-                .and_then(|stretch| sorted.visit(stretch, key, columns, probes, visit)),
+            Layout::Sorted(sorted) => {
+                sorted.visit((source, &self.body), key, columns, probes, visit)
+            }
         };
         result.map_err(|fault| fault.at(self.place.start))
     }

@@ -7,6 +7,7 @@ use std::io;
 use std::ops::Range;
 
 use super::body::{Bits, Body, BodyWriter};
+use super::packed::first_reaching;
 use super::stored::KeyColumns;
 use crate::bits::{ByteReader, PutBytes, width_of};
 use crate::error::{Checked, ensure};
@@ -39,7 +40,7 @@ type Fence = [u64; MAX_WORDS];
 
 /// The eight bytes of `key` from `at` on.
 #[inline(always)]
-fn word_at(key: &[u8], at: usize) -> u64 {
+pub fn word_at(key: &[u8], at: usize) -> u64 {
     let rest = key.get(at..).unwrap_or_default();
     match rest.first_chunk() {
         Some(&bytes) => u64::from_be_bytes(bytes),
@@ -60,8 +61,8 @@ fn fence_of(key: &[u8], words: usize) -> Fence {
 /// The keys, counted from the first, among which one must be if it is anywhere.
 pub struct Stretch {
     pub keys: Range<u64>,
-    /// About the key before them, and the one after.
-    around: [Fence; 2],
+    /// The numbers of the fences before and after them, or of the nearest.
+    around: [u64; 2],
 }
 
 /// Room for the keys that a search reads.
@@ -143,22 +144,17 @@ impl Sorted {
         wanted: &Fence,
         reach: Ordering,
     ) -> u64 {
-        let is_below = |place: u64| {
-            let mut order = self.word(bits, place, 0).cmp(&wanted[0]);
-            for (word, wanted) in wanted.iter().enumerate().take(self.words).skip(1) {
-                order = order.then(self.word(bits, place, word).cmp(wanted));
-            }
-            order < reach
+        let starting = |words: usize, place: u64| {
+            let word = |word| self.word(bits, place, word);
+            (1..words)
+                .fold(word(0).cmp(&wanted[0]), |order, at| order.then(word(at).cmp(&wanted[at])))
         };
-        // Without a branch on the outcome, which no processor could predict.
-        let (mut first, mut len) = (places.start, places.end - places.start);
-        while len > 1 {
-            let half = len / 2;
-            first =
-                std::hint::select_unpredictable(is_below(first + half - 1), first + half, first);
-            len -= half;
+        // The usual sizes get loops of their own.
+        match self.words {
+            1 => first_reaching(places, |place| starting(1, place) < reach),
+            2 => first_reaching(places, |place| starting(2, place) < reach),
+            words => first_reaching(places, |place| starting(words, place) < reach),
         }
-        first + u64::from(len == 1 && is_below(first))
     }
 
     /// The places of the fences that the summary leaves open, with one more on either side.
@@ -185,21 +181,20 @@ impl Sorted {
         }
         let (summary, wanted) =
             (body.read(source, self.summary_bits())?, fence_of(key, self.words));
-        // The number of the first fence that reaches so far, with the one before it and itself.
-        let find = |reach| -> Checked<(u64, [Fence; 2])> {
+        // The number of the first fence that reaches so far, and whether it is the key's.
+        let find = |reach| -> Checked<(u64, bool)> {
             let places = self.open_places(&summary, &wanted, reach);
             let bits = body.read(source, self.bits_of(places.clone()))?;
             let next = self.first_reaching(&bits, places.clone(), &wanted, reach);
-            let near = |place: u64| self.fence(&bits, place.clamp(places.start, places.end - 1));
-            Ok((next - self.summarized(), [near(next - 1), near(next)]))
+            let is_own = next < places.end
+                && (0..self.words).all(|word| self.word(&bits, next, word) == wanted[word]);
+            Ok((next - self.summarized(), is_own))
         };
-        let (first, mut around) = find(Ordering::Equal)?;
-        let mut end = first;
-        if around[1] == wanted {
-            (end, [_, around[1]]) = find(Ordering::Greater)?;
-        }
+        let (first, is_own) = find(Ordering::Equal)?;
+        let fence = if is_own { find(Ordering::Greater)?.0 } else { first };
         let start = first.checked_sub(1).map_or(0, |before| self.key_of(before) + 1);
-        let end = if end < self.fences() { self.key_of(end) } else { self.keys };
+        let end = if fence < self.fences() { self.key_of(fence) } else { self.keys };
+        let around = [first.saturating_sub(1), fence.min(self.fences() - 1)];
         Ok(Stretch { keys: start..end.max(start), around })
     }
 
@@ -207,17 +202,29 @@ impl Sorted {
     #[inline]
     pub fn visit(
         &self,
-        stretch: Stretch,
+        (source, body): (&Source, &Body),
         key: &[u8],
         columns: &impl KeyColumns,
         probes: &mut Probes,
         mut visit: impl FnMut(u64) -> Checked<bool>,
     ) -> Checked<()> {
-        let end = stretch.keys.end;
-        let Some(first) = self.first(stretch, key, columns, probes)? else { return Ok(()) };
-        for row in self.first_row + first..self.first_row + end {
-            let is_known = row == self.first_row + first;
-            let holds = is_known || columns.compare(row, key, &mut probes.stored)?.is_eq();
+        let Stretch { keys, around } = self.stretch(source, body, key)?;
+        let rows = self.first_row + keys.start..self.first_row + keys.end;
+        let first = match columns.find_packed(rows.clone(), key) {
+            Some(found) => found,
+            None if rows.is_empty() => None,
+            None => {
+                let [before, after] = around.map(|fence| self.summarized() + fence).map(|place| {
+                    body.read(source, self.bits_of(place..place + 1))
+                        .map(|bits| self.fence(&bits, place))
+                });
+                self.first(keys, [before?, after?], key, columns, probes)?
+                    .map(|at| self.first_row + at)
+            }
+        };
+        let Some(first) = first else { return Ok(()) };
+        for row in first..rows.end {
+            let holds = row == first || columns.holds(row, key, &mut probes.stored)?;
             if !(holds && visit(row)? && self.has_repeats) {
                 break;
             }
@@ -225,10 +232,11 @@ impl Sorted {
         Ok(())
     }
 
-    #[inline]
+    /// The first of some `keys`, between two `fences`, that is `key`.
     fn first(
         &self,
-        Stretch { mut keys, around: fences }: Stretch,
+        mut keys: Range<u64>,
+        fences: [Fence; 2],
         key: &[u8],
         columns: &impl KeyColumns,
         Probes { stored, around, numbers }: &mut Probes,

@@ -6,6 +6,7 @@ use std::ops::Range;
 use arrow_buffer::i256;
 
 use super::key::{end_string, put_signed};
+use super::packed::PackedKeys;
 use crate::column::Node;
 use crate::column::keys::Layout;
 use crate::error::{Checked, Fault};
@@ -21,6 +22,29 @@ pub trait KeyColumns {
 
     /// Starts loading a row's columns, so that they do not wait for one another.
     fn prefetch(&self, row: u64);
+
+    /// The keys of a row's group and its rows, if they are kept after one more lookup.
+    fn packed(&self, row: u64) -> Option<(&PackedKeys, Range<u64>)>;
+
+    /// Whether a row that an index names has this key.
+    #[inline]
+    fn holds(&self, row: u64, key: &[u8], scratch: &mut Vec<u8>) -> Checked<bool> {
+        let packed = self.packed(row).and_then(|(keys, rows)| keys.holds(row - rows.start, key));
+        if let Some(holds) = packed {
+            return Ok(holds);
+        }
+        self.prefetch(row);
+        self.compare(row, key, scratch).map(Ordering::is_eq)
+    }
+
+    /// Whether the packed keys can tell the first of some rising `rows` that has `key`, and if so, it.
+    #[inline]
+    fn find_packed(&self, rows: Range<u64>, key: &[u8]) -> Option<Option<u64>> {
+        (!rows.is_empty()).then_some(())?;
+        let (keys, group) = self.packed(rows.start).filter(|it| rows.end <= it.1.end)?;
+        let at = keys.find(rows.start - group.start..rows.end - group.start, key);
+        Some(at.map(|at| group.start + at))
+    }
 
     /// Those of a few rows where a column that rises in them has this number, if it holds numbers of
     /// one word and they are quick to find.

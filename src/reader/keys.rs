@@ -9,18 +9,48 @@ use crate::column::stages::Plan;
 use crate::error::{Checked, Fault, shortcut};
 use crate::key_index::key::{KeyType, for_each_key};
 use crate::key_index::stored::{KeyColumns, null_key, put_value};
-use crate::key_index::{Audit, Probes, Shortlist, StoredIndex};
+use crate::key_index::{Audit, MOST_BYTES_A_KEY, PackedKeys, Probes, Shortlist, StoredIndex};
 use crate::model::numbers::Numbers;
 use crate::source::stages::{Stages, together};
 use crate::source::{ReadAhead, Source};
+use crate::stream::kept::KeptSmall;
 use crate::stream::{Context, Picks, Selection};
 
 /// From so many keys on, their rows are checked together.
 const MANY_KEYS: usize = 32;
+/// About so many keys are packed in the time that this saves one lookup.
+const KEYS_A_LOOKUP: u64 = 32;
 
 struct Columns<'a> {
     file: &'a OpenFile,
+    index: &'a StoredIndex,
     numbers: &'a [usize],
+}
+
+impl<'a> Columns<'a> {
+    /// The place for the keys of a row's group, and that group's rows.
+    #[inline(always)]
+    fn kept(&self, row: u64) -> Option<(&'a KeptSmall<PackedKeys>, Range<u64>)> {
+        matches!(*self.file.source, Source::Memory(_)).then_some(())?;
+        let starts = &self.file.footer.group_starts[..];
+        let make = || Box::new(starts[1..].iter().map(|_| KeptSmall::default()).collect());
+        let group = starts[1..].partition_point(|&end| end <= row);
+        Some((self.index.packed.get_or_init(make).get(group)?, starts[group]..starts[group + 1]))
+    }
+
+    /// The packed keys of a row's group if it has them, and the row's place there.
+    #[inline(always)]
+    fn already_packed(&self, row: u64) -> Option<(&'a PackedKeys, u64)> {
+        self.kept(row).and_then(|(kept, rows)| Some((kept.get()?, row - rows.start)))
+    }
+
+    #[cold]
+    fn pack(&self, rows: Range<u64>) -> Checked<Option<(PackedKeys, usize)>> {
+        let file = self.file;
+        let nodes = self.numbers.iter().map(|&number| Ok(&file.column(number)?.node));
+        let context = &mut Context::new(file.memory_limit, rows.end - rows.start);
+        PackedKeys::new(&file.source, context, &nodes.collect::<Checked<Vec<_>>>()?, rows)
+    }
 }
 
 impl KeyColumns for Columns<'_> {
@@ -57,6 +87,15 @@ impl KeyColumns for Columns<'_> {
         }
     }
 
+    #[inline(always)]
+    fn packed(&self, row: u64) -> Option<(&PackedKeys, Range<u64>)> {
+        let (kept, rows) = self.kept(row)?;
+        let len = rows.end - rows.start;
+        let pack = || self.pack(rows.clone());
+        let keys = kept.for_lookups(1, len / KEYS_A_LOOKUP, len * MOST_BYTES_A_KEY, pack);
+        Some((keys.ok()??, rows))
+    }
+
     fn rows_with(
         &self,
         part: usize,
@@ -84,10 +123,10 @@ impl OpenFile {
         probes: &mut Probes,
         mut visit: impl FnMut(usize, u64) -> Checked<bool>,
     ) -> Checked<()> {
-        let columns = Columns { file: self, numbers: &index.description.columns };
+        let columns = Columns { file: self, index, numbers: &index.description.columns };
         let (mut singly, mut ended) = (None, None);
         if keys.len() >= MANY_KEYS
-            && let Some(Some(hits)) = shortcut(self.hits(index, keys))?
+            && let Some(Some(hits)) = shortcut(self.hits(&columns, keys))?
         {
             for (key, row) in hits.keys.into_iter().zip(hits.rows) {
                 if ended != Some(key) && !visit(key, row)? {
@@ -102,24 +141,36 @@ impl OpenFile {
         })
     }
 
-    /// The rows of a shortlist that do hold their keys, by one read of each column.
+    /// The rows of a shortlist that do hold their keys. Those that are not packed take one read of
+    /// each column.
     #[inline(never)]
-    fn hits(&self, index: &StoredIndex, keys: &[&[u8]]) -> Checked<Option<Shortlist>> {
-        let Some(list) = index.shortlist(&self.source, keys)? else { return Ok(None) };
-        let (picks, context) = (Picks::new(&list.rows), &mut Context::new(self.memory_limit, 0));
-        let read = |&column: &usize| self.read(column, context, Selection::Rows(&picks));
-        let arrays = index.description.columns.iter().map(read).collect::<Checked<Vec<_>>>()?;
-        let arrays = Vec::from_iter(arrays.iter().map(AsRef::as_ref));
-        let (mut hits, mut listed) = (Shortlist::default(), list.keys.iter().zip(&list.rows));
-        for_each_key(&self.key_types(index)?, &arrays, |stored| {
-            let (stored, (&key, &row)) = stored.zip(listed.next()).ok_or_else(null_key)?;
-            if stored == keys[key] {
-                hits.keys.push(key);
-                hits.rows.push(row);
-            }
-            Ok::<_, Fault>(())
-        })?;
-        Ok(Some(Shortlist { left_out: list.left_out, ..hits }))
+    fn hits(&self, columns: &Columns, keys: &[&[u8]]) -> Checked<Option<Shortlist>> {
+        let Some(mut list) = columns.index.shortlist(&self.source, keys)? else { return Ok(None) };
+        for (keys, at) in list.rows.iter().filter_map(|&row| columns.already_packed(row)) {
+            keys.prefetch(at);
+        }
+        let verdict = |(&key, &row): (&usize, &u64)| {
+            let (packed, rows) = columns.packed(row)?;
+            packed.holds(row - rows.start, keys[key])
+        };
+        let mut verdicts = Vec::from_iter(list.keys.iter().zip(&list.rows).map(verdict));
+        let open = Vec::from_iter((0..verdicts.len()).filter(|&at| verdicts[at].is_none()));
+        if !open.is_empty() {
+            let rows = Vec::from_iter(open.iter().map(|&at| list.rows[at]));
+            let (picks, context) = (Picks::new(&rows), &mut Context::new(self.memory_limit, 0));
+            let read = |&column: &usize| self.read(column, context, Selection::Rows(&picks));
+            let arrays = columns.numbers.iter().map(read).collect::<Checked<Vec<_>>>()?;
+            let (arrays, mut open) =
+                (Vec::from_iter(arrays.iter().map(AsRef::as_ref)), open.iter());
+            for_each_key(&self.key_types(columns.index)?, &arrays, |stored| {
+                let (stored, &at) = stored.zip(open.next()).ok_or_else(null_key)?;
+                verdicts[at] = Some(stored == keys[list.keys[at]]);
+                Ok::<_, Fault>(())
+            })?;
+        }
+        let hits = list.keys.iter().zip(&list.rows).zip(verdicts).filter(|it| it.1 == Some(true));
+        (list.keys, list.rows) = hits.map(|((&key, &row), _)| (key, row)).unzip();
+        Ok(Some(list))
     }
 
     /// Where the file is cold or remote, brings within reach what these keys need. That includes

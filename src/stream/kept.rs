@@ -12,10 +12,10 @@ use crate::tally::{self, Counted};
 pub const ENTRIES_A_LOOKUP: u64 = 6;
 /// Fewer lookups than this never pay for decoding a dictionary.
 pub const FEW_LOOKUPS: usize = 16;
-/// What one dictionary may take, and what those of the process may. Past the processor's caches they
-/// would gain little.
+/// What one dictionary may take, and what all small tables of the process may. Past the processor's
+/// caches they would gain little.
 pub const DICTIONARY_BYTES: u64 = 2 << 20;
-const ALL_DICTIONARY_BYTES: u64 = 32 << 20;
+const ALL_BYTES: u64 = 48 << 20;
 
 static KEPT_BYTES: AtomicU64 = AtomicU64::new(0);
 
@@ -61,16 +61,16 @@ impl<T> Kept<T> {
     }
 }
 
-/// A chunk's dictionary, which is kept only if it is small and much in use.
-pub struct KeptDictionary<T>(Kept<Option<(T, Counted)>>);
+/// A table that is kept only while the process has room for it.
+pub struct KeptSmall<T>(Kept<Option<(T, Counted)>>);
 
-impl<T> Default for KeptDictionary<T> {
+impl<T> Default for KeptSmall<T> {
     fn default() -> Self {
         Self(Kept::default())
     }
 }
 
-impl<T> KeptDictionary<T> {
+impl<T> KeptSmall<T> {
     #[inline(always)]
     pub fn get(&self) -> Option<&T> {
         self.0.get()?.as_ref().map(|kept| &kept.0)
@@ -83,39 +83,50 @@ impl<T> KeptDictionary<T> {
     /// For so many lookups in a dictionary of `entries` that serves `rows`. `decode` gives it with
     /// its size.
     #[inline(always)]
-    pub fn for_lookups(
+    pub fn as_dictionary(
         &self,
         lookups: usize,
         [entries, rows]: [u64; 2],
         decode: impl FnOnce() -> Checked<(T, usize)>,
     ) -> Checked<Option<&T>> {
+        let least = entries.saturating_mul(8);
+        let make = || {
+            let fits = entries <= rows / 2 && least <= DICTIONARY_BYTES;
+            let decoded = fits.then(decode).transpose()?;
+            Ok(decoded.inspect(|&(_, bytes)| tally::add(bytes as u64)))
+        };
+        self.for_lookups(lookups, entries.div_ceil(ENTRIES_A_LOOKUP), least, make)
+    }
+
+    /// For so many more lookups, of which `enough` pay for the table. `make` gives that with its size,
+    /// which is about `bytes`, or declines.
+    #[inline(always)]
+    pub fn for_lookups(
+        &self,
+        lookups: usize,
+        enough: u64,
+        bytes: u64,
+        make: impl FnOnce() -> Checked<Option<(T, usize)>>,
+    ) -> Checked<Option<&T>> {
         match self.0.get() {
             Some(kept) => Ok(kept.as_ref().map(|kept| &kept.0)),
-            None => self.count(lookups, [entries, rows], decode),
+            None => self.count([lookups as u64, enough, bytes], make),
         }
     }
 
     #[cold]
     fn count(
         &self,
-        lookups: usize,
-        [entries, rows]: [u64; 2],
-        decode: impl FnOnce() -> Checked<(T, usize)>,
+        [lookups, enough, bytes]: [u64; 3],
+        make: impl FnOnce() -> Checked<Option<(T, usize)>>,
     ) -> Checked<Option<&T>> {
-        let make = || {
-            let least = entries.saturating_mul(8);
-            let fits = entries <= rows / 2
-                && least <= DICTIONARY_BYTES
-                && KEPT_BYTES.load(Relaxed) + least <= ALL_DICTIONARY_BYTES;
-            let decoded = if fits { shortcut(decode())? } else { None };
-            Ok(decoded.and_then(|(table, bytes)| {
-                let counted = Counted::within(ALL_DICTIONARY_BYTES, &KEPT_BYTES, bytes as u64)?;
-                tally::add(bytes as u64);
-                Some((table, counted))
+        self.0.count(lookups, enough.max(FEW_LOOKUPS as u64), || {
+            let fits = KEPT_BYTES.load(Relaxed).saturating_add(bytes) <= ALL_BYTES;
+            let made = if fits { shortcut(make())?.flatten() } else { None };
+            Ok(made.and_then(|(table, bytes)| {
+                Some((table, Counted::within(ALL_BYTES, &KEPT_BYTES, bytes as u64)?))
             }))
-        };
-        let enough = entries.div_ceil(ENTRIES_A_LOOKUP).max(FEW_LOOKUPS as u64);
-        self.0.count(lookups as u64, enough, make)?;
+        })?;
         Ok(self.get())
     }
 }

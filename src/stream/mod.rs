@@ -8,7 +8,7 @@ mod context;
 pub mod dependent;
 mod dictionary;
 pub mod header;
-mod kept;
+pub mod kept;
 pub mod lists;
 mod numbers;
 mod selection;

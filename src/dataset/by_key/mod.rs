@@ -125,8 +125,8 @@ impl KeyIndex {
         Ok(Self { table: self.table.project(columns)?, ..self.clone() })
     }
 
-    /// The number of the first row that holds a key. In a local file it does not allocate, once the
-    /// key's pages have their tables.
+    /// The number of the first row that holds a key. In a local file it does not allocate, but for
+    /// the tables that it makes once: those of the key's pages, and after many lookups its packed keys.
     ///
     /// A key of the wrong type, or with too few or too many parts, is [`Error::InvalidInput`].
     #[inline]

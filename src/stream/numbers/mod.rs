@@ -13,7 +13,7 @@ use super::context::{ChunkKey, Context};
 use super::dependent::{Dependent, Kin};
 use super::dictionary::bad_rank;
 use super::header::ChunkHeader;
-use super::kept::KeptDictionary;
+use super::kept::KeptSmall;
 use super::lists::Joined;
 use super::selection::{Part, Picks, Selection};
 use super::{Chunk, Sequence, Stream};
@@ -29,7 +29,7 @@ pub struct NumberChunk {
     pub dependent: Option<Box<Dependent>>,
     pub joined: Option<Box<Joined>>,
     pub statistics: Bytes,
-    pub(super) entries: KeptDictionary<Vec<i64>>,
+    pub(super) entries: KeptSmall<Vec<i64>>,
 }
 
 impl Chunk for NumberChunk {
@@ -42,7 +42,7 @@ impl Chunk for NumberChunk {
             joined: Joined::take(&mut header, &mut dependent)?,
             dependent,
             statistics: header.finish()?,
-            entries: KeptDictionary::default(),
+            entries: KeptSmall::default(),
         })
     }
 
@@ -119,7 +119,7 @@ impl NumberChunk {
         source: &Source,
         lookups: usize,
     ) -> Checked<Option<&Vec<i64>>> {
-        self.entries.for_lookups(lookups, [self.values.len, self.leads().len], || {
+        self.entries.as_dictionary(lookups, [self.values.len, self.leads().len], || {
             self.all_entries(source).map(|entries| (entries, 8 * self.values.len as usize))
         })
     }

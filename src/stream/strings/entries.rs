@@ -27,7 +27,7 @@ impl<'a> Opened<'a> {
     /// The dictionary, if it is kept after so many more lookups.
     #[inline(always)]
     pub fn kept_entries(&self, lookups: usize) -> Checked<Option<&'a Arc<Strings>>> {
-        self.chunk.entries.for_lookups(lookups, [self.chunk.values.len, self.chunk.rows], || {
+        self.chunk.entries.as_dictionary(lookups, [self.chunk.values.len, self.chunk.rows], || {
             let mut entries = self.all_entries(&mut Context::new(DICTIONARY_BYTES, 0))?;
             entries.bytes.shrink_to_fit();
             let bytes = entries.bytes.len() + size_of_val(&entries.ends[..]);

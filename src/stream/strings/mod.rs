@@ -15,7 +15,7 @@ use super::context::{ChunkKey, Context};
 use super::dependent::{Dependent, Kin};
 use super::dictionary::{bad_rank, check_ranks};
 use super::header::{ChunkHeader, Role};
-use super::kept::{Kept, KeptDictionary};
+use super::kept::{Kept, KeptSmall};
 use super::selection::{Part, Picks, Selection};
 use super::stages::Staging;
 use super::{Chunk, Sequence, Stream};
@@ -55,7 +55,7 @@ pub struct StringChunk {
     /// How many values of its stream it holds.
     rows: u64,
     /// Padded, as by [`Strings::pad`].
-    pub(super) entries: KeptDictionary<Arc<Strings>>,
+    pub(super) entries: KeptSmall<Arc<Strings>>,
 }
 
 impl Chunk for StringChunk {
@@ -84,7 +84,7 @@ impl Chunk for StringChunk {
             zstd_dictionary: zstd_dictionary.map(|one| (Sequence::new(one), OnceBox::new())),
             statistics: header.finish()?,
             rows: kin.place.values.end - kin.place.values.start,
-            entries: KeptDictionary::default(),
+            entries: KeptSmall::default(),
         })
     }
 

@@ -69,9 +69,11 @@ fn random_keys_find_their_rows() {
 /// Checks every key of a column that rises, and those beside each.
 fn check_sorted<T>(keys: Vec<T>, array: impl Fn(&[T]) -> ArrayRef, near: impl Fn(&T) -> [T; 2]) {
     let table = Table::of([("k", array(&keys))]);
-    for budget in [320 << 20, 1] {
-        let options = on(&["k"]).with_memory_budget(budget.max(50 * keys.len()));
-        let reader = open(&table.write(options));
+    // Only in memory are keys packed.
+    for (budget, in_memory) in [(320 << 20, true), (320 << 20, false), (1, true), (1, false)] {
+        let bytes = table.write(on(&["k"]).with_memory_budget(budget.max(50 * keys.len())));
+        let reader =
+            if in_memory { open(&bytes) } else { open_watched(&bytes, |_| Ok(())).unwrap() };
         reader.verify().unwrap();
         assert_eq!(described(&reader)[0].0, "sorted");
         let index = reader.by(["k"]).unwrap();

@@ -7,6 +7,7 @@ mod filters;
 mod folders;
 pub mod golden;
 mod lookups;
+mod packed;
 mod values;
 
 use std::collections::HashMap;

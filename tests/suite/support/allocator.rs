@@ -9,7 +9,7 @@ pub struct Usage {
     pub allocations: usize,
     /// The most bytes held at once, counting requests that failed.
     pub peak: usize,
-    held: isize,
+    pub held: isize,
 }
 
 const UNUSED: Usage = Usage { allocations: 0, peak: 0, held: 0 };
