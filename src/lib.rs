@@ -92,7 +92,7 @@ pub use dataset::{Key, KeyIndex, KeyPart, add_index};
 pub use error::{Error, Result};
 pub use filter::{ColumnStatistics, Filter, Literal};
 pub use model::Code;
-pub use reader::{Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
+pub use reader::{Cell, Column, ColumnKey, ReadOptions, Reader, Scan, ScanOptions, Value};
 pub use release::Release;
 pub use shuffle::{ShuffleOptions, Shuffled};
 pub use source::ByteSource;

@@ -62,6 +62,7 @@ fn exercise(reader: &Reader) {
         }
     }
     reader.take(&[len / 3]).map(validate).ok();
+    reader.visit_row(len / 3, |_, _| {}).ok();
     for index in layout.indexes.iter().take(2) {
         look_up(reader, &index.columns).ok();
     }

@@ -7,8 +7,10 @@ use arrow_array::{Array, downcast_dictionary_array, downcast_integer_array};
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyNotImplementedError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
+use vlcc::Cell;
 
 use crate::Object;
 use crate::capsule::export_schema;
@@ -75,6 +77,29 @@ impl Converter {
             }
             _ => Self::Plain,
         })
+    }
+
+    #[inline]
+    pub fn of_cell<'py>(&self, py: Python<'py>, cell: Cell) -> PyResult<Object<'py>> {
+        match (cell, self) {
+            (Cell::Array(array), _) => self.convert(py, &array, 0),
+            (cell, Self::Dictionary(entry)) => entry.of_cell(py, cell),
+            (Cell::Null, _) => Ok(py.None().into_bound(py)),
+            (Cell::Integer(digits), Self::Decimal(decimals)) => decimals.make(py, digits),
+            (Cell::Integer(ticks), Self::Temporal(function)) => {
+                function.bind(py).call1((ticks as i64,))
+            }
+            // Wider integers take a far slower way.
+            (Cell::Integer(number), _) => match i64::try_from(number) {
+                Ok(number) => number.into_bound_py_any(py),
+                Err(_) => number.into_bound_py_any(py),
+            },
+            (Cell::Bool(flag), _) => flag.into_bound_py_any(py),
+            (Cell::Float(number), _) => number.into_bound_py_any(py),
+            (Cell::Text(text), _) => Ok(PyString::new(py, text).into_any()),
+            (Cell::Bytes(bytes), _) => Ok(PyBytes::new(py, bytes).into_any()),
+            (other, _) => Err(PyNotImplementedError::new_err(format!("no object for {other:?}"))),
+        }
     }
 
     pub fn convert<'py>(
@@ -188,13 +213,24 @@ impl Keys {
         Ok(Self { names, template: template.unbind() })
     }
 
+    /// A dict with `None` for each key.
+    #[inline]
+    pub fn blank<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.template.bind(py).copy()
+    }
+
+    #[inline]
+    pub fn name(&self, at: usize) -> &Py<PyString> {
+        &self.names[at]
+    }
+
     #[inline]
     pub fn dict<'py>(
         &self,
         py: Python<'py>,
         values: impl Iterator<Item = PyResult<Object<'py>>>,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let dict = self.template.bind(py).copy()?;
+        let dict = self.blank(py)?;
         self.names.iter().zip(values).try_for_each(|(name, value)| dict.set_item(name, value?))?;
         Ok(dict)
     }

@@ -24,6 +24,8 @@ use crate::source::Source;
 use crate::stream::staged::Lookups;
 use crate::stream::{Context, Picks, Selection};
 
+/// Fewer gain nothing by going through their stages together.
+pub const LEAST_COLUMNS: usize = 3;
 const WORD_BYTES: usize = size_of::<u128>();
 
 enum Found<'a> {
@@ -99,7 +101,7 @@ pub fn read<'a>(
 
 /// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
 #[inline(always)]
-fn start<'a>(
+pub fn start<'a>(
     source: &'a Source,
     node: &'a Node,
     row: u64,

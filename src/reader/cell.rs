@@ -137,15 +137,15 @@ impl Column<str> {
     pub fn get<'b>(&self, row: u64, buffer: &'b mut String) -> Result<Option<&'b str>> {
         let mut bytes = std::mem::take(buffer).into_bytes();
         let found = self.bytes(row, &mut bytes)?;
-        let not_text = |_| {
-            self.file.footer.blame(
-                Fault::damaged("a text value is not UTF-8").in_rows(row..row + 1),
-                self.number,
-            )
-        };
+        let not_text = |_| self.file.footer.blame(not_text(row), self.number);
         *buffer = String::from_utf8(bytes).map_err(not_text)?;
         Ok(found.then_some(buffer))
     }
+}
+
+#[cold]
+pub(super) fn not_text(row: u64) -> Fault {
+    Fault::damaged("a text value is not UTF-8").in_rows(row..row + 1)
 }
 
 impl Sealed for [u8] {

@@ -104,8 +104,11 @@ impl OpenFile {
         context: &mut Context,
         selection: Selection,
     ) -> Option<Vec<ArrayRef>> {
-        let (Selection::Rows(&Picks { asked: &[row], .. }), Source::Memory(_), 3..) =
-            (selection, &*self.source, columns.len())
+        let (
+            Selection::Rows(&Picks { asked: &[row], .. }),
+            Source::Memory(_),
+            row::LEAST_COLUMNS..,
+        ) = (selection, &*self.source, columns.len())
         else {
             return None;
         };

@@ -90,6 +90,7 @@ fn keys_may_overflow(table: &Table) -> bool {
 fn check_takes(rng: &mut StdRng, table: &Table, reader: &Reader) {
     let rows = random_rows(rng, table.rows);
     table.check_get(reader, &rows).unwrap();
+    table.check_visit(reader, &rows).unwrap();
     rows.iter().take(5).for_each(|&row| table.check_take(reader, &[row]).unwrap());
     match table.check_take(reader, &rows) {
         Err(error) if keys_may_overflow(table) => {

@@ -118,6 +118,7 @@ fn readable_files_give_their_expected_values() {
         let reader = Reader::open_with(path, positioned).unwrap();
         table.check_scan(&reader, 0..table.rows, ScanOptions::default()).unwrap();
         table.check_get(&reader, &Vec::from_iter(0..table.rows)).unwrap();
+        table.check_visit(&reader, &Vec::from_iter(0..table.rows)).unwrap();
     });
 }
 

@@ -63,6 +63,7 @@ fn a_flip_in_any_byte_is_found_and_never_gives_a_wrong_value() {
                     let row = offset % table.rows;
                     let reads = [
                         part.check_get(&reader, &[row]),
+                        part.check_visit(&reader, &[row]),
                         part.check_take(&reader, &[row]),
                         part.check_scan(
                             &reader,

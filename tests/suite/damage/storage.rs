@@ -93,6 +93,7 @@ fn a_failure_of_any_read_is_reported_and_then_forgotten() {
         let rows = Vec::from_iter(table.rows.checked_sub(1));
         let read = |reader: &Reader| {
             table.check_get(reader, &rows)?;
+            table.check_visit(reader, &rows)?;
             table.check_take(reader, &rows)?;
             table.check_scan(reader, 0..table.rows.min(70), ScanOptions::default())?;
             reader.verify()

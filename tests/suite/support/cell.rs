@@ -91,6 +91,33 @@ pub fn cells(array: &dyn Array) -> Vec<Cell> {
     }
 }
 
+/// A value that `visit_row` showed for a column of this type.
+pub fn shown(cell: vlcc::Cell, data_type: &DataType) -> Cell {
+    use DataType::*;
+    match (cell, data_type) {
+        (vlcc::Cell::Array(array), _) => {
+            assert_eq!((array.len(), array.data_type()), (1, data_type));
+            cells(&array).remove(0)
+        }
+        (cell, Dictionary(_, values)) => shown(cell, values),
+        (cell, RunEndEncoded(_, values)) => shown(cell, values.data_type()),
+        (vlcc::Cell::Null, _) => Cell::Null,
+        (vlcc::Cell::Bool(flag), Boolean) => Cell::Bytes(vec![flag.into()]),
+        (vlcc::Cell::Integer(number), _) if !data_type.is_floating() => {
+            assert!(number >= 0 || !data_type.is_unsigned_integer());
+            Cell::Bytes(number.to_le_bytes()[..data_type.primitive_width().unwrap()].to_vec())
+        }
+        (vlcc::Cell::Float(number), Float16) => {
+            Cell::of(Some(half::f16::from_f64(number).to_le_bytes()))
+        }
+        (vlcc::Cell::Float(number), Float32) => Cell::of(Some((number as f32).to_le_bytes())),
+        (vlcc::Cell::Float(number), Float64) => Cell::of(Some(number.to_le_bytes())),
+        (vlcc::Cell::Text(text), Utf8 | LargeUtf8 | Utf8View) => Cell::of(Some(text)),
+        (vlcc::Cell::Bytes(bytes), _) if !data_type.is_string() => Cell::of(Some(bytes)),
+        (cell, _) => panic!("{cell:?} in a column of {data_type}"),
+    }
+}
+
 pub type Getter = Box<dyn Fn(u64) -> Result<Cell>>;
 
 /// Reads a column through its typed handle, if its type has one.

@@ -9,7 +9,7 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use vlcc::{Reader, Result, ScanOptions, WriteOptions, Writer};
 
-use super::cell::{getter, visit_fields};
+use super::cell::{getter, shown, visit_fields};
 use super::{Cell, cells, open};
 
 pub struct Table {
@@ -103,6 +103,7 @@ impl Table {
         self.check_schema(reader);
         let rows: Vec<u64> = (0..self.rows).collect();
         self.check_get(reader, &rows).unwrap();
+        self.check_visit(reader, &rows).unwrap();
         rows.iter().for_each(|&row| self.check_take(reader, &[row]).unwrap());
         self.check_scan(reader, 0..self.rows, ScanOptions::default()).unwrap();
         self.check_take(reader, &rows.into_iter().rev().collect::<Vec<_>>()).unwrap();
@@ -151,6 +152,23 @@ impl Table {
             next = end;
         }
         assert_eq!(next, rows.end);
+        Ok(())
+    }
+
+    pub fn check_visit(&self, reader: &Reader, rows: &[u64]) -> Result<()> {
+        for &row in rows {
+            let mut seen = 0;
+            reader.visit_row(row, |column, cell| {
+                let expected = &self.columns[column][row as usize];
+                // Widening a float may change the bits of a NaN.
+                let is_nan = matches!(cell, vlcc::Cell::Float(number) if number.is_nan());
+                let found = shown(cell, self.schema.field(column).data_type());
+                let is_right = found == *expected || is_nan && *expected != Cell::Null;
+                assert!(is_right && column == seen, "{found:?} in row {row} of column {column}");
+                seen += 1;
+            })?;
+            assert_eq!(seen, self.columns.len());
+        }
         Ok(())
     }
 
