@@ -48,7 +48,7 @@ pub enum Spellings {
     Long(Slots<u32, 4>),
 }
 
-/// A token's ids, zeros, and last their count. Where they do not fit, it starts with the low and the high
+/// A token's ids, and last their count. Where they do not fit, it starts with the low and the high
 /// 16 bits of their place among the spilled ones.
 #[derive(Clone, Copy)]
 #[repr(align(16))]
@@ -61,18 +61,9 @@ impl<I: Id, const N: usize> Slot<I, N> {
         Self(slot)
     }
 
-    /// Both tokens in one slot, if they fit. Writing them out and reading them back would stall.
     #[inline(always)]
-    fn joined(self, right: Self) -> Option<Self> {
-        let [middle, more] = [self, right].map(|Self(slot)| slot[N - 1].into() as usize);
-        (middle + more < N).then_some(())?;
-        let bits = 128 / N;
-        let number = |Self(slot): Self| {
-            slot[..N - 1].iter().rev().fold(0, |all, &id| all << bits | u128::from(id.into()))
-        };
-        let both = number(self) | number(right) << (bits * middle);
-        let both = both | ((middle + more) as u128) << (bits * (N - 1));
-        Some(Self(std::array::from_fn(|at| I::low((both >> (bits * at)) as usize))))
+    fn len(&self) -> usize {
+        self.0[N - 1].into() as usize
     }
 }
 
@@ -149,8 +140,13 @@ impl<I: Id, const N: usize> Slots<I, N> {
             }
             let pair = pair as usize;
             let [left, right] = halves(pair).map(|half| table.slots[half as usize]);
-            if let Some(both) = left.joined(right) {
-                table.slots[pair] = both;
+            if left.len() + right.len() <= Self::INLINE {
+                // Built in its place, since reading it back from another would stall.
+                let Slot(slot) = &mut table.slots[pair];
+                *slot = left.0;
+                let room = slot[left.len()..].iter_mut();
+                room.zip(right.0).take(right.len()).for_each(|(to, id)| *to = id);
+                slot[Self::INLINE] = I::low(left.len() + right.len());
                 continue;
             }
             let middle = table.copy(&left, &mut ids);
