@@ -19,6 +19,9 @@ use crate::tally;
 
 /// How many ranges ahead a read asks for the first block of one.
 const RANGES_AHEAD: usize = 2;
+const FEW_ROWS_A_PAGE: usize = 24;
+/// More would leave the cache before they are read.
+const MOST_PREFETCHED: usize = 512;
 
 /// A page together with its model's decode tables.
 pub trait OpenPage: Sized {
@@ -160,6 +163,7 @@ impl<P: OpenPage> Sequence<P> {
         if let Source::Remote(remote) = source {
             self.fetch(source, remote.ahead, part)?;
         }
+        self.prefetch_sparse(source, part);
         match part {
             Part::Rows { mut rows, base } => {
                 while let Some(&first) = rows.first() {
@@ -216,6 +220,15 @@ impl<P: OpenPage> Sequence<P> {
         if let Some(page) = self.opened((at >> self.page_shift) as usize).filter(|_| at < self.len)
         {
             page.page().prefetch_lookup(source, low_bits(at, self.page_shift) as usize);
+        }
+    }
+
+    /// Starts loading chosen rows, if each page has too few of them to overlap their misses itself.
+    pub(super) fn prefetch_sparse(&self, source: &Source, part: Part) {
+        if let (Source::Memory(_), Part::Rows { rows, base }) = (source, part)
+            && (2..MOST_PREFETCHED.min(FEW_ROWS_A_PAGE * self.pages.len())).contains(&rows.len())
+        {
+            rows.iter().for_each(|row| self.prefetch_place(source, row - base));
         }
     }
 

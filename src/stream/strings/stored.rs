@@ -118,6 +118,7 @@ impl<'a> Opened<'a> {
             if let Source::Remote(remote) = self.source {
                 self.chunk.values.fetch(self.source, remote.ahead, part)?;
             }
+            self.chunk.values.prefetch_sparse(self.source, part);
             let (bytes, len) = (out.bytes.len(), out.len());
             let read = |found: &mut _| self.read_scattered(part, table, found, out, limit);
             if shortcut(spare::lend(&SCATTERED, read))?.is_some() {
