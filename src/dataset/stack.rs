@@ -243,7 +243,7 @@ impl Stack {
         }
         let is_thin = self.view.is_none()
             && rows.len() < THIN_ROWS * parts.len()
-            && parts.len() <= MOST_THIN_FILES;
+            && (2..=MOST_THIN_FILES).contains(&parts.len());
         if is_thin && parts.iter().all(|part| self.readers[part.0].handle.is_in_memory()) {
             // After a fault the files are read one by one, which says where it lies.
             if let Ok(batch) = self
