@@ -93,6 +93,10 @@ impl Shred for Shredder {
         self.parts[1..].iter_mut().for_each(|part| part.values.resize(part.len() + count, 0));
     }
 
+    fn reserve(&mut self, factor: f64) {
+        self.parts.iter_mut().for_each(|part| super::reserve(&mut part.values, factor));
+    }
+
     fn drain(&mut self, _: u64, out: &mut Vec<Buffered>) {
         let meaning = match self.layout {
             Layout::F32 => Meaning::Singles,

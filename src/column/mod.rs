@@ -57,8 +57,16 @@ pub trait Shred: Send {
     /// Fills the places beneath a null parent.
     fn append_nulls(&mut self, count: usize);
 
+    /// A hint that its buffers may grow by this factor.
+    fn reserve(&mut self, _factor: f64) {}
+
     /// Hands over each stream's values, and lets go of state above `memory` bytes.
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>);
+}
+
+/// [`Shred::reserve`] for one buffer. If there is no memory for it, the buffer grows as needed.
+fn reserve<T>(buffer: &mut Vec<T>, factor: f64) {
+    let _ = buffer.try_reserve_exact((buffer.len() as f64 * (factor - 1.0)) as usize);
 }
 
 struct NullShredder;

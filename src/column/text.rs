@@ -90,6 +90,11 @@ impl Shred for Shredder {
         (0..count).for_each(|_| self.0.push(None));
     }
 
+    fn reserve(&mut self, factor: f64) {
+        super::reserve(&mut self.0.strings.bytes, factor);
+        super::reserve(&mut self.0.strings.ends, factor);
+    }
+
     fn drain(&mut self, _: u64, out: &mut Vec<Buffered>) {
         out.push(Buffered::Strings(std::mem::take(&mut self.0)));
     }

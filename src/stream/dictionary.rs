@@ -45,7 +45,8 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
         let (word, len) = (first_word(&strings.bytes[span.start..]), span.len().min(HEAD_BYTES));
         (word & BYTE_MASKS[len]).swap_bytes() | len as u128
     };
-    if spans().any(|span| span.len() > HEAD_BYTES) {
+    let longest = spans().map(|span| span.len()).max().unwrap_or(0);
+    if longest > HEAD_BYTES {
         let hasher = RandomState::default();
         let long = spans().map(|span| {
             let rest = &strings.bytes[span.clone()][span.len().min(HEAD_BYTES)..];
@@ -54,6 +55,13 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
         });
         let (entries, ranks) = rank(long, nulls, most)?;
         return Some((spelled(entries.iter().map(|entry| (entry.head, entry.rest))), ranks));
+    }
+    if longest < 8 {
+        // Half a word is quicker to hash, and its table is smaller.
+        let half = |span: Range<usize>| (head(span.clone()) >> 64) as u64 | span.len() as u64;
+        let (entries, ranks) = rank(spans().map(half), nulls, most)?;
+        let whole = |half: u64| (u128::from(half & !0xff) << 64 | u128::from(half as u8), &[][..]);
+        return Some((spelled(entries.into_iter().map(whole)), ranks));
     }
     let (entries, ranks) = rank(spans().map(head), nulls, most)?;
     Some((spelled(entries.into_iter().map(|head| (head, &[][..]))), ranks))

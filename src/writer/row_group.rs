@@ -17,6 +17,8 @@ use crate::stream::EncodedChunk;
 
 /// Below this many bytes, handing a batch to other threads takes longer than copying it.
 const PARALLEL_BYTES: u64 = 256 << 10;
+/// A row group that has filled one part in so many is likely to go on.
+const SHARE_TO_RESERVE: u64 = 32;
 
 pub struct RowGroup {
     shredders: Vec<Box<dyn Shred>>,
@@ -93,9 +95,20 @@ impl RowGroup {
             true => self.pool.install(|| shredders.par_iter_mut().zip(columns).map(append).sum()),
             false => shredders.iter_mut().zip(columns).map(append).sum(),
         };
+        let was_small = self.bytes < self.max_bytes / SHARE_TO_RESERVE;
         self.rows += len as u64;
         self.bytes += bytes + entries;
+        if was_small && self.bytes >= self.max_bytes / SHARE_TO_RESERVE {
+            self.reserve();
+        }
         (len, bytes)
+    }
+
+    /// Makes room for a whole row group. Buffers that double are copied, and touch twice the memory.
+    fn reserve(&mut self) {
+        let by_bytes = self.max_bytes as f64 / self.bytes as f64;
+        let factor = 1.05 * by_bytes.min(self.max_rows as f64 / self.rows as f64);
+        self.shredders.iter_mut().for_each(|shredder| shredder.reserve(factor));
     }
 
     /// Empties the buffer into each column's chunks.

@@ -33,6 +33,17 @@ fn constant_null_and_counting_columns_take_under_a_twentieth_of_a_bit() {
 }
 
 #[test]
+fn differences_are_taken_where_they_are_as_wide_as_the_numbers() {
+    let rows = || 0..100_000i64;
+    let strides = Int64Array::from_iter_values(rows().map(|row| row * 600_011 % 1_000_003));
+    let bursts = rows().map(|row| if row % 10_000 < 1000 { row } else { 0 });
+    for column in [strides, Int64Array::from_iter_values(bursts)] {
+        let bits = bits_a_row(shared(column));
+        assert!(bits < 1.0, "{bits} bits a row");
+    }
+}
+
+#[test]
 fn a_rare_flag_is_within_twice_its_entropy() {
     let mut draws = vec![0u8; MILLION];
     seeded(1).fill_bytes(&mut draws);

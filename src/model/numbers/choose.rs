@@ -1,9 +1,10 @@
 //! Picks the steps, coder and block length for one page, and writes it.
 
-use super::delta::{Seeds, differences};
+use super::delta::{Seeds, differences, sure_to_gain};
 use super::floats::FloatForm;
 use super::plain::{INDEX_BITS, LETTER_NS, Plain};
 use super::scale::Scale;
+use super::tuples::Digits;
 use super::{Blocks, CODERS, Coder, NumberSlice, Recipe, Sample};
 use crate::bits::cpu::accelerated;
 use crate::bits::{BitWriter, collect};
@@ -39,6 +40,7 @@ pub struct Plan {
     delta: Option<Delta>,
     /// `None` for the fixed or a forced code.
     coder: Option<&'static dyn Coder>,
+    digits: Option<Digits>,
     block_shift: u32,
 }
 
@@ -59,16 +61,22 @@ impl Plan {
             return Self::coded(lengths, page, recipe, Some((start, false)), tuning);
         }
         let free = tuning.forced_code.is_none();
-        let (least, greatest) = min_max(&numbers);
-        if !free || least >= greatest {
+        if !free || numbers.iter().all(|&number| number == numbers[0]) {
             return Self::coded(numbers, page, recipe, None, tuning);
         }
         if matches!(meaning, Meaning::Singles | Meaning::Doubles) {
             recipe.floats = FloatForm::extract(&mut numbers, meaning == Meaning::Singles);
         }
         recipe.scale = Scale::extract(&mut numbers);
+        let gains = if tuning.is_thorough() { None } else { sure_to_gain(&numbers) };
+        if gains == Some(false) {
+            return Self::coded(numbers, page, recipe, None, tuning);
+        }
         let (start, steps) = (numbers[0], differences(&numbers, numbers[0]));
         let stepped = Self::coded(steps, page, recipe.clone(), Some((start, true)), tuning);
+        if gains == Some(true) {
+            return stepped;
+        }
         let direct = Self::coded(numbers, page, recipe, None, tuning);
         if stepped.rating.cost < direct.rating.cost { stepped } else { direct }
     }
@@ -86,8 +94,14 @@ impl Plan {
             None => valid,
             Some(nulls) => with_nulls(&valid, nulls, *recipe.null.insert(unused_number(&valid))),
         };
-        let (least, greatest) = min_max(&residuals);
-        let fixed_bits = Bin::spanning(least, greatest).width as f32;
+        // Differences always get a coder, unless the code is forced.
+        let fixed_bits = match delta {
+            Some(_) if tuning.forced_code.is_none() => 0.0,
+            _ => {
+                let (least, greatest) = min_max(&residuals);
+                Bin::spanning(least, greatest).width as f32
+            }
+        };
         let mut plan = Self {
             rating: Rating { cost: f32::INFINITY, bits: fixed_bits, ns: 0.0 },
             tuning: *tuning,
@@ -95,6 +109,7 @@ impl Plan {
             residuals,
             delta: delta.map(|(start, _)| Delta { start, opener: None }),
             coder: None,
+            digits: None,
             block_shift: tuning.forced_block_shift.unwrap_or(0),
         };
         if delta.is_none() {
@@ -136,6 +151,8 @@ impl Plan {
                 self.coder = (!forced).then_some(coder);
             }
         }
+        // Openers change the residuals.
+        self.digits = sample.digits.into_inner().flatten().filter(|_| self.delta.is_none());
     }
 
     /// The running sum before each block.
@@ -177,7 +194,7 @@ impl Plan {
         }
         let mut table = Vec::new();
         self.recipe.write(&mut table);
-        coder.encode(&self.residuals, block_len, &mut table, &mut blocks);
+        coder.encode(&self.residuals, self.digits, block_len, &mut table, &mut blocks);
         let (model, block_shift, index) = (coder.id(), self.block_shift, self.tuning.index);
         let (payload, ends) = (blocks.bits.finish(), blocks.ends);
         Draft { model, block_shift, unit_shift: 0, index, table, payload, ends }.seal()

@@ -1,9 +1,10 @@
 //! Differences inside a block. Each block starts with a *seed*, the number that its first
 //! difference is added to, bit-packed against a line through the page.
 
-use crate::bits::{ByteReader, PutBytes, read_bits};
+use crate::bits::{ByteReader, PutBytes, read_bits, width_of};
 use crate::error::Checked;
-use crate::model::bins::{Bin, min_max};
+use crate::model::bins::{Bin, Histogram, min_max};
+use crate::model::sample_positions;
 
 /// What a residual adds to the running sum: a null adds nothing.
 #[inline(always)]
@@ -29,6 +30,29 @@ pub fn differences(numbers: &[i64], before: i64) -> Vec<i64> {
     differences
         .extend(numbers[1..].iter().zip(numbers).map(|(next, last)| next.wrapping_sub(*last)));
     differences
+}
+
+/// Whether differences will gain, where a glance leaves no doubt. It compares neighbours with
+/// numbers that lie far apart.
+pub fn sure_to_gain(numbers: &[i64]) -> Option<bool> {
+    const PAIRS: usize = 256;
+    (numbers.len() >= 8 * PAIRS).then_some(())?;
+    let places = Vec::from_iter(sample_positions(numbers.len() - 1, PAIRS));
+    // The mean width of a difference, how many are distinct, and how many are zero.
+    let survey = |other: &dyn Fn(usize) -> usize| {
+        let step = |pair: usize| numbers[other(pair)].wrapping_sub(numbers[places[pair]]);
+        let steps = Vec::from_iter((0..PAIRS).map(step));
+        let widths: u32 = steps.iter().map(|step| width_of(step.unsigned_abs())).sum();
+        let zeros = steps.iter().filter(|&&step| step == 0).count();
+        (widths as f32 / PAIRS as f32, Histogram::of(&steps).entries.len(), zeros)
+    };
+    let (near, near_kinds, zeros) = survey(&|pair| places[pair] + 1);
+    let (far, far_kinds, _) = survey(&|pair| places[(97 * pair + 13) % PAIRS]);
+    // Wide steps of few kinds still gain, and where many are zero, runs may do better without.
+    if near > far - 0.75 && 5 * near_kinds >= 3 * far_kinds && 4 * zeros < 3 * PAIRS {
+        return Some(false);
+    }
+    (near < far - 4.0 && 8 * zeros < PAIRS).then_some(true)
 }
 
 /// Block `b` has the seed `base + slope * b + field`, where the field takes `width` bits.

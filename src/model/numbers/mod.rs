@@ -179,7 +179,15 @@ pub trait Coder: Sync {
     fn estimate(&self, residuals: &[i64], sample: &Sample, tuning: &Tuning) -> Option<Estimate>;
 
     /// Appends the code table to `table`, and writes each block of `block_len` residuals.
-    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks);
+    /// `digits` are theirs, if an estimate has made those.
+    fn encode(
+        &self,
+        residuals: &[i64],
+        digits: Option<tuples::Digits>,
+        block_len: usize,
+        table: &mut Vec<u8>,
+        out: &mut Blocks,
+    );
 }
 
 /// The coders that the writer tries.

@@ -1,5 +1,6 @@
 //! One letter a residual.
 
+use super::tuples::Digits;
 use super::walk::{self, Walk};
 use super::{Blocks, Coder, Decode, Sample};
 use crate::bits::{ByteReader, SHORT_BITS};
@@ -26,7 +27,14 @@ impl Coder for Plain {
         Some(Estimate { bits, block_bits: INDEX_BITS, skip_ns: LETTER_NS })
     }
 
-    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
+    fn encode(
+        &self,
+        residuals: &[i64],
+        _: Option<Digits>,
+        block_len: usize,
+        table: &mut Vec<u8>,
+        out: &mut Blocks,
+    ) {
         if self.0 == Some(Code::Fixed) {
             let (least, greatest) = min_max(residuals);
             let bin = Bin::spanning(least, greatest);

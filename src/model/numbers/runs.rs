@@ -3,6 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
+use super::tuples::Digits;
 use super::walk::{Walk, in_rounds};
 use super::{Blocks, Coder, Decode, Sample, delta};
 use crate::bits::cpu::accelerated;
@@ -73,7 +74,14 @@ impl Coder for Runs {
         })
     }
 
-    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
+    fn encode(
+        &self,
+        residuals: &[i64],
+        _: Option<Digits>,
+        block_len: usize,
+        table: &mut Vec<u8>,
+        out: &mut Blocks,
+    ) {
         let (values, lengths) = runs_of(residuals, block_len);
         let value_code = BinCode::prepare(&values, table);
         let length_code = BinCode::prepare(&lengths, table);

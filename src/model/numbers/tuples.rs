@@ -114,8 +114,15 @@ impl Coder for Tuples {
         })
     }
 
-    fn encode(&self, residuals: &[i64], block_len: usize, table: &mut Vec<u8>, out: &mut Blocks) {
-        let page = Digits::of(residuals).expect("it had an estimate");
+    fn encode(
+        &self,
+        residuals: &[i64],
+        digits: Option<Digits>,
+        block_len: usize,
+        table: &mut Vec<u8>,
+        out: &mut Blocks,
+    ) {
+        let page = digits.or_else(|| Digits::of(residuals)).expect("it had an estimate");
         let (tuples, alphabet) = (self.pack(&page, block_len), page.alphabet);
         table.push(self.bytes as u8);
         table.put_varint(alphabet.len() as u64);

@@ -8,6 +8,7 @@ use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 
+use super::Side;
 use crate::model::numbers::Numbers;
 
 pub struct Chosen {
@@ -31,6 +32,8 @@ struct Pairs {
     /// An open-addressed table of their numbers, at most a quarter full.
     numbers: Vec<u32>,
     hasher: RandomState,
+    /// The least lead and the number of leads, where the table has a place for every pair.
+    direct: Option<(i64, usize)>,
 }
 
 const VACANT: u32 = u32::MAX;
@@ -39,6 +42,10 @@ impl Pairs {
     /// The place in the table that has this pair, or is to have it.
     #[inline(always)]
     fn place(&self, tag: u32, lead: i64) -> usize {
+        if let Some((least, leads)) = self.direct {
+            let own = if tag.is_multiple_of(2) { 1 + lead.wrapping_sub(least) as usize } else { 0 };
+            return tag as usize / 2 * (1 + leads) + own;
+        }
         let mask = self.numbers.len() - 1;
         let mut at = self.hasher.hash_one((tag, lead)) as usize & mask;
         let is_other = |pair: &Pair| (pair.tag != tag) | (pair.lead != lead);
@@ -59,7 +66,7 @@ impl Pairs {
         let number = self.all.len() as u32;
         self.numbers[at] = number;
         self.all.push(Pair { tag, rows: 1, lead });
-        if 4 * self.all.len() > self.numbers.len() {
+        if self.direct.is_none() && 4 * self.all.len() > self.numbers.len() {
             self.grow();
         }
         number
@@ -75,10 +82,14 @@ impl Pairs {
     }
 }
 
-/// For leads whose rows lie in `slots`, of which there are `count`. `None` if it takes more than `most` members.
-pub fn split(leads: &Numbers, mut slots: Vec<u32>, count: u32, most: usize) -> Option<Chosen> {
-    let (numbers, hasher) = (vec![VACANT; 4 << 10], RandomState::default());
-    let mut pairs = Pairs { all: Vec::new(), numbers, hasher };
+/// For a child whose rows lie in `slots`, of which there are `count`. `None` if it takes more than `most` members.
+pub fn split(child: &Side, mut slots: Vec<u32>, count: u32, most: usize) -> Option<Chosen> {
+    let (leads, [least, greatest]) = (child.leads, child.bounds);
+    let places = greatest.abs_diff(least).saturating_add(2).saturating_mul(count.into());
+    let direct =
+        (places <= leads.len() as u64).then(|| (least, greatest.abs_diff(least) as usize + 1));
+    let numbers = vec![VACANT; if direct.is_some() { places as usize } else { 4 << 10 }];
+    let mut pairs = Pairs { all: Vec::new(), numbers, hasher: RandomState::default(), direct };
     for (row, (slot, &lead)) in slots.iter_mut().zip(&leads.values).enumerate() {
         *slot = pairs.count(2 * *slot + u32::from(leads.is_null(row)), lead);
         (pairs.all.len() <= most).then_some(())?;

@@ -272,7 +272,7 @@ fn split_leads(
                 });
             }
             let most = (child.len() as f32 * child.bits / child.member_bits()) as usize;
-            let chosen = choice::split(child.leads, slots, count, most.min(MAX_TABLE_LEN / 2))?;
+            let chosen = choice::split(child, slots, count, most.min(MAX_TABLE_LEN / 2))?;
             let mut sequences = vec![encode_integers(&chosen.starts, Role::Starts, table_tuning)];
             sequences.extend(members(chosen.members));
             Parts { relation: Relation::Choice(cut), residuals: Some(chosen.residuals), sequences }
