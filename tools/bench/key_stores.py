@@ -76,10 +76,16 @@ class Sqlite:
     def _keys(self, keys: pa.Table) -> list[tuple[Any, ...]]:
         return list(tuples(as_scalars(keys)))
 
-    def row(self) -> Way:
+    def row(self, as_dict: bool = False) -> Way:
         """Gives a tuple of what is stored, which is less work than a dict of objects."""
         query = f"select * from t where {' and '.join(f'{name} = ?' for name in self.names)}"
-        execute = self.cursor.execute
+        execute, names = self.cursor.execute, self.table.column_names
+
+        def dicts(keys: list[Any]) -> list[dict[str, Any]]:
+            return [dict(zip(names, execute(query, key).fetchone())) for key in keys]  # noqa: B905
+
+        if as_dict:
+            return Way(self._keys, dicts)
         return Way(self._keys, lambda keys: [execute(query, key).fetchone() for key in keys])
 
     def take(self, count: int) -> Way:

@@ -92,6 +92,7 @@ def measure(folder: Path, effort: argparse.Namespace) -> dict[str, Any]:
     rows: dict[str, Contestant] = {
         "vlcc": (singly, lambda found, expected: found == expected.to_pylist()),
         "SQLite": (sqlite.row(), lambda found, it: found == list(tuples(as_scalars(it)))),
+        "SQLite dict": (sqlite.row(True), lambda found, it: found == as_scalars(it).to_pylist()),
         "Lance": (lance.row(), is_same),
     }
     takes: dict[str, Contestant] = {

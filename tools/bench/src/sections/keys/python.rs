@@ -12,10 +12,10 @@ use super::{Keyed, targets};
 use crate::generate::save;
 use crate::memory::output_of;
 use crate::report::Goal::{AtLeast, AtMost};
-use crate::report::Report;
 use crate::report::grid::{Grid, number, seconds};
+use crate::report::{Goal, Report};
 use crate::suite::checkout;
-use crate::timing::{Effort, largest};
+use crate::timing::{Effort, geometric_mean, largest};
 
 pub const PACKAGES: [&str; 4] = ["vlcc", "pylance", "lmdb", "msgpack"];
 
@@ -63,7 +63,9 @@ pub fn report(tables: &[(String, Figures)], report: &mut Report) {
     let each =
         |figure: &dyn Fn(&Figures) -> f64| Vec::from_iter(tables.iter().map(|it| figure(&it.1)));
     for peer in ["SQLite", "LMDB"] {
-        let worst = largest(each(&|it| it.size(peer)).into_iter().rev().skip(1));
+        let sizes = each(&|it| it.size(peer)).into_iter().rev().skip(1);
+        let (mean, worst) = (geometric_mean(sizes.clone()), largest(sizes));
+        report.target(&format!("Keys: size ÷ {peer}, corpus"), AtMost(0.3), mean);
         report.target(&format!("Keys: size ÷ {peer}, worst of the corpus"), AtMost(0.3), worst);
     }
     for (peer, row, take) in [("SQLite", 1.0, 2.0), ("Lance", 150.0, 5.0)] {
@@ -72,6 +74,8 @@ pub fn report(tables: &[(String, Figures)], report: &mut Report) {
         let speeds = each(&|it| it.take[peer] / it.take["vlcc"]);
         targets(report, &format!("1,000 rows, speed ÷ {peer}"), AtLeast(take), &speeds);
     }
+    let speeds = each(&|it| it.row["SQLite dict"] / it.row["vlcc"]);
+    targets(report, "a row, speed ÷ SQLite as a dict", Goal::None, &speeds);
     let rounds = largest(tables.iter().flat_map(|it| it.1.more_rounds));
     report.target("Keys: more rounds of requests than by number, worst table", AtMost(2.0), rounds);
 }
