@@ -20,8 +20,8 @@ pub trait KeyColumns {
     /// Appends the bytes of one column's value. `false` if that is null.
     fn put(&self, part: usize, row: u64, out: &mut Vec<u8>) -> Checked<bool>;
 
-    /// Starts loading a row's columns, so that they do not wait for one another.
-    fn prefetch(&self, row: u64);
+    /// Starts loading a row's columns from one on, so that they do not wait for one another.
+    fn prefetch(&self, row: u64, first_part: usize);
 
     /// The keys of a row's group and its rows, if they are kept after one more lookup.
     fn packed(&self, row: u64) -> Option<(&PackedKeys, Range<u64>)>;
@@ -33,7 +33,7 @@ pub trait KeyColumns {
         if let Some(holds) = packed {
             return Ok(holds);
         }
-        self.prefetch(row);
+        self.prefetch(row, 1);
         self.compare(row, key, scratch).map(Ordering::is_eq)
     }
 

@@ -14,7 +14,7 @@ use crate::model::numbers::Numbers;
 use crate::source::stages::{Stages, together};
 use crate::source::{ReadAhead, Source};
 use crate::stream::kept::KeptSmall;
-use crate::stream::{Context, Picks, Selection};
+use crate::stream::{Context, Picks, Selection, StringChunk};
 
 /// From so many keys on, their rows are checked together.
 const MANY_KEYS: usize = 32;
@@ -69,20 +69,25 @@ impl KeyColumns for Columns<'_> {
     }
 
     #[inline]
-    fn prefetch(&self, row: u64) {
+    fn prefetch(&self, row: u64, first_part: usize) {
         let source = &*self.file.source;
-        for column in self.numbers[1..].iter().filter_map(|&number| self.file.column(number).ok()) {
-            let leads = match &column.node {
+        for column in
+            self.numbers[first_part..].iter().filter_map(|&number| self.file.column(number).ok())
+        {
+            match &column.node {
                 Node::Fixed(fixed) => {
-                    fixed.parts[0].opened_at(row).map(|(chunk, at)| (Some(chunk.leads()), at))
+                    if let Some((chunk, at)) = fixed.parts[0].opened_at(row) {
+                        chunk.leads().prefetch_place(source, at);
+                    }
                 }
-                Node::Text(text) => {
-                    text.stream.opened_at(row).map(|(chunk, at)| (chunk.ranks.as_ref(), at))
-                }
-                _ => None,
-            };
-            if let Some((Some(leads), at)) = leads {
-                leads.prefetch_place(source, at);
+                Node::Text(text) => match text.stream.opened_at(row) {
+                    Some((StringChunk { ranks: Some(ranks), .. }, at)) => {
+                        ranks.prefetch_place(source, at)
+                    }
+                    Some((chunk, at)) => chunk.values.prefetch_place(source, at),
+                    None => {}
+                },
+                _ => {}
             }
         }
     }
