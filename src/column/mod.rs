@@ -269,6 +269,18 @@ impl Node {
         }
     }
 
+    /// The node that holds value `at` past any dictionaries and runs, and the value's number there.
+    /// `None` for a null on the way.
+    #[inline(always)]
+    pub fn follow(&self, source: &Source, mut at: u64) -> Checked<Option<(&Node, u64)>> {
+        let mut node = self;
+        while let Some((places, values)) = node.indirection() {
+            let Some(place) = places.get(source, at)? else { return Ok(None) };
+            (node, at) = (values, place as u64);
+        }
+        Ok(Some((node, at)))
+    }
+
     /// Visits the streams in the order of the file. Names start with `path`.
     pub fn visit_streams<'a>(&'a self, path: &str, visit: StreamVisitor<'a, '_>) {
         match self {

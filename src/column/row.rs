@@ -52,13 +52,7 @@ pub fn read<'a>(
     row: u64,
 ) -> Checked<Vec<ArrayRef>> {
     let count = nodes.len();
-    let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::with_capacity(count + 8));
-    for node in nodes {
-        let (node, first) = (node?, lookups.len());
-        start(source, node, row, &mut lookups)?;
-        columns.push((node, first..lookups.len()));
-    }
-    lookups.settle()?;
+    let (lookups, columns) = settle(source, nodes, row)?;
 
     // A word for each column, and then one of zeros for the bitmaps of nulls.
     let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
@@ -99,9 +93,30 @@ pub fn read<'a>(
     Ok(arrays)
 }
 
+/// A node, and the numbers of its lookups.
+pub type Started<'a> = (&'a Node, Range<usize>);
+
+/// Takes the lookups of one row to their ends, side by side.
+#[inline(always)]
+pub fn settle<'a>(
+    source: &'a Source,
+    nodes: impl ExactSizeIterator<Item = Checked<&'a Node>>,
+    row: u64,
+) -> Checked<(Lookups<'a>, Vec<Started<'a>>)> {
+    let count = nodes.len();
+    let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::with_capacity(count + 8));
+    for node in nodes {
+        let (node, first) = (node?, lookups.len());
+        start(source, node, row, &mut lookups)?;
+        columns.push((node, first..lookups.len()));
+    }
+    lookups.settle()?;
+    Ok((lookups, columns))
+}
+
 /// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
 #[inline(always)]
-pub fn start<'a>(
+fn start<'a>(
     source: &'a Source,
     node: &'a Node,
     row: u64,

@@ -312,7 +312,6 @@ impl Candidates<'_> {
         mut visit: impl FnMut(u64) -> Checked<bool>,
     ) -> Checked<()> {
         if self.len() <= FEW_CANDIDATES {
-            (1..self.len()).try_for_each(|at| self.row(at).map(|row| columns.prefetch(row, 0)))?;
             for at in 0..self.len() {
                 let row = self.row(at)?;
                 if columns.holds(row, key, stored)? && !visit(row)? {

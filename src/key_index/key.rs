@@ -237,6 +237,14 @@ pub fn put_signed<const N: usize>(mut big_endian: [u8; N], out: &mut Vec<u8>) {
     out.extend_from_slice(&big_endian);
 }
 
+/// Takes a signed number of eight bytes from the start of a key.
+#[inline(always)]
+pub fn take_word(key: &mut &[u8]) -> Option<i64> {
+    let word;
+    (word, *key) = key.split_first_chunk()?;
+    Some(i64::from_be_bytes(*word) ^ i64::MIN)
+}
+
 /// Closes the string that `out` holds from `start` on, so that another column can follow it.
 #[inline]
 pub fn end_string(start: usize, is_last: bool, out: &mut Vec<u8>) {

@@ -5,7 +5,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::key::end_string;
+use super::key::{end_string, take_word};
 use crate::bits::cpu::prefetch;
 use crate::bits::{BitWriter, PEEK_BITS, low_bits, peek, width_of};
 use crate::column::Node;
@@ -155,13 +155,6 @@ pub fn first_reaching(places: Range<u64>, is_below: impl Fn(u64) -> bool) -> u64
         len -= half;
     }
     first + u64::from(len == 1 && is_below(first))
-}
-
-#[inline(always)]
-fn take_word(key: &mut &[u8]) -> Option<i64> {
-    let word;
-    (word, *key) = key.split_first_chunk()?;
-    Some(i64::from_be_bytes(*word) ^ i64::MIN)
 }
 
 /// The values of a column as numbers from zero on, if they are words or have a dictionary.

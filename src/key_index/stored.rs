@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use arrow_buffer::i256;
 
-use super::key::{end_string, put_signed};
+use super::key::{end_string, put_signed, take_word};
 use super::packed::PackedKeys;
 use crate::column::Node;
 use crate::column::keys::Layout;
@@ -20,8 +20,8 @@ pub trait KeyColumns {
     /// Appends the bytes of one column's value. `false` if that is null.
     fn put(&self, part: usize, row: u64, out: &mut Vec<u8>) -> Checked<bool>;
 
-    /// Starts loading a row's columns from one on, so that they do not wait for one another.
-    fn prefetch(&self, row: u64, first_part: usize);
+    /// Starts loading a row's columns, so that they do not wait for one another.
+    fn prefetch(&self, row: u64);
 
     /// The keys of a row's group and its rows, if they are kept after one more lookup.
     fn packed(&self, row: u64) -> Option<(&PackedKeys, Range<u64>)>;
@@ -29,12 +29,17 @@ pub trait KeyColumns {
     /// Whether a row that an index names has this key.
     #[inline]
     fn holds(&self, row: u64, key: &[u8], scratch: &mut Vec<u8>) -> Checked<bool> {
-        let packed = self.packed(row).and_then(|(keys, rows)| keys.holds(row - rows.start, key));
-        if let Some(holds) = packed {
+        if let Some(holds) = self.holds_packed(row, key) {
             return Ok(holds);
         }
-        self.prefetch(row, 1);
+        self.prefetch(row);
         self.compare(row, key, scratch).map(Ordering::is_eq)
+    }
+
+    /// The same, if the packed keys can tell.
+    #[inline]
+    fn holds_packed(&self, row: u64, key: &[u8]) -> Option<bool> {
+        self.packed(row).and_then(|(keys, rows)| keys.holds(row - rows.start, key))
     }
 
     /// Whether the packed keys can tell the first of some rising `rows` that has `key`, and if so, it.
@@ -61,12 +66,11 @@ pub trait KeyColumns {
     fn narrow(
         &self,
         mut rows: Range<u64>,
-        key: &[u8],
+        mut key: &[u8],
         scratch: &mut Numbers,
     ) -> Checked<(Range<u64>, bool)> {
-        let mut words = key.as_chunks().0.iter().map(|&word| i64::from_be_bytes(word) ^ i64::MIN);
         for part in 0..self.count() {
-            let Some(number) = words.next().filter(|_| !rows.is_empty()) else {
+            let Some(number) = take_word(&mut key).filter(|_| !rows.is_empty()) else {
                 return Ok((rows, false));
             };
             match self.rows_with(part, number, rows.clone(), scratch)? {
@@ -108,15 +112,12 @@ pub fn null_key() -> Fault {
 /// [`KeyColumns::put`] for a column's node. A string may have up to `limit` bytes.
 #[inline]
 pub fn put_value(
-    (source, mut node, mut at): (&Source, &Node, u64),
+    (source, node, at): (&Source, &Node, u64),
     is_last: bool,
     limit: usize,
     out: &mut Vec<u8>,
 ) -> Checked<bool> {
-    while let Some((places, values)) = node.indirection() {
-        let Some(place) = places.get(source, at)? else { return Ok(false) };
-        (node, at) = (values, place as u64);
-    }
+    let Some((node, at)) = node.follow(source, at)? else { return Ok(false) };
     let found = match node {
         Node::Fixed(fixed) => match fixed.layout {
             Layout::I128 => {

@@ -73,13 +73,9 @@ impl<T: Value + ?Sized> Column<T> {
         read: impl FnOnce(&Node, u64) -> Checked<Option<R>>,
     ) -> Result<Option<R>> {
         self.file.check_row(row)?;
-        let follow = || {
-            let (mut node, mut at) = (&self.column.node, row);
-            while let Some((places, values)) = node.indirection() {
-                let Some(place) = places.get(&self.file.source, at)? else { return Ok(None) };
-                (node, at) = (values, place as u64);
-            }
-            read(node, at)
+        let follow = || match self.column.node.follow(&self.file.source, row)? {
+            Some((node, at)) => read(node, at),
+            None => Ok(None),
         };
         follow().map_err(|fault| self.file.footer.blame(fault, self.number).into())
     }

@@ -14,7 +14,7 @@ use crate::model::numbers::Numbers;
 use crate::source::stages::{Stages, together};
 use crate::source::{ReadAhead, Source};
 use crate::stream::kept::KeptSmall;
-use crate::stream::{Context, Picks, Selection, StringChunk};
+use crate::stream::{Context, Picks, Selection};
 
 /// From so many keys on, their rows are checked together.
 const MANY_KEYS: usize = 32;
@@ -24,10 +24,14 @@ const KEYS_A_LOOKUP: u64 = 32;
 struct Columns<'a> {
     file: &'a OpenFile,
     index: &'a StoredIndex,
-    numbers: &'a [usize],
 }
 
 impl<'a> Columns<'a> {
+    #[inline(always)]
+    fn numbers(&self) -> &'a [usize] {
+        &self.index.description.columns
+    }
+
     /// The place for the keys of a row's group, and that group's rows.
     #[inline(always)]
     fn kept(&self, row: u64) -> Option<(&'a KeptSmall<PackedKeys>, Range<u64>)> {
@@ -47,7 +51,7 @@ impl<'a> Columns<'a> {
     #[cold]
     fn pack(&self, rows: Range<u64>) -> Checked<Option<(PackedKeys, usize)>> {
         let file = self.file;
-        let nodes = self.numbers.iter().map(|&number| Ok(&file.column(number)?.node));
+        let nodes = self.numbers().iter().map(|&number| Ok(&file.column(number)?.node));
         let context = &mut Context::new(file.memory_limit, rows.end - rows.start);
         PackedKeys::new(&file.source, context, &nodes.collect::<Checked<Vec<_>>>()?, rows)
     }
@@ -56,12 +60,12 @@ impl<'a> Columns<'a> {
 impl KeyColumns for Columns<'_> {
     #[inline(always)]
     fn count(&self) -> usize {
-        self.numbers.len()
+        self.numbers().len()
     }
 
     #[inline]
     fn put(&self, part: usize, row: u64, out: &mut Vec<u8>) -> Checked<bool> {
-        let (file, number) = (self.file, self.numbers[part]);
+        let (file, number) = (self.file, self.numbers()[part]);
         let limit = usize::try_from(file.memory_limit).unwrap_or(usize::MAX);
         let cell = (&*file.source, &file.column(number)?.node, row);
         put_value(cell, part + 1 == self.count(), limit, out)
@@ -69,25 +73,21 @@ impl KeyColumns for Columns<'_> {
     }
 
     #[inline]
-    fn prefetch(&self, row: u64, first_part: usize) {
+    fn prefetch(&self, row: u64) {
         let source = &*self.file.source;
-        for column in
-            self.numbers[first_part..].iter().filter_map(|&number| self.file.column(number).ok())
+        for column in self.numbers()[1..].iter().filter_map(|&number| self.file.column(number).ok())
         {
-            match &column.node {
+            let leads = match &column.node {
                 Node::Fixed(fixed) => {
-                    if let Some((chunk, at)) = fixed.parts[0].opened_at(row) {
-                        chunk.leads().prefetch_place(source, at);
-                    }
+                    fixed.parts[0].opened_at(row).map(|(chunk, at)| (Some(chunk.leads()), at))
                 }
-                Node::Text(text) => match text.stream.opened_at(row) {
-                    Some((StringChunk { ranks: Some(ranks), .. }, at)) => {
-                        ranks.prefetch_place(source, at)
-                    }
-                    Some((chunk, at)) => chunk.values.prefetch_place(source, at),
-                    None => {}
-                },
-                _ => {}
+                Node::Text(text) => {
+                    text.stream.opened_at(row).map(|(chunk, at)| (chunk.ranks.as_ref(), at))
+                }
+                _ => None,
+            };
+            if let Some((Some(leads), at)) = leads {
+                leads.prefetch_place(source, at);
             }
         }
     }
@@ -108,7 +108,7 @@ impl KeyColumns for Columns<'_> {
         rows: Range<u64>,
         scratch: &mut Numbers,
     ) -> Checked<Option<Range<u64>>> {
-        let (file, column) = (self.file, self.numbers[part]);
+        let (file, column) = (self.file, self.numbers()[part]);
         match &file.column(column)?.node {
             Node::Fixed(fixed) if fixed.parts.len() == 1 => fixed.parts[0]
                 .seek(&file.source, number, rows, scratch)
@@ -128,7 +128,7 @@ impl OpenFile {
         probes: &mut Probes,
         mut visit: impl FnMut(usize, u64) -> Checked<bool>,
     ) -> Checked<()> {
-        let columns = Columns { file: self, index, numbers: &index.description.columns };
+        let columns = Columns { file: self, index };
         let (mut singly, mut ended) = (None, None);
         if keys.len() >= MANY_KEYS
             && let Some(Some(hits)) = shortcut(self.hits(&columns, keys))?
@@ -154,17 +154,14 @@ impl OpenFile {
         for (keys, at) in list.rows.iter().filter_map(|&row| columns.already_packed(row)) {
             keys.prefetch(at);
         }
-        let verdict = |(&key, &row): (&usize, &u64)| {
-            let (packed, rows) = columns.packed(row)?;
-            packed.holds(row - rows.start, keys[key])
-        };
+        let verdict = |(&key, &row): (&usize, &u64)| columns.holds_packed(row, keys[key]);
         let mut verdicts = Vec::from_iter(list.keys.iter().zip(&list.rows).map(verdict));
         let open = Vec::from_iter((0..verdicts.len()).filter(|&at| verdicts[at].is_none()));
         if !open.is_empty() {
             let rows = Vec::from_iter(open.iter().map(|&at| list.rows[at]));
             let (picks, context) = (Picks::new(&rows), &mut Context::new(self.memory_limit, 0));
             let read = |&column: &usize| self.read(column, context, Selection::Rows(&picks));
-            let arrays = columns.numbers.iter().map(read).collect::<Checked<Vec<_>>>()?;
+            let arrays = columns.numbers().iter().map(read).collect::<Checked<Vec<_>>>()?;
             let (arrays, mut open) =
                 (Vec::from_iter(arrays.iter().map(AsRef::as_ref)), open.iter());
             for_each_key(&self.key_types(columns.index)?, &arrays, |stored| {

@@ -6,7 +6,6 @@ use arrow_array::{Array, ArrayRef};
 use half::f16;
 
 use super::cell::not_text;
-use super::open_file::OpenFile;
 use super::{Reader, staging};
 use crate::column::keys::{Keyed, Layout, MAX_PARTS};
 use crate::column::{Node, row};
@@ -75,11 +74,14 @@ impl Reader {
         Ok(self.handle.with_file(|file| {
             file.check_row(row)?;
             staging::start([(file, columns, &[row][..])].into_iter());
+            let pays =
+                columns.len() >= row::LEAST_COLUMNS && matches!(*file.source, Source::Memory(_));
+            let nodes = columns.iter().map(|&column| Ok(&file.column(column)?.node));
             // After a fault each column is read by itself, which says where that lies.
-            let settled = settle(file, columns, row).ok().flatten();
+            let settled = pays.then(|| row::settle(&file.source, nodes, row).ok()).flatten();
             let (context, bytes) = (&mut self.take_context(), &mut Vec::with_capacity(256));
             for (at, &column) in columns.iter().enumerate() {
-                let found = settled.as_ref().map(|(lookups, own)| (lookups, own[at].clone()));
+                let found = settled.as_ref().map(|(lookups, own)| (lookups, own[at].1.clone()));
                 let node = &file.column(column)?.node;
                 let cell = cell(&file.source, context, (node, row), found, bytes);
                 visit(at, cell.map_err(|fault| file.footer.blame(fault, column))?);
@@ -87,25 +89,6 @@ impl Reader {
             Ok(())
         })?)
     }
-}
-
-/// In memory: the lookups of the flat columns, taken side by side, and which are each column's.
-fn settle<'a>(
-    file: &'a OpenFile,
-    columns: &[usize],
-    row: u64,
-) -> Checked<Option<(Lookups<'a>, Vec<Range<usize>>)>> {
-    if columns.len() < row::LEAST_COLUMNS || !matches!(*file.source, Source::Memory(_)) {
-        return Ok(None);
-    }
-    let mut lookups = Lookups::with_capacity(columns.len() + 8);
-    let mut own = Vec::with_capacity(columns.len());
-    for &column in columns {
-        let first = lookups.len();
-        row::start(&file.source, &file.column(column)?.node, row, &mut lookups)?;
-        own.push(first..lookups.len());
-    }
-    lookups.settle().map(|()| Some((lookups, own)))
 }
 
 /// `found` has the column's lookups, if any were made.
@@ -117,11 +100,8 @@ fn cell<'a>(
     found: Option<(&Lookups, Range<usize>)>,
     bytes: &'a mut Vec<u8>,
 ) -> Checked<Cell<'a>> {
-    let (mut node, mut at, found) = (column, row, found.filter(|it| !it.1.is_empty()));
-    while let Some((places, values)) = node.indirection() {
-        let Some(place) = places.get(source, at)? else { return Ok(Cell::Null) };
-        (node, at) = (values, place as u64);
-    }
+    let Some((node, at)) = column.follow(source, row)? else { return Ok(Cell::Null) };
+    let found = found.filter(|it| !it.1.is_empty());
     match node {
         Node::Fixed(fixed) if fixed.layout == Layout::I128 || fixed.parts.len() == 1 => {
             let mut keys = [0; MAX_PARTS];

@@ -94,14 +94,8 @@ impl Plan {
             None => valid,
             Some(nulls) => with_nulls(&valid, nulls, *recipe.null.insert(unused_number(&valid))),
         };
-        // Differences always get a coder, unless the code is forced.
-        let fixed_bits = match delta {
-            Some(_) if tuning.forced_code.is_none() => 0.0,
-            _ => {
-                let (least, greatest) = min_max(&residuals);
-                Bin::spanning(least, greatest).width as f32
-            }
-        };
+        let (least, greatest) = min_max(&residuals);
+        let fixed_bits = Bin::spanning(least, greatest).width as f32;
         let mut plan = Self {
             rating: Rating { cost: f32::INFINITY, bits: fixed_bits, ns: 0.0 },
             tuning: *tuning,

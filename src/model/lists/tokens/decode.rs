@@ -162,9 +162,9 @@ impl<I: Id, const N: usize> Slots<I, N> {
 
     /// Writes a token's ids, and perhaps up to [`STRIDE`] more. Returns how many are its own.
     #[inline(always)]
-    fn copy(&self, Slot(slot): &Slot<I, N>, out: &mut [I]) -> usize {
+    fn copy(&self, token: &Slot<I, N>, out: &mut [I]) -> usize {
         let number = |id: I| id.into() as usize;
-        let len = number(slot[Self::INLINE]);
+        let (slot, len) = (&token.0, token.len());
         if len <= Self::INLINE {
             out[..N].copy_from_slice(slot);
             return len;
