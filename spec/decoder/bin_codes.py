@@ -15,6 +15,10 @@ class Bin:
     width: int
     length: int
 
+    def number(self, bits: Bits) -> int:
+        """Reads the part of a letter that is not its prefix word."""
+        return signed(self.lower + bits.bits(self.width))
+
 
 class BinCode:
     def __init__(self, table: Fields) -> None:
@@ -30,13 +34,16 @@ class BinCode:
         return self.bins[0].width if len(self.bins) == 1 else None
 
     def letter(self, bits: Bits) -> int:
+        return self.bin(bits).number(bits)
+
+    def bin(self, bits: Bits) -> Bin:
+        """Reads a prefix word."""
         word = ""
         while word not in self.words:
             if len(word) == LONGEST:
                 raise Damaged(f"the bits {word} match no prefix word")
             word += "01"[bits.bits(1)]
-        bin_ = self.words[word]
-        return signed(bin_.lower + bits.bits(bin_.width))
+        return self.words[word]
 
 
 def read_bins(table: Fields) -> list[Bin]:

@@ -1,7 +1,7 @@
 """How a chunk's sequences make its values ("Chunks")."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 from .chunk_headers import (
@@ -16,11 +16,21 @@ from .chunk_headers import (
     ChunkHeader,
     Kind,
 )
-from .codebooks import spell_ids
+from .codebooks import spell_ids, spell_pairs
 from .errors import Budget, Damaged, require
 from .list_pages import Block, ListPage
 from .number_pages import DIFFERENCES, FLOATS, SCALE, NumberPage
-from .pages import LIST_MODELS, NUMBER_MODELS, RAW, STRING_MODELS, TOKENS, ZSTD, Page, PageEntry
+from .pages import (
+    LIST_MODELS,
+    LIST_PAIRS,
+    NUMBER_MODELS,
+    RAW,
+    STRING_MODELS,
+    TOKENS,
+    ZSTD,
+    Page,
+    PageEntry,
+)
 from .string_pages import BytePage, TokenPage, spell_tokens
 from .zones import Zone, read_zones
 
@@ -52,6 +62,7 @@ class Chunk:
         self.ranked = RANKS in self.sequences
         self._decoders: dict[tuple[int, int], Decoder] = {}
         self._list_pages: dict[int, ListPage] = {}
+        self._spelled_ids: dict[int, list[list[int]]] = {}
 
     def zones(self) -> list[Zone]:
         return read_zones(self.header.statistics, self.entry.values, self.kind.strings)
@@ -79,9 +90,12 @@ class Chunk:
     def _tokens(self) -> list[bytes]:
         return spell_tokens(*self._token_table())
 
-    @cached_property
-    def _list_tokens(self) -> list[list[int]]:
-        return spell_ids(*self._token_table())
+    def _list_tokens(self, model: int) -> list[list[int]]:
+        """The model of the page that uses the table says what its entries mean."""
+        if model not in self._spelled_ids:
+            spell = spell_pairs if model == LIST_PAIRS else spell_ids
+            self._spelled_ids[model] = spell(*self._token_table())
+        return self._spelled_ids[model]
 
     @cached_property
     def _zstd_dictionary(self) -> bytes | None:
@@ -153,8 +167,8 @@ class Chunk:
     def list_page(self, number: int) -> ListPage:
         if number not in self._list_pages:
             page = Page(self.data, self.sequences[LISTS].pages[number], LIST_MODELS)
-            decoder = ListPage(page, lambda: self._list_tokens, self._lender, self.budget)
-            self._list_pages[number] = decoder
+            tokens = partial(self._list_tokens, page.model)
+            self._list_pages[number] = ListPage(page, tokens, self._lender, self.budget)
         return self._list_pages[number]
 
     def _lender(self, lender: int) -> ListPage:

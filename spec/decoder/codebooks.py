@@ -1,4 +1,4 @@
-"""The models that turn a piece's letters into items ("List bins" to "List floats")."""
+"""The models that turn a piece's letters into items ("List bins" to "List pairs")."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from .bin_codes import CANONICAL, BinCode
 from .errors import Damaged, at_most, require
 from .notation import Bits, Fields, signed
 
-IDS = 2**32
+IDS, PAIR_IDS = 2**32, 2**16
 
 
 def canonical_code(table: Fields, longest: int) -> BinCode:
@@ -88,11 +88,36 @@ class ListTokens:
             yield [signed(self.base + id_) for id_ in ids]
 
 
-Codebook = ListBins | ListContexts | ListTokens | Digits
+class ListPairs:
+    def __init__(self, table: Fields, pairs: list[list[int]]) -> None:
+        self.pairs = pairs
+        self.base = table.sint()
+        self.code = canonical_code(table, 4)
+        # In a complete code, 16 words of at most 4 bits all have 4.
+        require(len(self.code.bins) == 16, "the code of list pairs does not have 16 bins")
+        at_most(max(bin_.width for bin_ in self.code.bins), 15, "the width of a bin of pairs")
+        require_numbers_below(self.code, len(pairs))
+
+    def letters(self, bits: Bits) -> Iterator[list[int]]:
+        """What all the piece's letters spell, at once.
+
+        One at a time, a letter too many would go unseen if its bin had no width.
+        """
+        bins = [self.code.bin(bits) for _ in range(bits.bits(10) + 1)]
+        yield [signed(self.base + id_) for bin_ in bins for id_ in self.pairs[bin_.number(bits)]]
+
+
+Codebook = ListBins | ListContexts | ListTokens | ListPairs | Digits
+
+
+def checked_id(id_: int | None, end: int) -> int:
+    if id_ is None or not 0 <= id_ < end:
+        raise Damaged(f"the id {id_} is outside 0..{end}")
+    return id_
 
 
 def spell_ids(lefts: list[int | None], rights: list[int | None]) -> list[list[int]]:
-    """What each token of a joined chunk's table spells."""
+    """What each entry of a token table spells in list tokens."""
     known: dict[int, list[int]] = {}
 
     def spell(token: int | None, depth: int) -> list[int]:
@@ -104,10 +129,8 @@ def spell_ids(lefts: list[int | None], rights: list[int | None]) -> list[list[in
             left, right = lefts[token], rights[token]
             if right is not None:
                 known[token] = spell(left, depth + 1) + spell(right, depth + 1)
-            elif left is not None and 0 <= left < IDS:
-                known[token] = [left]
             else:
-                raise Damaged(f"the id {left} is outside 0..{IDS}")
+                known[token] = [checked_id(left, IDS)]
             at_most(len(known[token]), 255, "the length of a token")
         return known[token]
 
@@ -115,3 +138,14 @@ def spell_ids(lefts: list[int | None], rights: list[int | None]) -> list[list[in
     for token in range(len(lefts)):
         total = at_most(total + len(spell(token, 0)), 2**23, "the length of all tokens")
     return [known[token] for token in range(len(lefts))]
+
+
+def spell_pairs(lefts: list[int | None], rights: list[int | None]) -> list[list[int]]:
+    """What each entry of a token table spells in list pairs."""
+    at_most(len(lefts), 2**16, "the number of pairs")
+    in_order = all(a is None or b is not None for a, b in pairwise(rights))
+    require(in_order, "a null right comes after one that is not")
+    return [
+        [checked_id(id_, PAIR_IDS) for id_ in ([left] if right is None else [left, right])]
+        for left, right in zip(lefts, rights, strict=True)
+    ]

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import accumulate, pairwise
 
-from .codebooks import Codebook, Digits, ListBins, ListContexts, ListTokens
+from .codebooks import Codebook, Digits, ListBins, ListContexts, ListPairs, ListTokens
 from .errors import Budget, at_most, require
 from .notation import Fields, piece_count, piece_size, signed
-from .pages import LIST_BINS, LIST_CONTEXTS, LIST_FLOATS, LIST_TOKENS, Page
+from .pages import LIST_BINS, LIST_CONTEXTS, LIST_FLOATS, LIST_PAIRS, LIST_TOKENS, Page
 
 
 class Frame:
@@ -57,6 +57,8 @@ class ListPage:
             return ListBins(table)
         if model == LIST_CONTEXTS:
             return ListContexts(table)
+        if model == LIST_PAIRS:
+            return ListPairs(table, self._tokens())
         return ListTokens(table, self._tokens()) if model == LIST_TOKENS else Digits(table)
 
     def find(self, i: int) -> tuple["Block", range]:
@@ -126,10 +128,11 @@ class Block:
     def piece(self, piece: int) -> list[int]:
         count = piece_size(self.items, self.frame.piece_shift, piece)
         bits = self.page.payload(self._address(piece), self._address(piece + 1))
-        letters = self.codebook.letters(bits)
         items: list[int] = []
-        while len(items) < count:
-            items += next(letters)
+        for spelled in self.codebook.letters(bits):
+            items += spelled
+            if len(items) >= count:
+                break
         exact = len(items) == count and bits.position == bits.end
         require(exact, f"letters in {self.page.what} do not fit their piece")
         return self._with_raw_bytes(piece, items) if self.frame.raw_bytes else items

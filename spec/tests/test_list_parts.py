@@ -41,6 +41,9 @@ def test_a_part_is_a_slice_of_the_list(path, case):
         ("tokens", 1030, 1040, [1]),
         ("long-halves", 1000, 1024, [0]),
         ("long-halves", 1024, 1100, [1]),
+        ("pairs", 0, 512, [0]),
+        ("pairs", 511, 513, [0, 1]),
+        ("pairs", 1030, 1040, [2]),
     ],
 )
 def test_only_the_pieces_of_the_part_are_decoded(name, start, end, pieces, monkeypatch):
@@ -51,14 +54,15 @@ def test_only_the_pieces_of_the_part_are_decoded(name, start, end, pieces, monke
     assert decoded == pieces
 
 
-@pytest.mark.parametrize("name", ["contexts", "tokens", "long-halves"])
+@pytest.mark.parametrize("name", ["contexts", "tokens", "long-halves", "pairs"])
 def test_a_part_reads_though_the_piece_before_it_is_ruined(name):
     data = bytearray(golden(name))
     block, _ = File(golden(name)).column(0).streams[0].chunk(0).list_page(0).find(0)
     entry = block.page.entry
     payload = entry.offset + entry.length - entry.payload
-    start, end = payload + block._address(0) // 8 + 1, payload + block._address(1) // 8
-    data[start:end] = bytes(end - start)
+    ruined = 1023 >> block.frame.piece_shift
+    start, end = (payload + block._address(piece) // 8 for piece in (ruined, ruined + 1))
+    data[start + 1 : end] = bytes(end - start - 1)
     column = File(sealed(data, checksums(golden(name)))).column(0)
     assert column.items(0, 1024, 1100) == File(golden(name)).row(0)[0][1024:1100]
     with pytest.raises(Damaged, match="do not fit their piece|past the end of a codeword"):
