@@ -3,84 +3,158 @@
 //! An array for each file, and then one of all those, would cost far more than the lookups do.
 
 use arrow_array::ArrayRef;
+use yoke::Yokeable;
 
 use super::fixed::array_of_keys;
 use super::keys::MAX_PARTS;
-use super::{Node, null_buffer};
+use super::{Node, fixed, null_buffer, text};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
-use crate::stream::staged::{Lookups, prefetch_chunks};
+use crate::stream::staged::{Lookups, Route, prefetch_chunks};
 use crate::stream::{Chunk, Context, Stream, Text};
 
-/// So many lookups go through their stages together.
-const LOOKUPS_IN_FLIGHT: usize = 64;
+/// The routes to the streams of a flat column.
+#[derive(Yokeable)]
+pub struct Routes<'a> {
+    first: Route<'a>,
+    /// Empty if they hold only zeros, as the high digits of decimals mostly do.
+    others: Box<[Route<'a>]>,
+}
 
-/// A value: its file, its column's node there, and its row.
-pub type Cell<'a> = (&'a Source, &'a Node, u64);
-
-/// The array of these cells, of which there is at least one. `None` if their column is not flat.
-/// Damage is not placed.
-pub fn read<'a>(cells: &[Cell<'a>], context: &mut Context) -> Checked<Option<ArrayRef>> {
-    let unlike = || Fault::damaged("the files differ in a column's type");
-    match cells[0].1 {
-        Node::Fixed(first) => {
-            let mut parts: [Numbers; MAX_PARTS] = Default::default();
-            for (part, keys) in parts.iter_mut().enumerate().take(first.parts.len()) {
-                keys.values.reserve(context.charge_values(cells.len() as u64)?);
-                let stream = |node: &'a Node| match node {
-                    Node::Fixed(own) if own.layout == first.layout => Ok(&own.parts[part]),
-                    _ => Err(unlike()),
-                };
-                for_each_settled(cells, stream, Lookups::add_number, |lookups, lookup| {
-                    keys.push(lookups.found(lookup));
-                    Ok(())
-                })?;
+impl<'a> Routes<'a> {
+    /// `None` unless each stream has a route by now.
+    pub fn new(source: &Source, node: &'a Node, rows: u64) -> Option<Self> {
+        match node {
+            Node::Fixed(fixed) => {
+                let mut all = fixed.parts.iter().map(|part| Route::to_numbers(source, part, rows));
+                let (first, mut others) = (all.next()??, all.collect::<Option<Box<_>>>()?);
+                if others.iter().all(Route::has_only_zeros) {
+                    others = Box::default();
+                }
+                Some(Self { first, others })
             }
-            let (nulls, keys) = (null_buffer(&parts[0].nulls), parts.map(|keys| keys.values));
-            Ok(Some(array_of_keys(&first.data_type, first.layout, keys, nulls)))
+            Node::Text(text) => {
+                let first = Route::to_strings(source, &text.stream, rows)?;
+                Some(Self { first, others: Box::default() })
+            }
+            _ => None,
         }
-        Node::Text(first) => {
-            let mut text = Text::default();
-            text.strings.ends.reserve(context.charge_values(cells.len() as u64)?);
-            let stream = |node: &'a Node| match node {
-                Node::Text(own) => Ok(&own.stream),
-                _ => Err(unlike()),
-            };
-            for_each_settled(cells, stream, Lookups::add_string, |lookups, lookup| {
-                let (bytes, limit) = (&mut text.strings.bytes, context.byte_limit());
-                text.nulls.push(!lookups.append(lookup, bytes, limit)?);
-                text.strings.end_value();
-                Ok(())
-            })?;
-            context.charge(text.strings.bytes.len() as u64)?;
-            first.array(text, context).map(Some)
-        }
-        _ => Ok(None),
+    }
+
+    #[inline(always)]
+    fn of_part(&self, part: usize) -> &Route<'a> {
+        part.checked_sub(1).map_or(&self.first, |at| self.others.get(at).unwrap_or(&Route::ZEROS))
     }
 }
 
-/// Looks each cell up in a `stream` of its node, and shows `visit` the number of its lookup.
-fn for_each_settled<'a, C: Chunk + 'a>(
+/// Where the lookups in one file's column start.
+#[derive(Clone, Copy)]
+pub enum Start<'a> {
+    Node(&'a Node),
+    /// Of a column that has been read by its node, and so is known to have the right type.
+    Routes(&'a Routes<'a>),
+}
+
+/// A value: its file, its column there, and its row.
+pub type Cell<'a> = (&'a Source, Start<'a>, u64);
+
+/// A flat column, while its values are collected. Damage is not placed.
+pub enum Collector<'a> {
+    Fixed(&'a fixed::Assembler, [Numbers; MAX_PARTS]),
+    Text(&'a text::Assembler, Text),
+}
+
+impl<'a> Collector<'a> {
+    /// For so many cells of columns that are like this one. `None` if that is not flat.
+    pub fn new(first: &'a Node, count: usize, context: &mut Context) -> Checked<Option<Self>> {
+        Ok(Some(match first {
+            Node::Fixed(first) => {
+                let mut parts: [Numbers; MAX_PARTS] = Default::default();
+                for keys in &mut parts[..first.parts.len()] {
+                    keys.values.reserve(context.charge_values(count as u64)?);
+                }
+                Self::Fixed(first, parts)
+            }
+            Node::Text(first) => {
+                let mut text = Text::default();
+                text.strings.ends.reserve(context.charge_values(count as u64)?);
+                Self::Text(first, text)
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// Looks these cells up side by side.
+    pub fn extend(
+        &mut self,
+        cells: &[Cell<'a>],
+        lookups: &mut Lookups<'a>,
+        context: &mut Context,
+    ) -> Checked<()> {
+        let unlike = || Fault::damaged("the files differ in a column's type");
+        match self {
+            Self::Fixed(first, parts) => {
+                for (part, keys) in parts.iter_mut().enumerate().take(first.parts.len()) {
+                    let stream = |node: &'a Node| match node {
+                        Node::Fixed(own) if own.layout == first.layout => Ok(&own.parts[part]),
+                        _ => Err(unlike()),
+                    };
+                    settle(cells, part, stream, Lookups::add_number, lookups)?;
+                    (0..cells.len()).for_each(|lookup| keys.push(lookups.found(lookup)));
+                }
+                Ok(())
+            }
+            Self::Text(_, text) => {
+                let stream = |node: &'a Node| match node {
+                    Node::Text(own) => Ok(&own.stream),
+                    _ => Err(unlike()),
+                };
+                settle(cells, 0, stream, Lookups::add_string, lookups)?;
+                let start = text.strings.bytes.len();
+                let limit = context.byte_limit().saturating_add(start);
+                for lookup in 0..cells.len() {
+                    text.nulls.push(!lookups.append(lookup, &mut text.strings.bytes, limit)?);
+                    text.strings.end_value();
+                }
+                context.charge((text.strings.bytes.len() - start) as u64)
+            }
+        }
+    }
+
+    pub fn finish(self, context: &mut Context) -> Checked<ArrayRef> {
+        match self {
+            Self::Fixed(first, parts) => {
+                let (nulls, keys) = (null_buffer(&parts[0].nulls), parts.map(|keys| keys.values));
+                Ok(array_of_keys(&first.data_type, first.layout, keys, nulls))
+            }
+            Self::Text(first, text) => first.array(text, context),
+        }
+    }
+}
+
+/// Leaves in `lookups` one for each cell, in a `part` of its column, which is a `stream` of its node.
+fn settle<'a, C: Chunk + 'a>(
     cells: &[Cell<'a>],
+    part: usize,
     stream: impl Fn(&'a Node) -> Checked<&'a Stream<C>>,
     add: impl Fn(&mut Lookups<'a>, &'a Source, &'a Stream<C>, u64) -> Checked<()>,
-    mut visit: impl FnMut(&Lookups, usize) -> Checked<()>,
+    lookups: &mut Lookups<'a>,
 ) -> Checked<()> {
-    let most = cells.len().min(LOOKUPS_IN_FLIGHT);
-    let (mut lookups, mut values) = (Lookups::with_capacity(most), Vec::with_capacity(most));
-    for cells in cells.chunks(LOOKUPS_IN_FLIGHT) {
-        lookups.clear();
-        values.clear();
-        for &(source, node, row) in cells {
-            values.push((source, stream(node)?, row));
+    let mut unrouted = Vec::new();
+    for &(source, start, row) in cells {
+        match start {
+            Start::Node(node) => unrouted.push((stream(node)?, row)),
+            Start::Routes(routes) => routes.of_part(part).prefetch(source, row),
         }
-        prefetch_chunks(&values);
-        values
-            .iter()
-            .try_for_each(|&(source, stream, row)| add(&mut lookups, source, stream, row))?;
-        lookups.settle()?;
-        (0..cells.len()).try_for_each(|lookup| visit(&lookups, lookup))?;
     }
-    Ok(())
+    prefetch_chunks(&unrouted);
+    lookups.clear();
+    for &(source, start, row) in cells {
+        match start {
+            Start::Node(node) => add(lookups, source, stream(node)?, row)?,
+            Start::Routes(routes) => lookups.add_routed(source, routes.of_part(part), row),
+        }
+    }
+    lookups.settle()
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
+use foldhash::{HashMap, HashMapExt};
 
 use super::adapt::adapt;
 use super::merge::{Merged, Origin, are_identical};
@@ -228,19 +229,8 @@ impl Stack {
             let batch = self.readers[0].take(rows).map_err(|error| self.blame(error, 0))?;
             return self.adapt_batch(0, batch);
         }
-        // The rows wanted of each file, and for each row asked, its place among those.
-        let mut parts: Vec<(usize, Vec<u64>)> = Vec::new();
-        let mut part_of_file = foldhash::HashMap::default();
-        let mut places = Vec::with_capacity(rows.len());
-        for &row in rows {
-            let (file, row) = self.locate(row)?;
-            let part = *part_of_file.entry(file).or_insert_with(|| {
-                parts.push((file, Vec::new()));
-                parts.len() - 1
-            });
-            places.push((part, parts[part].1.len()));
-            parts[part].1.push(row);
-        }
+        let (mut own_rows, mut places) = (Vec::new(), Vec::new());
+        let parts = self.split(rows, &mut own_rows, &mut places)?;
         let is_thin = self.view.is_none()
             && rows.len() < THIN_ROWS * parts.len()
             && (2..=MOST_THIN_FILES).contains(&parts.len());
@@ -257,30 +247,62 @@ impl Stack {
         self.join(&self.take_parts(&parts)?, &places)
     }
 
-    /// Reads column by column, where each file has few of the rows.
+    /// The files that have some of `rows`, and which of their own those are. `own_rows` holds them,
+    /// and `places` gets the part of each row asked and its place there.
+    fn split<'a>(
+        &self,
+        rows: &[u64],
+        own_rows: &'a mut Vec<u64>,
+        places: &mut Vec<(usize, usize)>,
+    ) -> Result<Vec<(usize, &'a [u64])>> {
+        let most = rows.len().min(self.readers.len());
+        let mut part_of_file = HashMap::with_capacity(most);
+        // Each part's file, its count of rows, and where those start.
+        let mut parts: Vec<[usize; 3]> = Vec::with_capacity(most);
+        places.reserve(rows.len());
+        for &row in rows {
+            let file = self.locate(row)?.0;
+            let part = *part_of_file.entry(file).or_insert_with(|| {
+                parts.push([file, 0, 0]);
+                parts.len() - 1
+            });
+            places.push((part, parts[part][1]));
+            parts[part][1] += 1;
+        }
+        parts.iter_mut().fold(0, |end, [_, count, start]| {
+            *start = end;
+            end + *count
+        });
+        own_rows.resize(rows.len(), 0);
+        for (row, &(part, at)) in rows.iter().zip(&*places) {
+            let [file, _, start] = parts[part];
+            own_rows[start + at] = row - self.files.starts[file];
+        }
+        Ok(parts.iter().map(|&[file, count, start]| (file, &own_rows[start..][..count])).collect())
+    }
+
+    /// Reads all files side by side, where each has few of the rows.
     fn take_across(
         &self,
-        parts: &[(usize, Vec<u64>)],
+        parts: &[(usize, &[u64])],
         places: &[(usize, usize)],
     ) -> Checked<Vec<ArrayRef>> {
-        let spread =
-            Spread::new(parts.iter().map(|(file, rows)| (&self.readers[*file], &rows[..])))?;
+        let spread = Spread::new(parts.iter().map(|&(file, rows)| (&self.readers[file], rows)))?;
         let (schema, context) = (self.schema()?, &mut self.readers[0].take_context());
-        let read = |(column, field): (usize, &FieldRef)| match spread
-            .flat_column(column, places, context)?
-        {
+        let flat = spread.flat_columns(schema.fields(), places, context)?;
+        let read = |(column, array): (usize, Option<ArrayRef>)| match array {
             Some(array) => Ok(array),
             None => {
                 let parts =
                     spread.arrays(column, context)?.iter().map(|array| array.to_data()).collect();
-                interleave::interleave(field, parts, places).map(make_array)
+                interleave::interleave(schema.field(column), parts, places).map(make_array)
             }
         };
-        schema.fields().iter().enumerate().map(read).collect()
+        flat.into_iter().enumerate().map(read).collect()
     }
 
     /// The rows wanted of each file, which share one memory limit.
-    fn take_parts(&self, parts: &[(usize, Vec<u64>)]) -> Result<Vec<RecordBatch>> {
+    fn take_parts(&self, parts: &[(usize, &[u64])]) -> Result<Vec<RecordBatch>> {
         let left = AtomicU64::new(self.readers[0].handle.memory_limit);
         let is_remote = |file: usize| self.readers[file].is_remote();
         threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {

@@ -29,6 +29,11 @@ impl Page {
         };
         Some(Resident { page: self, file, payload, is_verified: self.body.is_verified() })
     }
+
+    /// Where the payload starts in the file, once all of the page has been checked in memory.
+    pub fn verified_payload(&self) -> Option<usize> {
+        self.body.is_verified().then(|| self.body.offset as usize + self.payload_start)
+    }
 }
 
 impl Resident<'_> {

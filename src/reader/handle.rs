@@ -12,6 +12,7 @@ use super::ReadOptions;
 use super::open_file::OpenFile;
 use super::pool::{Lease, Pool};
 use super::tables::TableBudget;
+use crate::bits::cpu::prefetch_all;
 use crate::error::{Checked, Fault, with_path};
 use crate::file::footer::Footer;
 use crate::source::{LocalFile, Source, Stamp};
@@ -147,6 +148,11 @@ impl Handle {
         };
         self.tables.charge_tally();
         result
+    }
+
+    /// Starts loading the open file.
+    pub fn prefetch_file(&self) {
+        self.open.load().as_deref().inspect(|&file| prefetch_all(std::slice::from_ref(file)));
     }
 
     pub fn file(self: &Arc<Self>) -> Checked<Arc<OpenFile>> {

@@ -9,6 +9,7 @@ mod occurrences;
 mod open_file;
 mod options;
 mod pool;
+mod routes;
 mod row;
 mod scan;
 mod staging;

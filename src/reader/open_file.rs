@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
+use super::routes::KeptRoutes;
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
 use crate::error::{Checked, Error, Fault, Result};
@@ -20,6 +21,7 @@ pub struct OpenFile {
     pub memory_limit: u64,
     /// Set once its handle has let go of it, so that a long read can do the same.
     pub is_dropped: AtomicBool,
+    pub routes: KeptRoutes,
     columns: Box<[OnceBox<Arc<OpenColumn>>]>,
 }
 
@@ -27,7 +29,8 @@ impl OpenFile {
     pub fn new(source: Arc<Source>, footer: Arc<Footer>, memory_limit: u64) -> Self {
         tally::add(400 + 2 * (footer.place.end - footer.place.start));
         let columns = (0..footer.columns()).map(|_| OnceBox::new()).collect();
-        Self { source, footer, memory_limit, is_dropped: false.into(), columns }
+        let routes = KeptRoutes::new(footer.columns());
+        Self { source, footer, memory_limit, is_dropped: false.into(), routes, columns }
     }
 
     #[inline]
@@ -55,10 +58,16 @@ impl OpenFile {
         open.flat_map(|column| column.parents.iter().map(|parent| parent.id()))
     }
 
+    /// Starts loading what it points to.
+    pub fn prefetch(&self) {
+        prefetch(std::slice::from_ref(&*self.source), 0);
+        self.routes.prefetch_groups();
+    }
+
     /// Starts loading the way to a column of each file, a step at a time for all.
-    pub fn prefetch_columns<'a>(files: impl Iterator<Item = (&'a Self, usize)> + Clone) {
-        files.clone().for_each(|(file, column)| prefetch(&file.columns, column));
-        let open = files.filter_map(|(file, column)| file.columns[column].get());
+    pub fn prefetch_columns(files: &[&Self], column: usize) {
+        files.iter().for_each(|file| prefetch(&file.columns, column));
+        let open = files.iter().filter_map(|file| file.columns[column].get());
         open.clone().for_each(|column| prefetch(std::slice::from_ref(column), 0));
         open.for_each(|column| prefetch_all(std::slice::from_ref(&**column)));
     }

@@ -73,6 +73,13 @@ impl Source {
         Self::Memory(Memory { bytes, disk: None })
     }
 
+    /// The whole file. It must be in memory.
+    #[inline(always)]
+    pub fn bytes_in_memory(&self) -> &[u8] {
+        let Self::Memory(file) = self else { unreachable!("it is in memory") };
+        file
+    }
+
     pub fn ranged(source: impl ByteSource) -> io::Result<Self> {
         Ok(Self::Ranged { size: source.size()?, source: Box::new(source), disk: None })
     }

@@ -9,9 +9,10 @@ use vlcc::{Dataset, ReadOptions, Reader, WriteOptions};
 
 use crate::properties::for_each_seed;
 use crate::random::{arrays, types};
+use crate::relations::{relations, trips};
 use crate::support::child::run_alone;
 use crate::support::table::{batch_of, write, write_column};
-use crate::support::{Table, assert_fails, seeded, shared};
+use crate::support::{Table, assert_fails, open, seeded, shared};
 
 fn path_of(folder: &Path, file: u64) -> PathBuf {
     folder.join(format!("{file:06}.vlcc"))
@@ -149,7 +150,48 @@ fn rows_spread_over_files_come_back_in_every_flat_type() {
             batch
         }));
         let table = Table::new(schema, batches);
-        let rows: Vec<u64> = (0..70).map(|_| rng.random_range(0..table.rows)).collect();
-        table.assert_holds(&Dataset::open(folder.path()).unwrap().take(&rows).unwrap(), &rows);
+        check_thin_takes(rng, &table, folder.path());
     });
+}
+
+/// The first takes open the pages, and later ones go by the routes that those have found.
+fn check_thin_takes(rng: &mut StdRng, table: &Table, folder: &Path) {
+    let dataset = Dataset::open(folder).unwrap();
+    for _ in 0..12 {
+        let rows: Vec<u64> = (0..70).map(|_| rng.random_range(0..table.rows)).collect();
+        table.assert_holds(&dataset.take(&rows).unwrap(), &rows);
+    }
+}
+
+#[test]
+fn rows_spread_over_files_come_back_in_every_relation() {
+    const ROWS: usize = 6000;
+    let (table, folder) = (trips(2 * ROWS), tempfile::tempdir().unwrap());
+    for file in 0..2 {
+        let batch = table.batches[0].slice(file * ROWS, ROWS);
+        let bytes = write(&table.schema, &[batch], WriteOptions::default());
+        assert!(relations(&open(&bytes).layout().unwrap()).len() >= 4);
+        std::fs::write(path_of(folder.path(), file as u64), bytes).unwrap();
+    }
+    check_thin_takes(&mut seeded(3), &table, folder.path());
+}
+
+#[test]
+fn damage_is_found_however_often_the_rest_of_its_page_was_read() {
+    const ROWS: u64 = 4000;
+    let (rng, folder) = (&mut seeded(4), tempfile::tempdir().unwrap());
+    let values = Int64Array::from_iter_values((0..ROWS).map(|_| rng.random()));
+    let mut bytes = write_column(shared(values.clone()), WriteOptions::default());
+    std::fs::write(path_of(folder.path(), 0), &bytes).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    std::fs::write(path_of(folder.path(), 1), &bytes).unwrap();
+
+    let dataset = Dataset::open(folder.path()).unwrap();
+    let take = |row| dataset.take(&[row, ROWS + row]);
+    for row in (0..ROWS).step_by(50).filter(|row| row.abs_diff(ROWS / 2) > 700) {
+        let expected = Int64Array::from_value(values.value(row as usize), 2);
+        assert_eq!(take(row).unwrap().column(0).as_primitive(), &expected);
+    }
+    assert_fails(take(ROWS / 2), "Damaged", "checksum");
 }

@@ -6,6 +6,7 @@
 
 mod choose;
 pub mod delta;
+mod fields;
 pub mod floats;
 mod lookup;
 mod plain;
@@ -18,6 +19,7 @@ mod walk;
 use std::cell::OnceCell;
 
 pub use choose::{Meaning, Plan, likely_cost, page_of_nulls, unused_number};
+pub use fields::Fields;
 pub use read::NumberPage;
 use walk::Walk;
 

@@ -98,8 +98,12 @@ impl Dependent {
     /// Starts loading what it points to.
     pub(super) fn prefetch(&self) {
         self.residuals.prefetch_pages();
-        self.table.prefetch();
+        self.prefetch_table();
         prefetch_all(std::slice::from_ref(&*self.parent.of));
+    }
+
+    pub(super) fn prefetch_table(&self) {
+        self.table.prefetch();
     }
 
     /// Whether a row needs its parent's lead. Equal strings go to the parent only if they must.

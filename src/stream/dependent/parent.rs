@@ -4,6 +4,7 @@
 //! has no parents itself, so the handles never form a circle.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::error::{Checked, Error, Fault};
 use crate::model::numbers::{NumberPage, Numbers};
@@ -69,7 +70,7 @@ impl Kin<'_> {
             ParentStream::Numbers(stream) => stream.slot_number(first_row)?,
             ParentStream::Strings(stream) => stream.slot_number(first_row)?,
         };
-        Ok(ParentChunk { of: parent.clone(), slot, first_row })
+        Ok(ParentChunk { of: parent.clone(), slot, first_row, is_plain: false.into() })
     }
 }
 
@@ -78,6 +79,8 @@ pub struct ParentChunk {
     pub of: Arc<Parent>,
     pub slot: usize,
     pub first_row: u64,
+    /// Set once it is seen to hold numbers and no dictionary, so that its leads are its values.
+    is_plain: AtomicBool,
 }
 
 impl ParentChunk {
@@ -160,7 +163,15 @@ impl ParentChunk {
     /// The number that one of its leads stands for.
     #[inline(always)]
     pub fn number(&self, source: &Source, lead: Option<i64>) -> Checked<Option<i64>> {
-        self.with(source, self.numbers(), |chunk| chunk.value_of(source, lead))
+        if self.is_plain.load(Relaxed) {
+            return Ok(lead);
+        }
+        self.with(source, self.numbers(), |chunk| {
+            if chunk.ranks.is_none() {
+                self.is_plain.store(true, Relaxed);
+            }
+            chunk.value_of(source, lead)
+        })
     }
 
     pub fn read_leads(

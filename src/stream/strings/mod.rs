@@ -92,7 +92,7 @@ impl Chunk for StringChunk {
         self.slots().inspect(|slots| slots.prefetch_pages());
         self.values.prefetch_pages();
         self.entries.prefetch();
-        self.tokens.as_ref().inspect(|tokens| tokens.flat.prefetch());
+        self.prefetch_tokens();
         self.dependent().inspect(|&it| prefetch_all(std::slice::from_ref(it)));
     }
 
@@ -155,6 +155,10 @@ impl StringChunk {
         let own = boxed(self.values.stage_through(stages, self.ranks.as_ref(), values));
         let presence = self.presence.as_ref().map(|flags| boxed(flags.stage(stages, values)));
         together([own].into_iter().chain(presence)).await
+    }
+
+    pub(super) fn prefetch_tokens(&self) {
+        self.tokens.as_ref().inspect(|tokens| tokens.flat.prefetch());
     }
 
     pub(super) fn own_len(&self) -> u64 {

@@ -3,8 +3,12 @@
 //!
 //! Damage is not placed.
 
+mod route;
+
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
+
+pub use route::Route;
 
 use super::dependent::{Clues, Dependent, Found};
 use super::dictionary::bad_rank;
@@ -37,7 +41,12 @@ impl<'a, P: OpenPage> Place<'a, P> {
         }
         let page = pages.with_page(source, (at >> pages.page_shift) as usize, Ok)?;
         prefetch_all(std::slice::from_ref(page));
-        Ok(Self { source, page, at: low_bits(at, pages.page_shift) as usize, span: 0..0 })
+        Ok(Self::in_page(source, page, low_bits(at, pages.page_shift) as usize))
+    }
+
+    #[inline(always)]
+    fn in_page(source: &'a Source, page: &'a P, at: usize) -> Self {
+        Self { source, page, at, span: 0..0 }
     }
 }
 
@@ -48,15 +57,39 @@ enum Step<'a> {
     Known(Option<i64>),
     Number(u32),
     /// It has ended in an entry of a dictionary that is kept.
-    Entry(&'a Strings, usize),
+    KeptNumber(&'a i64),
+    KeptString(&'a Strings, usize),
     /// It ends in this string, unless the number says that it is null.
     String(&'a StringChunk, u32, Option<u32>),
     NumberRank(&'a NumberChunk, u32),
     NumberEntry(u32),
+    /// Ranks into a dictionary that is known to be kept.
+    KeptNumberRank(&'a [i64], u32),
+    KeptStringRank(&'a Strings, u32),
     StringRank(&'a StringChunk, u32),
     /// The residual and the parent's lead, where it has them.
     DependentNumber(&'a NumberChunk, [Option<u32>; 2]),
     DependentString(&'a StringChunk, [Option<u32>; 2]),
+}
+
+impl<'a> Step<'a> {
+    #[inline(always)]
+    fn kept_number(entries: &'a [i64], rank: Option<i64>) -> Checked<Self> {
+        let Some(rank) = rank else { return Ok(Self::Known(None)) };
+        prefetch(entries, rank as usize);
+        entries.get(rank as usize).map(Self::KeptNumber).ok_or_else(bad_rank)
+    }
+
+    #[inline(always)]
+    fn kept_string(entries: &'a Strings, rank: Option<i64>) -> Checked<Self> {
+        let Some(rank) = rank else { return Ok(Self::Known(None)) };
+        if rank as u64 >= entries.len() as u64 {
+            return Err(bad_rank());
+        }
+        prefetch(&entries.ends, rank as usize);
+        prefetch(&entries.bytes, 0);
+        Ok(Self::KeptString(entries, rank as usize))
+    }
 }
 
 /// A lookup that waits for numbers.
@@ -72,9 +105,11 @@ struct Waiting<'a> {
 pub struct Lookups<'a> {
     steps: Vec<Step<'a>>,
     waiting: Vec<Waiting<'a>>,
-    numbers: Vec<Place<'a, NumberPage>>,
-    /// Those of them that have been read.
+    /// All numbers that were asked for. They are null until they have been read.
     found: Vec<Option<i64>>,
+    /// Where those lie that need a page, and their places in `found`.
+    numbers: Vec<(Place<'a, NumberPage>, u32)>,
+    read_numbers: usize,
     /// For each hash of a page's address, the last of them in such a page.
     recent: [u32; RECENT_READS],
     strings: Vec<Place<'a, StringPage>>,
@@ -88,6 +123,7 @@ impl<'a> Lookups<'a> {
             waiting: Vec::with_capacity(count),
             numbers: Vec::with_capacity(count),
             found: Vec::with_capacity(count),
+            read_numbers: 0,
             recent: [0; _],
             strings: Vec::new(),
             located_strings: 0,
@@ -99,7 +135,7 @@ impl<'a> Lookups<'a> {
         self.numbers.clear();
         self.found.clear();
         self.strings.clear();
-        self.located_strings = 0;
+        (self.read_numbers, self.located_strings) = (0, 0);
     }
 
     pub fn len(&self) -> usize {
@@ -126,9 +162,8 @@ impl<'a> Lookups<'a> {
             (None, Some(ranks)) => Step::NumberRank(chunk, self.number(source, ranks, at)?),
             (None, None) => {
                 let number = self.number(source, &chunk.values, at)?;
-                if chunk.values.is_blank
-                    && self.numbers[number as usize].page.constant == Some(Some(0))
-                {
+                let is_zero = |page: &NumberPage| page.constant == Some(Some(0));
+                if chunk.values.is_blank && chunk.values.opened(0).is_some_and(is_zero) {
                     slot.is_zero.store(true, Relaxed);
                 }
                 self.steps.push(Step::Number(number));
@@ -173,12 +208,27 @@ impl<'a> Lookups<'a> {
         let hash =
             (std::ptr::from_ref(place.page).addr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let recent = &mut self.recent[(hash >> (64 - RECENT_READS.ilog2())) as usize];
-        let is_same = |it: &Place<_>| std::ptr::eq(it.page, place.page) && it.at == place.at;
-        if !self.numbers.get(*recent as usize).is_some_and(is_same) {
-            *recent = self.numbers.len() as u32;
-            self.numbers.push(place);
+        if let Some((last, number)) = self.numbers.get(*recent as usize)
+            && std::ptr::eq(last.page, place.page)
+            && last.at == place.at
+        {
+            return Ok(*number);
         }
-        Ok(*recent)
+        *recent = self.numbers.len() as u32;
+        Ok(self.ask(place))
+    }
+
+    #[inline(always)]
+    fn ask(&mut self, place: Place<'a, NumberPage>) -> u32 {
+        let number = self.known(None);
+        self.numbers.push((place, number));
+        number
+    }
+
+    #[inline(always)]
+    fn known(&mut self, number: Option<i64>) -> u32 {
+        self.found.push(number);
+        self.found.len() as u32 - 1
     }
 
     #[inline(always)]
@@ -222,7 +272,7 @@ impl<'a> Lookups<'a> {
         accelerated(
             #[inline(always)]
             || {
-                while self.found.len() < self.numbers.len()
+                while self.read_numbers < self.numbers.len()
                     || self.located_strings < self.strings.len()
                     || !self.waiting.is_empty()
                 {
@@ -247,14 +297,15 @@ impl<'a> Lookups<'a> {
     /// Reads the numbers that were asked for, and locates the strings.
     #[inline(always)]
     fn read_places(&mut self) -> Checked<()> {
-        let numbers = &mut self.numbers[self.found.len()..];
+        let numbers = &mut self.numbers[self.read_numbers..];
+        self.read_numbers += numbers.len();
         let strings = &mut self.strings[self.located_strings..];
         self.located_strings += strings.len();
         let not_in_memory = || Fault::invalid("lookups in stages need a file in memory".to_owned());
         for Place { source, page, at, .. } in &*strings {
             page.prefetch_lookup(source, *at);
         }
-        for Place { source, page, at, .. } in &*numbers {
+        for (Place { source, page, at, .. }, _) in &*numbers {
             if page.constant.is_none() {
                 page.prefetch_lookup(source, *at);
             }
@@ -263,7 +314,7 @@ impl<'a> Lookups<'a> {
             *span = page.locate(source, *at)?;
             page.page.prefetch(source, span);
         }
-        for Place { source, page, at, span } in &mut *numbers {
+        for (Place { source, page, at, span }, _) in &mut *numbers {
             if page.fixed.is_none() {
                 let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
                 *span = page.locate_in(resident, *at)?;
@@ -272,14 +323,14 @@ impl<'a> Lookups<'a> {
                 *span = page.locate(source, *at)?;
             }
         }
-        for Place { source, page, at, span } in &*numbers {
-            self.found.push(match page.constant {
+        for (Place { source, page, at, span }, number) in &*numbers {
+            self.found[*number as usize] = match page.constant {
                 Some(value) => value,
                 None => {
                     let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
                     page.find_located(resident, span.clone(), *at)?.1
                 }
-            });
+            };
         }
         Ok(())
     }
@@ -292,16 +343,16 @@ impl<'a> Lookups<'a> {
             lead: lead.and_then(found),
         };
         let (chunk, rank) = match self.steps[lookup] {
+            Step::KeptNumberRank(entries, rank) => return Step::kept_number(entries, found(rank)),
+            Step::KeptStringRank(entries, rank) => return Step::kept_string(entries, found(rank)),
             Step::NumberRank(chunk, rank) => {
-                return Ok(match (found(rank), chunk.kept_entries(source, 1)?) {
-                    (None, _) => Step::Known(None),
-                    (Some(rank), Some(entries)) => {
-                        Step::Known(Some(*entries.get(rank as usize).ok_or_else(bad_rank)?))
-                    }
+                return match (found(rank), chunk.kept_entries(source, 1)?) {
+                    (rank, Some(entries)) => Step::kept_number(entries, rank),
+                    (None, None) => Ok(Step::Known(None)),
                     (Some(rank), None) => {
-                        Step::NumberEntry(self.number(source, &chunk.values, rank as u64)?)
+                        Ok(Step::NumberEntry(self.number(source, &chunk.values, rank as u64)?))
                     }
-                });
+                };
             }
             Step::NumberEntry(entry) => {
                 return found(entry).map(|entry| Step::Known(Some(entry))).ok_or_else(bad_rank);
@@ -329,15 +380,13 @@ impl<'a> Lookups<'a> {
             }
             ended => return Ok(ended),
         };
-        Ok(match (rank, chunk.opened(source).kept_entries(1)?) {
-            (None, _) => Step::Known(None),
-            (Some(rank), Some(entries)) if (rank as u64) < chunk.values.len => {
-                prefetch(&entries.ends, rank as usize);
-                prefetch(&entries.bytes, 0);
-                Step::Entry(entries, rank as usize)
+        match (rank, chunk.opened(source).kept_entries(1)?) {
+            (rank, Some(entries)) => Step::kept_string(entries, rank),
+            (None, None) => Ok(Step::Known(None)),
+            (Some(rank), None) => {
+                Ok(Step::String(chunk, self.string(source, chunk, rank as u64)?, None))
             }
-            (Some(rank), _) => Step::String(chunk, self.string(source, chunk, rank as u64)?, None),
-        })
+        }
     }
 
     /// The number that a lookup has found, once it is settled.
@@ -345,6 +394,7 @@ impl<'a> Lookups<'a> {
     pub fn found(&self, lookup: usize) -> Option<i64> {
         match self.steps[lookup] {
             Step::Known(number) => number,
+            Step::KeptNumber(&number) => Some(number),
             Step::Number(number) => self.found[number as usize],
             _ => unreachable!("it is a settled lookup of a number"),
         }
@@ -354,7 +404,9 @@ impl<'a> Lookups<'a> {
     #[inline(always)]
     pub fn append(&self, lookup: usize, out: &mut Vec<u8>, limit: usize) -> Checked<bool> {
         match self.steps[lookup] {
-            Step::Entry(entries, rank) => append_kept(entries, rank, out, limit).map(|()| true),
+            Step::KeptString(entries, rank) => {
+                append_kept(entries, rank, out, limit).map(|()| true)
+            }
             Step::String(chunk, string, presence)
                 if presence.is_none_or(|flag| self.found[flag as usize].is_some()) =>
             {
@@ -370,17 +422,14 @@ impl<'a> Lookups<'a> {
 /// Starts loading what leads from each stream to the pages of a value, a step at a time for all.
 /// That pays where the streams are of many files, and so are not in the cache.
 #[inline(always)]
-pub fn prefetch_chunks<C: Chunk>(values: &[(&Source, &Stream<C>, u64)]) {
-    let chunks = || {
-        values.iter().filter_map(|&(_, stream, at)| {
-            stream.slot_of(at).ok().filter(|slot| !slot.is_zero.load(Relaxed))?.chunk.get()
-        })
-    };
-    values.iter().for_each(|(_, stream, _)| prefetch_all(std::slice::from_ref(*stream)));
-    values
-        .iter()
-        .for_each(|(_, stream, _)| prefetch_all(stream.slots.get(..1).unwrap_or_default()));
-    chunks().for_each(|chunk| prefetch_all(std::slice::from_ref(chunk)));
-    chunks().for_each(C::prefetch);
-    chunks().filter_map(C::dependent).for_each(Dependent::prefetch);
+pub fn prefetch_chunks<C: Chunk>(values: &[(&Stream<C>, u64)]) {
+    let streams = values.iter().map(|&(stream, _)| stream);
+    let chunks = values.iter().filter_map(|&(stream, at)| {
+        stream.slot_of(at).ok().filter(|slot| !slot.is_zero.load(Relaxed))?.chunk.get()
+    });
+    streams.clone().for_each(|stream| prefetch_all(std::slice::from_ref(stream)));
+    streams.for_each(|stream| prefetch_all(stream.slots.get(..1).unwrap_or_default()));
+    chunks.clone().for_each(|chunk| prefetch_all(std::slice::from_ref(chunk)));
+    chunks.clone().for_each(C::prefetch);
+    chunks.filter_map(C::dependent).for_each(Dependent::prefetch);
 }
