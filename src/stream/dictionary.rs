@@ -3,7 +3,8 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
-use foldhash::fast::RandomState;
+use foldhash::HashSetExt;
+use foldhash::fast::{FixedState, RandomState};
 use foldhash::{HashMap, quality};
 use rayon::prelude::*;
 
@@ -35,6 +36,14 @@ pub fn rank_numbers(numbers: &Numbers, most: usize) -> Option<(Vec<i64>, Numbers
         let ranks = values.iter().map(|&value| rank_of[slot(value)].into()).collect();
         (entries, with_nulls(ranks, nulls))
     })
+}
+
+/// The bytes of the strings that have come before.
+pub fn repeated_bytes(strings: &Strings) -> usize {
+    let mut seen = foldhash::HashSet::with_capacity(strings.len());
+    let repeats =
+        strings.iter().filter(|value| !seen.insert(FixedState::default().hash_one(value)));
+    repeats.map(<[u8]>::len).sum()
 }
 
 /// [`rank_numbers`] for strings.

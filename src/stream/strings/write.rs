@@ -7,7 +7,7 @@ use super::Text;
 use crate::model::Tuning;
 use crate::model::numbers::{Meaning, Numbers};
 use crate::model::strings::{self, EncodedStrings, Strings};
-use crate::stream::dictionary::{may_repeat, rank_strings};
+use crate::stream::dictionary::{may_repeat, rank_strings, repeated_bytes};
 use crate::stream::header::{EncodedChunk, EncodedSequence, Role};
 use crate::stream::numbers::{Candidate, encode_integers, encode_token_table};
 use crate::stream::statistics;
@@ -31,11 +31,12 @@ impl<'a> StringDraft<'a> {
         let Text { strings, nulls } = &*text;
         let len = strings.len();
         let valid = len - nulls.iter().filter(|&&null| null).count();
-        // A repeated long value saves more than its rank costs, even if few repeat.
-        let is_long = strings.bytes.len() >= 64 * valid;
+        // Long values pay for their ranks even if few repeat, but not if those few are short.
+        let bytes = strings.bytes.len();
+        let saves_bytes = || bytes >= 64 * valid && repeated_bytes(strings) >= bytes / 16;
         let most = match tuning.forced_code {
             Some(_) => len,
-            None if is_long => valid - valid / 16,
+            None if saves_bytes() => valid,
             None => (valid / 2).max(valid.min(1)),
         };
         let hopeful = most > valid / 2 || may_repeat(len, |at| strings.get(at));
