@@ -25,7 +25,7 @@ fn with_avx2_and_bmi2<R>(kernel: impl FnOnce() -> R) -> R {
 
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn has_avx2_and_bmi2() -> bool {
+pub fn has_avx2_and_bmi2() -> bool {
     use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
     #[cfg(test)]

@@ -12,7 +12,7 @@ use crate::page::Page;
 #[non_exhaustive]
 pub struct Coding {
     /// `bins`, `runs` or `tuples` for numbers; `raw`, `tokens` or `zstd` for strings; `list-bins`,
-    /// `list-contexts`, `list-tokens` or `list-floats` for whole lists; `unknown`
+    /// `list-contexts`, `list-tokens`, `list-pairs` or `list-floats` for whole lists; `unknown`
     /// for a model of a later release.
     pub model: &'static str,
     /// What was done to the values first, in that order: any of `decimal-floats`, `exceptions`,
@@ -111,6 +111,7 @@ fn model_name(model: u8) -> &'static str {
         id::LIST_CONTEXTS => "list-contexts",
         id::LIST_TOKENS => "list-tokens",
         id::LIST_FLOATS => "list-floats",
+        id::LIST_PAIRS => "list-pairs",
         _ => "unknown",
     }
 }

@@ -118,7 +118,9 @@ impl Table {
                 }
                 self.codes.extend(contexts.codes.into_iter().map(|code| ("digit-runs", code)));
             }
-            ListCode::Tokens { code, .. } => self.codes.push(("tokens", code)),
+            ListCode::Tokens { code, .. } | ListCode::Pairs { code, .. } => {
+                self.codes.push(("tokens", code))
+            }
         }
         Ok(())
     }

@@ -22,8 +22,9 @@ pub mod id {
     pub const LIST_CONTEXTS: u8 = 33;
     pub const LIST_TOKENS: u8 = 34;
     pub const LIST_FLOATS: u8 = 35;
+    pub const LIST_PAIRS: u8 = 36;
 
-    pub const LISTS: [u8; 4] = [LIST_BINS, LIST_CONTEXTS, LIST_TOKENS, LIST_FLOATS];
+    pub const LISTS: [u8; 5] = [LIST_BINS, LIST_CONTEXTS, LIST_TOKENS, LIST_FLOATS, LIST_PAIRS];
 }
 
 /// About `wanted` positions below `len`, spread evenly but off any period that the data may have.

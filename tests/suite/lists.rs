@@ -54,6 +54,8 @@ fn random_kind(rng: &mut StdRng, item: &DataType) -> Kind {
                 Kind::Sparse,
                 Kind::Phrases(bound),
                 Kind::Phrases(bound),
+                Kind::Words(bound),
+                Kind::Words(500),
                 Kind::Constant,
                 Kind::Rising,
             ],
@@ -86,7 +88,7 @@ fn random_lists(
 fn lists_of_every_form_item_and_kind_come_back() {
     use DataType::*;
     let mut seen = BTreeSet::new();
-    for_each_seed(0..150, |rng| {
+    for_each_seed(0..200, |rng| {
         let types = [
             Boolean, Int8, UInt8, Int16, UInt16, Int32, UInt32, Int64, UInt64, Float16, Float32,
             Float64, Date64,
@@ -123,7 +125,7 @@ fn lists_of_every_form_item_and_kind_come_back() {
         seen.extend(codebooks(&reader));
     });
     if std::env::var_os("VLCC_SEEDS").is_none() {
-        let models = ["list-bins", "list-contexts", "list-floats", "list-tokens"];
+        let models = ["list-bins", "list-contexts", "list-floats", "list-pairs", "list-tokens"];
         let each =
             models.into_iter().flat_map(|model| [false, true].map(|lent| Some((model, lent))));
         assert_eq!(seen, each.chain([None]).collect());
@@ -153,6 +155,26 @@ fn each_kind_gets_its_model_and_is_smaller_than_with_its_items_apart() {
             assert_eq!(reader.layout().unwrap().needs_release, Some(release));
             assert_eq!(scan_all(&reader, ScanOptions::default()).unwrap()[0].column(0), &lists);
         }
+    }
+}
+
+#[test]
+fn long_lists_of_short_ids_are_pairs_unless_size_is_all() {
+    let rng = &mut seeded(5);
+    for (bound, item, len, profile, model) in [
+        (50_257, DataType::UInt16, 2048, Profile::Balanced, "list-pairs"),
+        (65_536, DataType::UInt16, 1000, Profile::Balanced, "list-pairs"),
+        (32_000, DataType::Int64, 128, Profile::Fast, "list-pairs"),
+        (50_257, DataType::UInt16, 120, Profile::Balanced, "list-tokens"),
+        (50_257, DataType::UInt16, 2048, Profile::Small, "list-tokens"),
+        (70_000, DataType::UInt32, 2048, Profile::Balanced, "list-tokens"),
+    ] {
+        let rows = 600_000 / len;
+        let lists = column(rng, Kind::Words(bound), &item, rows, len);
+        let reader =
+            open(&write_column(lists.clone(), WriteOptions::default().with_profile(profile)));
+        assert_eq!(codebooks(&reader), [Some((model, false))], "{len} ids below {bound}");
+        assert_eq!(reader.take(&Vec::from_iter(0..rows as u64)).unwrap().column(0), &lists);
     }
 }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::code::ListCode;
 use super::encoder::Encoder;
 use super::frame::{Cut, MAX_BLOCK_SHIFT, MIN_PIECE_SHIFT};
-use super::{MAX_PIECE, MAX_PIECE_SHIFT, bins, contexts, tokens};
+use super::{MAX_PIECE, MAX_PIECE_SHIFT, bins, contexts, pairs, tokens};
 use crate::bits::BitWriter;
 use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
@@ -20,6 +20,12 @@ const LEAST_PIECE_BITS: f32 = 3072.0;
 const LEAST_BLOCK_BITS: f32 = 384.0;
 /// What a token takes in its table, roughly.
 const BITS_A_TOKEN: f32 = 18.0;
+/// The same for a single id in a table of pairs, which has them all.
+const BITS_AN_ID: f32 = 4.0;
+/// From this many items in a list on, their decoding is most of a lookup.
+const LONG_LIST: usize = 128;
+/// Pairs decode about three times as fast as tokens, for which long lists may take this much more room.
+const PAIRS_ALLOWANCE: f32 = 1.15;
 const TRIAL_ITEMS: usize = 256 << 10;
 /// A model that is slower to read than another must save this share of its size.
 const LEAST_GAIN: f32 = 0.02;
@@ -52,8 +58,8 @@ pub struct Fitted {
 }
 
 impl Fitted {
-    /// The best codebook for `items`, judged on `sample`.
-    pub fn best(items: &[i64], sample: &[&[i64]], tuning: &Tuning) -> Self {
+    /// The best codebook for these lists, judged on `sample`.
+    pub fn best(Lists { lengths, items }: Lists, sample: &[&[i64]], tuning: &Tuning) -> Self {
         let range = min_max(items);
         let fits_bytes = |bytes: &usize| {
             [range.0, range.1].iter().all(|key| matches!(key >> (8 * bytes - 1), -1 | 0))
@@ -62,8 +68,11 @@ impl Fitted {
         let judge = |code: ListCode, encoder, tokens: Option<[Numbers; 2]>| {
             let mut table = Vec::new();
             code.write(&mut table);
-            let token_bits =
-                tokens.as_ref().map_or(0.0, |[lefts, _]| lefts.len() as f32 * BITS_A_TOKEN);
+            let token_bits = tokens.as_ref().map_or(0.0, |[_, rights]| {
+                let is_cheap = |&&is_id: &&bool| is_id && matches!(code, ListCode::Pairs { .. });
+                let ids = rights.nulls.iter().filter(is_cheap).count();
+                ids as f32 * BITS_AN_ID + (rights.len() - ids) as f32 * BITS_A_TOKEN
+            });
             let raw_bytes = if matches!(code, ListCode::Floats(_)) { float_bytes - 1 } else { 0 };
             let mut fitted = Self { code, encoder, raw_bytes, tokens, bits: 0.0, cost: 0.0 };
             fitted.bits = fitted.bits_for(sample).expect("a codebook spells its own items");
@@ -83,22 +92,30 @@ impl Fitted {
         let contexts = contexts::fit(items, range, &stretches);
         let contexts =
             contexts.map(|(codes, encoder)| judge(ListCode::Contexts(codes), encoder, None));
-        let learn = |training_symbols: usize| {
-            let (pieces, tuning) =
-                (sample_of(items, items.len()), Tuning { training_symbols, ..*tuning });
-            let (code, encoder, table) = tokens::fit(&pieces, range, &tuning)?;
-            Some(judge(code, encoder, Some(table)))
-        };
+        let pieces = sample_of(items, items.len());
+        let judge_table = |(code, encoder, table)| judge(code, encoder, Some(table));
         // Of few values, only text gains by tokens, and a little of it shows that.
         let is_hopeless = contexts.as_ref().is_some_and(|contexts| {
-            learn(TRIAL_ITEMS).is_none_or(|trial| trial.bits > contexts.bits)
+            let tuning = &Tuning { training_symbols: TRIAL_ITEMS, ..*tuning };
+            let fit = |chains| judge_table(tokens::fit(chains, &pieces, tuning));
+            tokens::learn(&pieces, range, tuning).is_none_or(|it| fit(it).bits > contexts.bits)
         });
-        let tokens = if is_hopeless { None } else { learn(tuning.training_symbols) };
+        let chains = if is_hopeless { None } else { tokens::learn(&pieces, range, tuning) };
+        let is_long = items.len() >= LONG_LIST * lengths.len() && !tuning.is_thorough();
+        let pairs = chains.as_ref().filter(|_| is_long);
+        let pairs = pairs.and_then(|it| pairs::fit(it, &pieces, range.1, tuning)).map(judge_table);
+        let tokens = chains.map(|chains| judge_table(tokens::fit(chains, &pieces, tuning)));
         let better = |best: Self, slower: Self| {
             if slower.cost < best.cost * (1.0 - LEAST_GAIN) { slower } else { best }
         };
         let by_speed = floats.into_iter().chain([bins]).chain(contexts).chain(tokens);
-        by_speed.reduce(better).expect("bins spell any items")
+        let best = by_speed.reduce(better).expect("bins spell any items");
+        let allowance = match best.code {
+            ListCode::Tokens { .. } => PAIRS_ALLOWANCE,
+            ListCode::Bins { .. } => 1.0 + LEAST_GAIN,
+            _ => 0.0,
+        };
+        pairs.filter(|pairs| pairs.cost < best.cost * allowance).unwrap_or(best)
     }
 
     /// Whether it makes nothing of items that repeat.

@@ -21,6 +21,11 @@ pub enum ListCode {
         base: i64,
         code: BinCode,
     },
+    /// The chunk's tokens are one or two items, less `base`.
+    Pairs {
+        base: i64,
+        code: BinCode,
+    },
 }
 
 impl ListCode {
@@ -30,6 +35,7 @@ impl ListCode {
             Self::Contexts(_) => id::LIST_CONTEXTS,
             Self::Floats(_) => id::LIST_FLOATS,
             Self::Tokens { .. } => id::LIST_TOKENS,
+            Self::Pairs { .. } => id::LIST_PAIRS,
         }
     }
 
@@ -41,7 +47,7 @@ impl ListCode {
             }
             Self::Contexts(codes) => codes.write(table),
             Self::Floats(codes) => codes.codes.iter().for_each(|code| code.write(table)),
-            Self::Tokens { base, code } => {
+            Self::Tokens { base, code } | Self::Pairs { base, code } => {
                 table.put_signed(*base);
                 code.write(table);
             }
@@ -61,6 +67,7 @@ impl ListCode {
                 Vec::new(),
                 table,
             )?),
+            id::LIST_PAIRS => Self::Pairs { base: table.signed()?, code: BinCode::read(table)? },
             _ => Self::Tokens { base: table.signed()?, code: BinCode::read(table)? },
         })
     }

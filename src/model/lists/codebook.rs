@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Keys, ListCode, Piece, bins, contexts, tokens};
+use super::{Keys, ListCode, Piece, bins, contexts, pairs, tokens};
 use crate::error::Checked;
 use crate::model::numbers::Numbers;
 
@@ -14,6 +14,7 @@ pub enum Codebook {
     Bins { dropped: u32, table: bins::Table },
     Contexts(contexts::Table),
     Tokens { table: bins::Table, spellings: tokens::Spellings },
+    Pairs(pairs::Table),
 }
 
 impl Codebook {
@@ -28,6 +29,9 @@ impl Codebook {
             ListCode::Tokens { base, code } => {
                 let spellings = tokens::Spellings::new(base, &code, &tokens()?)?;
                 Self::Tokens { table: bins::Table::new(&code)?, spellings }
+            }
+            ListCode::Pairs { base, code } => {
+                Self::Pairs(pairs::Table::new(base, &code, &tokens()?)?)
             }
         })
     }
@@ -50,6 +54,7 @@ impl Codebook {
             },
             Self::Contexts(table) => table.decode(bytes, pieces, &mut put),
             Self::Tokens { table, spellings } => spellings.decode(table, bytes, pieces, &mut put),
+            Self::Pairs(table) => table.decode(bytes, pieces, &mut put),
         }
     }
 }

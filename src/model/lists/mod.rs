@@ -13,6 +13,7 @@ mod encoder;
 mod frame;
 mod keys;
 mod lanes;
+mod pairs;
 mod tokens;
 
 use once_cell::race::OnceBox;

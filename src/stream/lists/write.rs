@@ -18,6 +18,8 @@ const SAMPLE_ITEMS: usize = 48 << 10;
 const LEAST_ITEMS: usize = 128;
 /// Joined lists are much faster to read, which is worth this share of their size.
 const ALLOWANCE: f32 = 1.02;
+/// And these bits for each item, which matters for masks, whose items take none.
+const ITEM_ALLOWANCE: f32 = 0.02;
 /// A new codebook is tried once an item takes less or more than this share of what it did.
 const DRIFT: std::ops::RangeInclusive<f32> = 0.75..=1.12;
 /// After a codebook was fitted in vain, so many chunks do not try.
@@ -197,7 +199,8 @@ impl PendingLists {
         let chunk = encode_numbers(&numbers, self.meaning, tuning);
         let ends =
             if let Sizing::Ends { .. } = self.sizing { bits_of(&first.sequences) } else { 0.0 };
-        ALLOWANCE * (bits_of(&chunk.sequences) / numbers.len() as f32 * count as f32 + ends)
+        let item_bits = bits_of(&chunk.sequences) / numbers.len() as f32 + ITEM_ALLOWANCE;
+        ALLOWANCE * (item_bits * count as f32 + ends)
     }
 }
 
@@ -260,7 +263,7 @@ impl Lender {
         if borrowed.is_some() || is_tiny {
             return borrowed;
         }
-        let mut fitted = Fitted::best(items, &sample, tuning);
+        let mut fitted = Fitted::best(lists, &sample, tuning);
         if let borrowed @ Some(_) = borrowing(&|_, bits| bits <= fitted.cost) {
             return borrowed;
         }

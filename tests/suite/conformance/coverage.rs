@@ -13,8 +13,8 @@ use crate::support::cell::visit_fields;
 const WANTED: [(&str, &str); 17] = [
     ("model", "bins runs tuples raw tokens zstd"),
     ("step", "decimal-floats exceptions widened-floats scale delta null front-coding"),
-    ("list model", "list-bins list-contexts list-tokens list-floats"),
-    ("list model that borrows", "list-bins list-contexts list-tokens list-floats"),
+    ("list model", "list-bins list-contexts list-tokens list-floats list-pairs"),
+    ("list model that borrows", "list-bins list-contexts list-tokens list-floats list-pairs"),
     ("list step", "pieces raw-bytes borrowed-codebook dropped-bits"),
     ("list chunk", "joined joined-with-tokens with-several-lists-a-block dependent-that-borrows"),
     ("model after delta", "bins runs tuples"),

@@ -6,7 +6,8 @@ use vlcc::{Code, PageSettings, WriteOptions};
 
 use super::{Rejected, dependents, lists, models};
 use crate::dictionaries::dictionary;
-use crate::support::parts::{Parts, blob, varint};
+use crate::random::lists::variable;
+use crate::support::parts::{Parts, Sequence, blob, varint};
 use crate::support::{Table, shared};
 
 fn letters() -> Table {
@@ -189,12 +190,21 @@ fn wrong_pages() -> Vec<Case> {
 }
 
 fn wrong_lists() -> Vec<Case> {
-    let (ones, tokens) = (joined("constant"), joined("tokens"));
+    let [ones, tokens, pairs] = ["constant", "tokens", "pairs"].map(joined);
     // Lists of `items` each, in pieces of 32, and what follows the frame's sizes.
     let table = |items: u8, rest: &[u8]| [&[items, 0, 5, 0, 0], rest].concat();
     // No dropped bits, and the one bin 1..2^width.
     let fixed = |width: &[u8]| [&[0, 0, 0, 1, 2], width].concat();
     let with_table = |table: Vec<u8>| ones.edited(|file| file.lists().table = table);
+    let zeros = parts_of(variable::<Int8Type>(vec![Some(vec![0; 40]); 5]));
+    let zero = &parts_of(shared(Int8Array::from(vec![0]))).chunks[0].sequences[0];
+    let with_one_pair = |parts: &Parts| {
+        let mut file = parts.clone();
+        file.lists().header[0] = 36;
+        file.chunks[0].sequences.truncate(2);
+        file.chunks[0].sequences.extend([3, 4].map(|role| Sequence { role, ..zero.clone() }));
+        file.bytes()
+    };
     vec![
         ("list-lender", "codebook that is not there", with_table(table(40, &[2]))),
         ("list-lender-borrows", "itself borrowed", with_table(table(40, &[1]))),
@@ -214,6 +224,14 @@ fn wrong_lists() -> Vec<Case> {
             "list-token-table",
             "lacks its token table",
             tokens.edited(|file| file.chunks[0].sequences.truncate(2)),
+        ),
+        // Its dropped bits are taken for a base.
+        ("list-pairs-code", "16 equal words", with_one_pair(&zeros)),
+        ("list-pairs-table", "passes its token table", with_one_pair(&pairs)),
+        (
+            "list-pairs-letters",
+            "letters do not fit",
+            pairs.edited(|file| file.lists().payload[100..200].fill(0)),
         ),
     ]
 }

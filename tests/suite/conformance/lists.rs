@@ -46,6 +46,9 @@ pub fn all() -> Vec<(&'static str, Vec<ArrayRef>, WriteOptions)> {
         let id = |id| id as i32 - 100 + offset * i32::from(id % 5 == 0 && id % 7 == 0);
         variable::<Int32Type>(rows(seed, Kind::Phrases(900), lengths, id))
     };
+    let words = |seed, lengths: &[i32]| {
+        variable::<Int16Type>(rows(seed, Kind::Words(500), lengths, |id| id as i16 - 100))
+    };
     let flags = |seed| {
         let flags = rows(seed, Kind::Sparse, &[1000; 4], |pixel| Some(pixel > 0));
         let mut lists = ListBuilder::new(BooleanBuilder::new());
@@ -108,6 +111,7 @@ pub fn all() -> Vec<(&'static str, Vec<ArrayRef>, WriteOptions)> {
                 sentences(11, &[60, 39, 0, 1, -1, 20], 1),
             ],
         ),
+        ("pairs", vec![words(16, &[1100, -1, 1, 0, 1600]), words(17, &[33, 700, -1, 64])]),
         (
             "views",
             vec![

@@ -15,6 +15,8 @@ pub enum Kind {
     Sparse,
     /// Ids below this bound, in phrases that recur.
     Phrases(i64),
+    /// Ids below this bound. Few are frequent, and some have one that mostly follows them.
+    Words(i64),
     /// Sums of small steps.
     Rising,
 }
@@ -37,6 +39,11 @@ pub fn items(rng: &mut StdRng, kind: Kind, len: usize) -> Vec<i64> {
             Kind::Phrases(bound) => {
                 let phrase = &mut seeded(skewed(rng, bound.ilog2() / 2) as u64);
                 items.extend((0..phrase.random_range(1..9)).map(|_| phrase.random_range(0..bound)));
+            }
+            Kind::Words(bound) => {
+                let rank = (bound as f64).powf(rng.random()) as i64 - 1;
+                items.push(bound - 1 - rank * 7919 % bound);
+                items.extend((rank % 4 == 0 && rng.random_bool(0.7)).then_some(rank / 2));
             }
             Kind::Rising => items.push(items.last().unwrap_or(&0) + rng.random_range(0..1000)),
         }

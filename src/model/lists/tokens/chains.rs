@@ -6,10 +6,12 @@ use std::hint::select_unpredictable;
 use rayon::prelude::*;
 
 use crate::bits::cpu::accelerated;
-use crate::model::pairs::{Learner, MIN_USES};
+use crate::model::bins::Bin;
+use crate::model::pairs::{Learner, MIN_USES, train, uses};
+use crate::model::{Tuning, sample_positions};
 
 /// Ids lie less than two to this power above the base.
-pub const MOST_ID_BITS: u32 = 20;
+const MOST_ID_BITS: u32 = 20;
 const MOST_LINKS: usize = 1 << 16;
 const MOST_TOKEN_IDS: u8 = 64;
 /// Holds any token's number, and any id with [`FIRST`].
@@ -59,8 +61,23 @@ fn follow(slots: &[[u64; 2]], start: u32, id: u32) -> u32 {
 
 impl Chains {
     /// No links yet, for ids of up to `id_bits`.
-    pub fn new(base: i64, id_bits: u32) -> Self {
+    fn new(base: i64, id_bits: u32) -> Self {
         Self { base, roots: 1 << id_bits, links: Vec::new(), slots: vec![[u64::MAX; 2]] }
+    }
+
+    /// No links yet, but room for so many.
+    fn with_room(&self, links: usize) -> Self {
+        let slots = vec![[u64::MAX; 2]; (2 * links).next_power_of_two()];
+        Self { links: Vec::with_capacity(links), slots, ..*self }
+    }
+
+    /// Only the first so many links of two ids. Those that were learned early are the most frequent.
+    pub fn first_pairs(&self, most: usize) -> Self {
+        let mut pairs = self.with_room(most.min(self.links.len()));
+        for link in self.links.iter().filter(|link| link.len == 2).take(most) {
+            pairs.extend(link.start, link.last);
+        }
+        pairs
     }
 
     pub fn len(&self) -> usize {
@@ -165,10 +182,42 @@ impl Chains {
     }
 }
 
+/// The vocabulary of `pieces`, whose ids span `least..=greatest`, unless that is too wide.
+pub fn learn(pieces: &[&[i64]], (least, greatest): (i64, i64), tuning: &Tuning) -> Option<Chains> {
+    let items: usize = pieces.iter().map(|piece| piece.len()).sum();
+    // Later chunks may have smaller ids, and starting from zero often costs nothing.
+    let from_zero =
+        least >= 0 && Bin::spanning(0, greatest).width <= Bin::spanning(least, greatest).width;
+    let base = if from_zero { 0 } else { least };
+    let id_bits = Bin::spanning(base, greatest).width;
+    (id_bits <= MOST_ID_BITS && items >> id_bits.saturating_sub(3) > 0).then_some(())?;
+    let mut training = Training { chains: Chains::new(base, id_bits), pieces };
+    train(&mut training, pieces.len(), items, tuning);
+    Some(training.chains)
+}
+
+/// How often each token occurs in a sample of `pieces`, whose ids are all in range.
+pub fn uses_in(chains: &Chains, pieces: &[&[i64]], tuning: &Tuning) -> Vec<u64> {
+    let items: usize = pieces.iter().map(|piece| piece.len()).sum();
+    let wanted = pieces.len() as f64 * tuning.training_symbols as f64 / items as f64;
+    let sample: Vec<usize> = sample_positions(pieces.len(), wanted.ceil() as usize).collect();
+    uses(chains.len(), &parse_some(chains, pieces, &sample))
+}
+
+/// The tokens of the pieces with these numbers, in parts.
+fn parse_some(chains: &Chains, pieces: &[&[i64]], numbers: &[usize]) -> Vec<Vec<u32>> {
+    let part = |scratch: &mut (Vec<u32>, Vec<usize>), numbers: &[usize]| {
+        let pieces: Vec<&[i64]> = numbers.iter().map(|&at| pieces[at]).collect();
+        chains.parse(&pieces, &mut scratch.0, &mut scratch.1).expect("the ids are in range");
+        scratch.0.clone()
+    };
+    numbers.par_chunks(PIECES_A_PART).map_init(Default::default, part).collect()
+}
+
 /// Chains that learn from pieces whose ids are all in range.
-pub struct Training<'a> {
-    pub chains: Chains,
-    pub pieces: &'a [&'a [i64]],
+struct Training<'a> {
+    chains: Chains,
+    pieces: &'a [&'a [i64]],
 }
 
 impl Learner for Training<'_> {
@@ -179,14 +228,7 @@ impl Learner for Training<'_> {
     }
 
     fn parse(&self, values: &[usize]) -> Vec<Vec<u32>> {
-        let part = |scratch: &mut (Vec<u32>, Vec<usize>), values: &[usize]| {
-            let pieces: Vec<&[i64]> = values.iter().map(|&at| self.pieces[at]).collect();
-            self.chains
-                .parse(&pieces, &mut scratch.0, &mut scratch.1)
-                .expect("the ids are in range");
-            scratch.0.clone()
-        };
-        values.par_chunks(PIECES_A_PART).map_init(Default::default, part).collect()
+        parse_some(&self.chains, self.pieces, values)
     }
 
     fn may_join(&self, left: usize, right: usize) -> bool {
@@ -200,9 +242,7 @@ impl Learner for Training<'_> {
         for (token, link) in (old.roots..old.len()).zip(&old.links).rev() {
             passes[link.start as usize] += passes[token];
         }
-        let room = (old.links.len() + 2 * pairs.size_hint().0).min(MOST_LINKS);
-        let slots = vec![[u64::MAX; 2]; (2 * room).next_power_of_two()];
-        let mut next = Chains { links: Vec::with_capacity(room), slots, ..*old };
+        let mut next = old.with_room((old.links.len() + 2 * pairs.size_hint().0).min(MOST_LINKS));
 
         let mut renamed: Vec<Option<u32>> = (0..old.roots as u32).map(Some).collect();
         for (link, &passes) in old.links.iter().zip(&passes[old.roots..]) {

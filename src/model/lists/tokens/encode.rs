@@ -1,16 +1,15 @@
-//! Learns tokens from a chunk's ids, and gives them numbers and a code.
+//! Gives the tokens of a vocabulary numbers and a code.
 
 use std::cmp::Reverse;
 
-use super::chains::{Chains, MOST_ID_BITS, PIECES_A_PART, Training};
+use super::chains::{Chains, PIECES_A_PART, uses_in};
 use crate::bits::BitWriter;
+use crate::model::Tuning;
 use crate::model::bins::{Bin, BinCode, Histogram, few_bins};
 use crate::model::lists::bins::with_escape;
 use crate::model::lists::code::ListCode;
 use crate::model::lists::encoder::Encoder;
 use crate::model::numbers::Numbers;
-use crate::model::pairs::{Learner, train, uses};
-use crate::model::{Tuning, sample_positions};
 
 /// More would gain little, and cost more in the token table, whose lefts rise within each bin.
 const MOST_BINS: usize = 63;
@@ -22,27 +21,13 @@ struct Tokens {
     words: Vec<u32>,
 }
 
-/// A code and a token table for `pieces`, whose ids span `least..=greatest`, unless that is too wide.
+/// A code and a token table for `pieces`, which `chains` spell.
 pub fn fit(
+    chains: Chains,
     pieces: &[&[i64]],
-    (least, greatest): (i64, i64),
     tuning: &Tuning,
-) -> Option<(ListCode, Box<dyn Encoder>, [Numbers; 2])> {
-    let items: usize = pieces.iter().map(|piece| piece.len()).sum();
-    // Later chunks may have smaller ids, and starting from zero often costs nothing.
-    let from_zero =
-        least >= 0 && Bin::spanning(0, greatest).width <= Bin::spanning(least, greatest).width;
-    let base = if from_zero { 0 } else { least };
-    let id_bits = Bin::spanning(base, greatest).width;
-    (id_bits <= MOST_ID_BITS && items >> id_bits.saturating_sub(3) > 0).then_some(())?;
-
-    let mut training = Training { chains: Chains::new(base, id_bits), pieces };
-    train(&mut training, pieces.len(), items, tuning);
-    let wanted = pieces.len() as f64 * tuning.training_symbols as f64 / items as f64;
-    let sample: Vec<usize> = sample_positions(pieces.len(), wanted.ceil() as usize).collect();
-    let uses = uses(training.len(), &training.parse(&sample));
-    let chains = training.chains;
-
+) -> (ListCode, Box<dyn Encoder>, [Numbers; 2]) {
+    let (base, uses) = (chains.base, uses_in(&chains, pieces, tuning));
     // Every link needs a letter, as a parse may stop there. Ids that were not seen have the escape.
     let mut needed: Vec<bool> = uses.iter().map(|&uses| uses > 0).collect();
     needed[chains.roots..].fill(true);
@@ -56,7 +41,7 @@ pub fn fit(
     let total = entries.iter().map(|entry| entry.1).sum();
     let (bins, counts) = few_bins(&Histogram { entries, total }, MOST_BINS, BITS_A_BIN);
     let seen_once = uses[..chains.roots].iter().filter(|&&uses| uses == 1).count();
-    let escape = Bin { lower: order.len() as i64, width: id_bits };
+    let escape = Bin { lower: order.len() as i64, width: chains.roots.ilog2() };
     let code = with_escape(bins.into_iter().zip(counts).collect(), escape, seen_once as u64);
 
     let numbers = arrange(&chains, &mut order, &code);
@@ -73,7 +58,7 @@ pub fn fit(
         (word | (offset | 1 << width) << code_bits) as u32
     };
     let words = numbers.iter().map(word).collect();
-    Some((ListCode::Tokens { base, code }, Box::new(Tokens { chains, words }), table))
+    (ListCode::Tokens { base, code }, Box::new(Tokens { chains, words }), table)
 }
 
 /// The tokens of one bin cost the same, so they are put in the order in which their lefts rise and

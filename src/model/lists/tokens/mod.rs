@@ -7,6 +7,7 @@ mod chains;
 mod decode;
 mod encode;
 
+pub use chains::{Chains, PIECES_A_PART, learn, uses_in};
 pub use decode::Spellings;
 pub use encode::fit;
 
