@@ -1,13 +1,15 @@
 //! Rows by key.
 
 mod add;
+mod echo;
 mod files;
 mod key;
 
 use std::fmt;
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-use arrow_array::{RecordBatch, UInt64Array, make_array};
+use arrow_array::{ArrayRef, RecordBatch, UInt64Array, make_array};
 use arrow_schema::{Field, Fields, Schema, SchemaRef};
 
 pub use add::add_index;
@@ -21,6 +23,7 @@ use crate::error::{Checked, Error, Fault, Result};
 use crate::key_index::Probes;
 use crate::reader::{ColumnKey, Reader};
 use crate::spare::{self, Reusable, Spare};
+use echo::Echo;
 use files::{IndexedFile, IndexedFiles};
 
 /// So many keys go through their stages together, unless each has to ask a great many files.
@@ -58,6 +61,7 @@ const QUESTIONS_AT_ONCE: usize = 1 << 20;
 #[derive(Clone)]
 pub struct KeyIndex {
     table: Dataset,
+    echo: Arc<OnceLock<Option<Echo>>>,
     /// Which of the table's stacks has the key.
     stack: usize,
     indexed: Arc<IndexedFiles>,
@@ -100,7 +104,7 @@ impl Dataset {
         };
         let stack = self.searched.iter().position(|it| it.project([first]).is_ok()).unwrap_or(0);
         let indexed = IndexedFiles::new(self.searched[stack].project(&names)?)?.into();
-        Ok(KeyIndex { table: self.clone(), stack, indexed })
+        Ok(KeyIndex { table: self.clone(), echo: Arc::default(), stack, indexed })
     }
 }
 
@@ -122,7 +126,7 @@ impl KeyIndex {
 
     /// The same index, for these columns of the table.
     pub fn project(&self, columns: impl IntoIterator<Item = impl ColumnKey>) -> Result<Self> {
-        Ok(Self { table: self.table.project(columns)?, ..self.clone() })
+        Ok(Self { table: self.table.project(columns)?, echo: Arc::default(), ..self.clone() })
     }
 
     /// The number of the first row that holds a key. In a local file it does not allocate, but for
@@ -148,7 +152,18 @@ impl KeyIndex {
 
     /// The first row that holds each key, in this order. Where a key is absent, all columns are null.
     pub fn take<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<RecordBatch> {
-        self.take_found(&self.first_rows(keys, true)?)
+        let mut bytes = Vec::new();
+        let keys = self.encode_all(keys, &mut bytes)?;
+        let rows = self.first_rows_of(&keys, true)?;
+        let columns = match self.echo.get_or_init(|| Echo::new(&self.table, self.key_fields())) {
+            None => take_found(&self.table, &rows)?,
+            Some(echo) => {
+                let mut columns = take_found(&echo.others, &rows)?;
+                columns.insert(echo.at, echo.column(&keys, &rows)?);
+                columns
+            }
+        };
+        with_schema(self.schema()?, columns, rows.len())
     }
 
     /// The numbers of all rows that hold a key, rising.
@@ -235,15 +250,26 @@ impl KeyIndex {
         keys: impl IntoIterator<Item = impl Key<'a>>,
         prefetch: bool,
     ) -> Result<Vec<Option<u64>>> {
-        let (mut bytes, mut places) = (Vec::new(), Vec::new());
+        self.first_rows_of(&self.encode_all(keys, &mut Vec::new())?, prefetch)
+    }
+
+    /// [`Self::encode`] for each key.
+    fn encode_all<'a, 'b>(
+        &self,
+        keys: impl IntoIterator<Item = impl Key<'a>>,
+        bytes: &'b mut Vec<u8>,
+    ) -> Result<Vec<Option<&'b [u8]>>> {
+        let mut places: Vec<Option<Range<usize>>> = Vec::new();
         for key in keys {
             let start = bytes.len();
-            places
-                .push(self.encode(key.parts().as_ref(), &mut bytes)?.map(|()| start..bytes.len()));
+            places.push(self.encode(key.parts().as_ref(), bytes)?.map(|()| start..bytes.len()));
         }
-        let keys = Vec::from_iter(places.into_iter().map(|place| Some(&bytes[place?])));
+        Ok(Vec::from_iter(places.into_iter().map(|place| Some(&bytes[place?]))))
+    }
+
+    fn first_rows_of(&self, keys: &[Option<&[u8]>], prefetch: bool) -> Result<Vec<Option<u64>>> {
         let mut rows = vec![None; keys.len()];
-        self.search(&keys, prefetch, false, |key, row| _ = rows[key].get_or_insert(row))?;
+        self.search(keys, prefetch, false, |key, row| _ = rows[key].get_or_insert(row))?;
         Ok(rows)
     }
 
@@ -309,22 +335,22 @@ impl KeyIndex {
         }
         Ok(found)
     }
+}
 
-    fn take_found(&self, rows: &[Option<u64>]) -> Result<RecordBatch> {
-        let present = Vec::from_iter(rows.iter().flatten().copied());
-        let (schema, mut columns, _) = self.table.take(&present)?.into_parts();
-        if present.len() < rows.len() {
-            let mut next = 0..;
-            let place =
-                |row: &Option<u64>| row.and_then(|_| next.next()).map_or((1, 0), |at| (0, at));
-            let places = Vec::from_iter(rows.iter().map(place));
-            for (column, field) in columns.iter_mut().zip(schema.fields()) {
-                let spread = with_nulls(column.to_data(), &places);
-                *column = make_array(spread.map_err(|fault| fault.in_column(field.name()))?);
-            }
+/// The columns of these rows, with nulls for those that are absent.
+fn take_found(table: &Dataset, rows: &[Option<u64>]) -> Result<Vec<ArrayRef>> {
+    let present = Vec::from_iter(rows.iter().flatten().copied());
+    let (schema, mut columns, _) = table.take(&present)?.into_parts();
+    if present.len() < rows.len() {
+        let mut next = 0..;
+        let place = |row: &Option<u64>| row.and_then(|_| next.next()).map_or((1, 0), |at| (0, at));
+        let places = Vec::from_iter(rows.iter().map(place));
+        for (column, field) in columns.iter_mut().zip(schema.fields()) {
+            let spread = with_nulls(column.to_data(), &places);
+            *column = make_array(spread.map_err(|fault| fault.in_column(field.name()))?);
         }
-        with_schema(nullable(&schema), columns, rows.len())
     }
+    Ok(columns)
 }
 
 fn nullable(schema: &SchemaRef) -> SchemaRef {
