@@ -55,6 +55,8 @@ thread_local! {
     pub static FORCE_PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
+pub const LINE_BYTES: usize = 64;
+
 /// Starts loading the cache line that holds `items[at]`, if there is one.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], at: usize) {
@@ -76,7 +78,6 @@ fn prefetch_address(address: *const u8) {
 /// Starts loading all of `items`.
 #[inline(always)]
 pub fn prefetch_all<T>(items: &[T]) {
-    const LINE_BYTES: usize = 64;
     let start = items.as_ptr().cast::<u8>();
     // One more than the size needs, as a count that depends on the alignment is hard to predict.
     for line in 0..size_of_val(items).div_ceil(LINE_BYTES) + usize::from(!items.is_empty()) {

@@ -188,6 +188,10 @@ impl Hashed {
         body: &'a Body,
         hash: u64,
     ) -> Checked<Candidates<'a>> {
+        // Where the block would lie if all were equally full. The processor then finds that part of
+        // memory while the directory is on its way.
+        let all_blocks = self.block_start(self.blocks, self.entries);
+        body.prefetch(source, ((u128::from(hash) * u128::from(all_blocks)) >> 64) as u64);
         self.candidates_in(source, body, self.approach(source, body, hash)?, hash)
     }
 

@@ -280,7 +280,7 @@ impl<'a> Survey<'a> {
         let coding = Coding::new(&page, table.as_ref().unwrap_or(&Table::default()));
         let usable = match setting.holds {
             Some(Holds::Numbers) => NumberPage::new(source, page).map(drop),
-            Some(Holds::Strings) => StringPage::new(source, page).map(drop),
+            Some(Holds::Strings) => StringPage::new(source, page, None).map(drop),
             Some(Holds::Lists) => table.and_then(|_| ListPage::new(source, page)).map(drop),
             None => table.map(drop),
         };

@@ -206,14 +206,30 @@ impl Page {
         }
     }
 
-    /// Starts loading the index for value `at`, and the payload where it would lie if all values
-    /// were equally long. Even a guess that misses mostly finds the right page of memory.
+    /// Where in the body value `at` would lie if all values were equally long.
+    #[inline(always)]
+    fn likely_place(&self, at: usize) -> usize {
+        self.payload_start + ((at as u64 * self.mean_bytes) >> 16) as usize
+    }
+
+    /// Starts loading the payload on both sides of a value's likely place.
+    #[inline(always)]
+    pub fn prefetch_around(&self, source: &Source, at: usize) {
+        if let Source::Memory(file) = source {
+            let guess = self.body.offset as usize + self.likely_place(at);
+            cpu::prefetch(file, guess.wrapping_sub(cpu::LINE_BYTES));
+            cpu::prefetch(file, guess + cpu::LINE_BYTES);
+        }
+    }
+
+    /// Starts loading the index for value `at`, and the payload at its likely place. Even a guess that
+    /// misses mostly finds the right page of memory.
     #[inline(always)]
     pub fn prefetch_lookup(&self, source: &Source, at: usize) {
         if let Source::Memory(file) = source {
             let (body, block) = (self.body.offset as usize, at >> self.block_shift);
             let index = self.index.bytes_for(block..block + 1);
-            let guess = self.payload_start + ((at as u64 * self.mean_bytes) >> 16) as usize;
+            let guess = self.likely_place(at);
             cpu::prefetch(file, body + guess);
             self.body.prefetch_flag(guess);
             if !index.is_empty() {

@@ -1,6 +1,7 @@
 //! A row of pages, each opened when it is first needed.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use once_cell::race::OnceBox;
 
@@ -25,7 +26,8 @@ const MOST_PREFETCHED: usize = 512;
 
 /// A page together with its model's decode tables.
 pub trait OpenPage: Sized {
-    fn new(source: &Source, page: Page) -> Checked<Self>;
+    /// It may share tables with an `open` page of its sequence.
+    fn new(source: &Source, page: Page, open: Option<&Self>) -> Checked<Self>;
     fn page(&self) -> &Page;
 
     /// The addresses that a lookup of value `at` reads.
@@ -36,7 +38,7 @@ pub trait OpenPage: Sized {
 }
 
 impl OpenPage for NumberPage {
-    fn new(source: &Source, page: Page) -> Checked<Self> {
+    fn new(source: &Source, page: Page, _: Option<&Self>) -> Checked<Self> {
         Self::new(source, page)
     }
 
@@ -51,8 +53,8 @@ impl OpenPage for NumberPage {
 }
 
 impl OpenPage for StringPage {
-    fn new(source: &Source, page: Page) -> Checked<Self> {
-        Self::new(source, page)
+    fn new(source: &Source, page: Page, open: Option<&Self>) -> Checked<Self> {
+        Self::new(source, page, open)
     }
 
     fn page(&self) -> &Page {
@@ -61,7 +63,7 @@ impl OpenPage for StringPage {
 }
 
 impl OpenPage for ListPage {
-    fn new(source: &Source, page: Page) -> Checked<Self> {
+    fn new(source: &Source, page: Page, _: Option<&Self>) -> Checked<Self> {
         Self::new(source, page)
     }
 
@@ -77,6 +79,7 @@ pub struct Sequence<P> {
     /// Whether it is one page, and that has no payload.
     pub(super) is_blank: bool,
     pages: Box<[OnceBox<P>]>,
+    last_opened: AtomicUsize,
 }
 
 /// The part of a selection that lies in one page.
@@ -94,7 +97,7 @@ impl<P: OpenPage> Sequence<P> {
         let pages = header.pages.iter().map(|_| OnceBox::new()).collect();
         let is_blank = matches!(header.pages[..], [Extent { payload: 0, .. }]);
         let SequenceHeader { len, page_shift, pages: extents, .. } = header;
-        Self { len, page_shift, extents: extents.into(), is_blank, pages }
+        Self { len, page_shift, extents: extents.into(), is_blank, pages, last_opened: 0.into() }
     }
 
     pub(super) fn values_of(&self, number: usize) -> Range<u64> {
@@ -127,7 +130,7 @@ impl<P: OpenPage> Sequence<P> {
             // Its checksums, and a decode table that grows with its code.
             let Extent { header, table, .. } = self.extents[number];
             tally::add(size_of::<P>() as u64 + 2 * header + (32 * table).min(12 << 10));
-            P::new(source, page).map(Box::new)
+            P::new(source, page, self.opened(self.last_opened.swap(number, Relaxed))).map(Box::new)
         })
     }
 

@@ -6,6 +6,7 @@ pub mod tokens;
 pub mod zstd;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use choose::{EncodedStrings, encode};
 
@@ -114,15 +115,20 @@ pub struct StringPage {
 
 pub enum StringModel {
     Raw,
-    Tokens(tokens::TokenDecoder),
+    Tokens(Arc<tokens::TokenDecoder>),
     Zstd,
 }
 
 impl StringPage {
-    pub fn new(source: &Source, page: Page) -> Checked<Self> {
+    /// `other` is any page of the same chunk.
+    pub fn new(source: &Source, page: Page, other: Option<&Self>) -> Checked<Self> {
+        let known = other.and_then(|other| match &other.model {
+            StringModel::Tokens(decoder) => Some(decoder),
+            _ => None,
+        });
         let model = match page.model {
             id::RAW => StringModel::Raw,
-            id::TOKENS => StringModel::Tokens(tokens::TokenDecoder::read(source, &page)?),
+            id::TOKENS => StringModel::Tokens(tokens::TokenDecoder::read(source, &page, known)?),
             id::ZSTD => StringModel::Zstd,
             other => return Err(Fault::unsupported(format!("string model {other}"))),
         };
@@ -138,6 +144,7 @@ impl StringPage {
     #[inline(always)]
     pub fn prefetch_lookup(&self, source: &Source, at: usize) {
         self.page.prefetch_lookup(source, at);
+        self.page.prefetch_around(source, at);
         if let StringModel::Tokens(decoder) = &self.model {
             decoder.code.prefetch_entries();
         }

@@ -1,15 +1,18 @@
 //! Reads values from a page of tokens.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::bulk::Strip;
+use super::flat::Spelling;
 use super::spell::Unspelled;
-use super::{Layout, MAX_FRONT_CODED_SHIFT, Table};
+use super::{FlatTable, Layout, MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, low_bits};
+use crate::bits::{ByteReader, Tail, low_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Letters};
-use crate::model::strings::{Strings, over_limit};
+use crate::model::pairs::unknown_token;
+use crate::model::strings::{SHORT_COPY, Strings, over_limit};
 use crate::page::{Page, Span};
 use crate::source::Source;
 use crate::spare::{self, Spare};
@@ -17,10 +20,13 @@ use crate::spare::{self, Spare};
 /// Room for so many values or more is reserved by a guess at their size.
 const GUESSED_VALUES: usize = 32;
 const MAX_GUESSED_BYTES: usize = 4 << 20;
+const TOKENS_IN_FLIGHT: usize = 16;
 
 pub struct TokenDecoder {
     pub layout: Layout,
     pub code: BinDecoder,
+    /// The code table that it was made from.
+    table: Box<[u8]>,
 }
 
 /// One block, from its next token on.
@@ -49,6 +55,13 @@ impl Block<'_> {
 
     #[inline(always)]
     fn skip_values(&mut self, mut count: usize) -> Checked<()> {
+        if let Some(code) = self.letters.narrow() {
+            let closes = |token: i64| usize::from(token as u64 >= self.layout.first_closing);
+            while count >= 2 && self.position <= self.end {
+                let [first, second] = code.next_two(&mut self.position);
+                count -= closes(first) + closes(second);
+            }
+        }
         while count > 0 {
             count -= usize::from(self.next()?.1);
         }
@@ -70,10 +83,32 @@ impl Block<'_> {
 
     #[inline(always)]
     fn append_rest(&mut self, table: Table, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
-        match self.append_until(table, out, limit.saturating_add(1))? && out.len() <= limit {
-            true => Ok(()),
-            false => Err(over_limit()),
+        let mut has_closed = false;
+        while !has_closed && out.len() <= limit {
+            has_closed = match table {
+                Table::Flat(flat) => self.append_some(flat, out)?,
+                Table::Pairs(_) => self.append_until(table, out, limit.saturating_add(1))?,
+            };
         }
+        if out.len() <= limit { Ok(()) } else { Err(over_limit()) }
+    }
+
+    /// Finds the next few tokens before it appends any, so that their cache misses overlap. Tells
+    /// whether the last one closed its value.
+    #[inline(always)]
+    fn append_some(&mut self, table: &FlatTable, out: &mut Vec<u8>) -> Checked<bool> {
+        let (table, mut found) = (table.speller(), [Spelling::default(); TOKENS_IN_FLIGHT]);
+        let (mut count, mut bytes, mut has_closed) = (0, 0, false);
+        while !has_closed && count < TOKENS_IN_FLIGHT {
+            let token;
+            (token, has_closed) = self.next()?;
+            found[count] = table.find(token).ok_or_else(unknown_token)?;
+            table.prefetch(found[count]);
+            (count, bytes) = (count + 1, bytes + found[count].len());
+        }
+        let mut out = Tail::new(out, bytes + SHORT_COPY);
+        found[..count].iter().for_each(|&spelling| table.write(spelling, &mut out));
+        Ok(has_closed)
     }
 
     /// Appends the value at `place`. Of the values before it, only the bytes that it inherits
@@ -141,16 +176,25 @@ impl Block<'_> {
 }
 
 impl TokenDecoder {
-    pub fn read(source: &Source, page: &Page) -> Checked<Self> {
+    /// Gives the `known` one if the page has the same code table, as those of a chunk mostly do. Lookups
+    /// then find one decode table in the cache, and not one for each page.
+    pub fn read(source: &Source, page: &Page, known: Option<&Arc<Self>>) -> Checked<Arc<Self>> {
         let table = page.table(source)?;
-        let mut table = ByteReader::new(table.whole_bytes());
-        let layout = Layout::read(&mut table)?;
-        let code = BinDecoder::new(&BinCode::read(&mut table)?);
+        let decoder = match known.filter(|known| *known.table == *table.whole_bytes()) {
+            Some(known) => known.clone(),
+            None => {
+                let bytes = &mut ByteReader::new(table.whole_bytes());
+                let (layout, code) =
+                    (Layout::read(bytes)?, BinDecoder::new(&BinCode::read(bytes)?));
+                Arc::new(Self { layout, code, table: table.whole_bytes().into() })
+            }
+        };
+        let Self { layout, code, .. } = &*decoder;
         ensure!(page.unit_shift == 0, "a page of tokens does not count in bits");
         ensure!(code.fixed().is_none_or(|bin| bin.width > 0), "tokens take no bits");
         let short_blocks = page.block_shift <= MAX_FRONT_CODED_SHIFT;
         ensure!(short_blocks || layout.prefix_bits == 0, "front-coded blocks are too long");
-        Ok(Self { layout, code })
+        Ok(decoder)
     }
 
     #[inline(always)]
