@@ -66,6 +66,21 @@ impl<'a, T: Copy> Tail<'a, T> {
         }
     }
 
+    /// [`Self::put_all`], for items that come in groups of arrays.
+    #[inline(always)]
+    pub fn put_groups<const N: usize, const M: usize>(
+        &mut self,
+        groups: impl ExactSizeIterator<Item = [[T; N]; M]>,
+    ) {
+        let count = groups.len();
+        assert!(count <= (self.capacity - self.len) / (N * M));
+        for (_, group) in (0..count).zip(groups) {
+            // SAFETY: so many groups fit the capacity, and an array is laid out as its items are.
+            unsafe { self.start.add(self.len).cast::<[[T; N]; M]>().write(group) };
+            self.len += N * M;
+        }
+    }
+
     /// Appends `count` items from `start` on in the vector itself.
     #[inline(always)]
     pub fn put_again(&mut self, start: usize, count: usize) {

@@ -136,13 +136,17 @@ fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) 
     .into()
 }
 
+#[inline]
 fn primitive_array<T: ArrowPrimitiveType>(
     values: Buffer,
     nulls: Option<NullBuffer>,
     data_type: &DataType,
 ) -> ArrayRef {
     use DataType::*;
-    let array = PrimitiveArray::<T>::new(ScalarBuffer::from(values), nulls);
+    let values = ScalarBuffer::from(values);
+    assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() == values.len()));
+    // SAFETY: the line above is all that Arrow asks. Its own check costs a single row a tenth more.
+    let array = unsafe { PrimitiveArray::<T>::new_unchecked(values, nulls) };
     match data_type {
         Timestamp(_, Some(_)) | Decimal32(..) | Decimal64(..) | Decimal128(..) | Decimal256(..) => {
             Arc::new(array.with_data_type(data_type.clone()))
@@ -152,6 +156,7 @@ fn primitive_array<T: ArrowPrimitiveType>(
 }
 
 /// The array of a primitive type that has these values.
+#[inline(always)]
 pub fn array_of_values(
     data_type: &DataType,
     values: Buffer,

@@ -327,12 +327,16 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
 
 #[inline(always)]
 pub fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
-    let mut flags = Vec::with_capacity(values.len() + 8);
-    flags.extend(values.iter().map(|value| u8::from(bit(value))));
-    flags.resize(values.len().next_multiple_of(8), 0);
     // The product moves the low bit of each flag into the top byte.
-    let pack = |&eight| (u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-    let bytes: Vec<u8> = flags.as_chunks().0.iter().map(pack).collect();
+    let pack = |values: &[T]| {
+        let mut flags = [0; 8];
+        flags.iter_mut().zip(values).for_each(|(flag, value)| *flag = u8::from(bit(value)));
+        (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+    };
+    let (eights, rest) = values.as_chunks::<8>();
+    let mut bytes = Vec::with_capacity(eights.len() + 1);
+    bytes.extend(eights.iter().map(|eight| pack(eight)));
+    bytes.push(pack(rest));
     BooleanBuffer::new(Buffer::from_vec(bytes), 0, values.len())
 }
 

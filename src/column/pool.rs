@@ -69,20 +69,27 @@ impl Pool {
         context: &mut Context,
     ) -> Checked<(Vec<u8>, Vec<O>)> {
         let places = self.places(ranks);
-        let (mut bytes, mut offsets) = (Vec::new(), vec![O::usize_as(0); places.len() + 1]);
-        let ends = &mut offsets[1..];
+        let (mut bytes, mut offsets) = (Vec::new(), Vec::with_capacity(places.len() + 1));
+        offsets.push(O::usize_as(0));
+        let ends = &mut offsets;
         match self {
             Self::Short { slots, longest, is_even } => {
                 // Hardly more than the ranks take, which have been charged for.
                 let room = places.len().saturating_mul(*longest).saturating_add(SLOT_BYTES);
                 bytes.try_reserve_exact(room)?;
-                if slots.len() > CACHED_SLOTS {
-                    copy_short::<O, true>(slots, &places, &mut bytes, ends);
-                } else if *is_even && ranks.nulls.is_empty() {
-                    copy_even(slots, *longest, &places, &mut bytes, ends);
-                } else {
-                    copy_short::<O, false>(slots, &places, &mut bytes, ends);
-                }
+                // A copy that straddles two halves of a cache line is slow, so short ones gain.
+                let copy = match (*longest, *is_even && ranks.nulls.is_empty()) {
+                    (..=8, _) if slots.len() > CACHED_SLOTS => copy_short::<O, 8, true>,
+                    _ if slots.len() > CACHED_SLOTS => copy_short::<O, SLOT_BYTES, true>,
+                    (1, true) => copy_even::<O, 1>,
+                    (2, true) => copy_even::<O, 2>,
+                    (3, true) => copy_even::<O, 3>,
+                    (4, true) => copy_even::<O, 4>,
+                    (..=4, _) => copy_short::<O, 4, false>,
+                    (..=8, _) => copy_short::<O, 8, false>,
+                    _ => copy_short::<O, SLOT_BYTES, false>,
+                };
+                copy(slots, &places, &mut bytes, ends);
                 admit::<O>(bytes.len(), context)?;
             }
             Self::Long { entries, spans } => {
@@ -106,45 +113,46 @@ fn admit<O: ArrowNativeType>(bytes: usize, context: &mut Context) -> Checked<()>
     context.charge(bytes as u64)
 }
 
+/// For entries of up to `WIDTH` bytes.
 #[inline(never)]
-fn copy_short<O: ArrowNativeType, const PREFETCH: bool>(
+fn copy_short<O: ArrowNativeType, const WIDTH: usize, const PREFETCH: bool>(
     slots: &[[u8; SLOT_BYTES]],
     places: &[i64],
     to: &mut Vec<u8>,
-    ends: &mut [O],
+    ends: &mut Vec<O>,
 ) {
     let mut to = Tail::new(to, 0);
-    for (at, (&place, end)) in places.iter().zip(ends).enumerate() {
+    Tail::new(ends, 0).put_all(places.iter().enumerate().map(|(at, &place)| {
         if PREFETCH && let Some(&later) = places.get(at + AHEAD) {
             prefetch(slots, later as usize);
         }
         let slot = &slots[place as usize];
-        to.put_first(slot, usize::from(slot[SLOT_BYTES - 1]));
-        *end = O::usize_as(to.len());
-    }
+        to.put_first(&slot[..WIDTH], usize::from(slot[SLOT_BYTES - 1]));
+        O::usize_as(to.len())
+    }));
 }
 
-/// For entries that all have `len` bytes.
-fn copy_even<O: ArrowNativeType>(
+/// For entries that all have `LEN` bytes.
+fn copy_even<O: ArrowNativeType, const LEN: usize>(
     slots: &[[u8; SLOT_BYTES]],
-    len: usize,
     places: &[i64],
     to: &mut Vec<u8>,
-    ends: &mut [O],
+    ends: &mut Vec<O>,
 ) {
     accelerated(
         #[inline(always)]
         || {
+            let entry = |slot: &[u8; SLOT_BYTES]| *slot.first_chunk::<LEN>().expect("it is short");
             let mut to = Tail::new(to, 0);
-            let entries = places.iter().map(|&place| &slots[place as usize]);
-            match len {
-                1 => to.put_all(entries.map(|slot| slot[0])),
-                2..=4 => entries.for_each(|slot| to.put_first(&slot[..4], len)),
-                _ => entries.for_each(|slot| to.put_first(slot, len)),
+            if slots.len() <= 256 {
+                // Any byte is a place in this, which spares a check.
+                let mut table = [[0; LEN]; 256];
+                table.iter_mut().zip(slots).for_each(|(to, slot)| *to = entry(slot));
+                to.put_groups(places.iter().map(|&place| [table[usize::from(place as u8)]]));
+            } else {
+                to.put_groups(places.iter().map(|&place| [entry(&slots[place as usize])]));
             }
-            for (end, count) in ends.iter_mut().zip(1..) {
-                *end = O::usize_as(count * len);
-            }
+            Tail::new(ends, 0).put_all((1..places.len() + 1).map(|count| O::usize_as(count * LEN)));
         },
     );
 }
@@ -155,10 +163,10 @@ fn copy_long<O: ArrowNativeType>(
     spans: &[(usize, usize)],
     places: &[i64],
     to: &mut Vec<u8>,
-    ends: &mut [O],
+    ends: &mut Vec<O>,
 ) {
-    let mut to = Tail::new(to, 0);
-    for (at, (&place, end)) in places.iter().zip(ends).enumerate() {
+    let (mut to, mut ends) = (Tail::new(to, 0), Tail::new(ends, 0));
+    for (at, &place) in places.iter().enumerate() {
         if let Some(&later) = places.get(at + AHEAD) {
             let (start, len) = spans[later as usize];
             prefetch(from, start);
@@ -167,6 +175,6 @@ fn copy_long<O: ArrowNativeType>(
         }
         let (start, len) = spans[place as usize];
         to.put_strides::<SHORT_COPY>(&from[start..], len);
-        *end = O::usize_as(to.len());
+        ends.put(&[O::usize_as(to.len())]);
     }
 }

@@ -13,13 +13,13 @@ use arrow_array::types::{
 };
 use arrow_array::{ArrayRef, BooleanArray, GenericByteArray, GenericByteViewArray};
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::DataType;
 
 use super::fixed::{array_of_values, word_of_keys};
 use super::keys::{Layout, MAX_PARTS};
-use super::text_arrays::INLINE_BYTES;
-use super::{Node, invalid_array, too_many};
-use crate::error::Checked;
+use super::text_arrays::{INLINE_BYTES, checked_in_debug};
+use super::{Node, too_many};
+use crate::error::{Checked, ensure};
 use crate::source::Source;
 use crate::stream::staged::Lookups;
 use crate::stream::{Context, Picks, Selection};
@@ -82,8 +82,10 @@ pub fn read<'a>(
             }
             Found::Text { data_type, bytes, is_valid } => {
                 let bytes = text.slice_with_length(bytes.start, bytes.len());
-                text_array(data_type, |width| word(column, width), bytes, nulls(is_valid))
-                    .map_err(invalid_array)?
+                // SAFETY: `finish` made the word of these bytes.
+                unsafe {
+                    text_array(data_type, |width| word(column, width), bytes, nulls(is_valid))
+                }
             }
             Found::Other(node) => {
                 node.read(source, context, Selection::Rows(&Picks::new(&[row])))?
@@ -171,6 +173,8 @@ fn finish<'a>(
 #[inline(always)]
 fn text_word(data_type: &DataType, value: &[u8]) -> Checked<u128> {
     let len = i32::try_from(value.len()).map_err(|_| too_many("bytes"))?;
+    let is_text = || value.is_ascii() || simdutf8::basic::from_utf8(value).is_ok();
+    ensure!(!data_type.is_string() || is_text(), "a text value is not UTF-8");
     let mut word = [0; WORD_BYTES];
     match data_type {
         DataType::Utf8 | DataType::Binary => word[4..8].copy_from_slice(&len.to_ne_bytes()),
@@ -182,29 +186,32 @@ fn text_word(data_type: &DataType, value: &[u8]) -> Checked<u128> {
     Ok(u128::from_ne_bytes(word))
 }
 
-/// `word` gives the first so many bytes of what [`text_word`] made.
-fn text_array(
+/// # Safety
+/// `word` must give the first so many bytes of what [`text_word`] made of `bytes`, and any `nulls` be one.
+#[inline(always)]
+unsafe fn text_array(
     data_type: &DataType,
     word: impl Fn(usize) -> Buffer,
     bytes: Buffer,
     nulls: Option<NullBuffer>,
-) -> Result<ArrayRef, ArrowError> {
+) -> ArrayRef {
     fn plain<T: ByteArrayType>(
         word: impl Fn(usize) -> Buffer,
         bytes: Buffer,
         nulls: Option<NullBuffer>,
-    ) -> Result<ArrayRef, ArrowError> {
-        let offsets = OffsetBuffer::new(word(2 * size_of::<T::Offset>()).into());
-        Ok(Arc::new(GenericByteArray::<T>::try_new(offsets, bytes, nulls)?))
+    ) -> ArrayRef {
+        // SAFETY: the word holds zero and the value's length, and `text_word` has checked any text.
+        checked_in_debug(unsafe {
+            let offsets = OffsetBuffer::new_unchecked(word(2 * size_of::<T::Offset>()).into());
+            GenericByteArray::<T>::new_unchecked(offsets, bytes, nulls)
+        })
     }
-    fn view<T: ByteViewType>(
-        view: Buffer,
-        bytes: Buffer,
-        nulls: Option<NullBuffer>,
-    ) -> Result<ArrayRef, ArrowError> {
-        let buffers: Arc<[Buffer]> =
-            (bytes.len() > INLINE_BYTES).then_some(bytes).into_iter().collect();
-        Ok(Arc::new(GenericByteViewArray::<T>::try_new(view.into(), buffers, nulls)?))
+    fn view<T: ByteViewType>(view: Buffer, bytes: Buffer, nulls: Option<NullBuffer>) -> ArrayRef {
+        let buffers = (bytes.len() > INLINE_BYTES).then_some(bytes).into_iter().collect();
+        // SAFETY: the word holds the value's view, and `text_word` has checked any text.
+        checked_in_debug(unsafe {
+            GenericByteViewArray::<T>::new_unchecked(view.into(), buffers, nulls)
+        })
     }
     match data_type {
         DataType::Utf8 => plain::<Utf8Type>(word, bytes, nulls),

@@ -13,6 +13,7 @@ use arrow_schema::DataType;
 
 use super::pool::Pool;
 use super::too_many;
+use crate::bits::cpu::accelerated;
 use crate::bits::{BYTE_MASKS, Tail};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::Numbers;
@@ -53,7 +54,8 @@ fn trimmed(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
+#[inline(always)]
+pub fn checked_in_debug(array: impl Array + 'static) -> ArrayRef {
     debug_assert!(array.to_data().validate_full().is_ok());
     Arc::new(array)
 }
@@ -95,7 +97,13 @@ impl<T: ByteArrayType> Form for Plain<T> {
         Self::check(&strings)?;
         let mut offsets = Vec::with_capacity(strings.len() + 1);
         offsets.push(T::Offset::usize_as(0));
-        offsets.extend(strings.ends.iter().map(|&end| T::Offset::usize_as(end)));
+        accelerated(
+            #[inline(always)]
+            || {
+                Tail::new(&mut offsets, 0)
+                    .put_all(strings.ends.iter().map(|&it| T::Offset::usize_as(it)))
+            },
+        );
         // SAFETY: the ends of `Strings` rise to the length of its bytes, which fits the offset type.
         Ok(unsafe { Self::array(trimmed(strings.bytes), offsets, nulls) })
     }

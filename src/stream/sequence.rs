@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use once_cell::race::OnceBox;
 
 use super::header::SequenceHeader;
-use super::selection::Part;
+use super::selection::{Part, Picks, Selection};
 use crate::bits::cpu::prefetch;
 use crate::bits::low_bits;
 use crate::error::{Checked, Fault};
@@ -20,6 +20,9 @@ use crate::tally;
 
 /// How many ranges ahead a read asks for the first block of one.
 const RANGES_AHEAD: usize = 2;
+/// So many ranges of numbers are read as single values, if they have no more than these on average.
+const MANY_RANGES: usize = 16;
+const SHORT_RANGE: u64 = 4;
 const FEW_ROWS_A_PAGE: usize = 24;
 /// More would leave the cache before they are read.
 const MOST_PREFETCHED: usize = 512;
@@ -260,6 +263,15 @@ impl Sequence<NumberPage> {
     }
 
     pub fn read(&self, source: &Source, part: Part, out: &mut Numbers) -> Checked<()> {
+        if let Part::Ranges { ranges, base } = part
+            && ranges.len() >= MANY_RANGES
+            && part.len() <= SHORT_RANGE * ranges.len() as u64
+        {
+            let rows = Vec::from_iter(ranges.iter().cloned().flatten());
+            let rows = Selection::Rows(&Picks::new(&rows));
+            out.extend(&rows.put_back(self.read_part(source, Part::of(rows, base))?));
+            return Ok(());
+        }
         self.for_each_piece(source, part, |page, piece| match piece {
             Piece::Range(range) => page.decode(source, range, out),
             Piece::Rows { rows, base } => page.gather(source, rows, base, out),

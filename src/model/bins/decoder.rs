@@ -1,7 +1,8 @@
 //! Table-driven decoding of bins.
 
 use super::entry::{Entry, Narrow};
-use super::{Bin, BinCode, USUAL_CODE_BITS, teams};
+use super::notes::{LANES, LONGEST_LETTER, letters_a_peek};
+use super::{Bin, BinCode, Letter, USUAL_CODE_BITS, teams};
 use crate::bits::cpu::prefetch_all;
 use crate::bits::{PEEK_BITS, peek, read_bits};
 use crate::limits::MAX_CODE_BITS;
@@ -29,7 +30,10 @@ pub struct BinDecoder {
     lowers: Box<[i64]>,
     base: i64,
     /// The usual length of a letter, which tells how many fit one `peek`.
-    mean_bits: usize,
+    mean_bits: u8,
+    index_bits: u8,
+    letters_a_peek: u8,
+    makes_letters: bool,
 }
 
 impl BinDecoder {
@@ -57,8 +61,13 @@ impl BinDecoder {
             |entry: &Entry| if is_narrow { entry.total_bits() } else { entry.wide_parts().1 };
         let skips: Box<[u8]> = entries.iter().map(|entry| total_bits(entry) as u8).collect();
         let bits: usize = skips.iter().map(|&bits| usize::from(bits)).sum();
+        let is_short =
+            !code.code.trimmed && skips.iter().all(|&bits| u32::from(bits) <= LONGEST_LETTER);
         Self {
-            mean_bits: bits.div_ceil(skips.len()),
+            letters_a_peek: if is_short { letters_a_peek(&skips) } else { 0 },
+            mean_bits: bits.div_ceil(skips.len()) as u8,
+            index_bits: longest,
+            makes_letters: bits > 0 && code.bins.iter().all(|bin| bin.width < Letter::NUMBER_BITS),
             entries: entries.into(),
             skips,
             lowers: code.bins.iter().filter(|_| !is_narrow).map(|bin| bin.lower).collect(),
@@ -84,13 +93,15 @@ impl BinDecoder {
     /// The tables by value, so that a loop keeps them in registers.
     #[inline(always)]
     pub fn reader<'a>(&'a self, bytes: &'a [u8]) -> Letters<'a> {
-        assert!(!self.entries.is_empty());
         Letters {
             narrow: Narrow {
                 bytes,
                 entries: &self.entries,
                 base: self.base,
-                mean_bits: self.mean_bits,
+                index_bits: self.index_bits.into(),
+                mean_bits: self.mean_bits.into(),
+                letters_a_peek: self.letters_a_peek,
+                makes_letters: self.makes_letters,
             },
             lowers: &self.lowers,
         }
@@ -129,44 +140,48 @@ impl BinDecoder {
         position
     }
 
-    /// Appends `len` numbers from each position, and moves it past them.
+    /// Appends what `make` makes of `len` numbers from each position, and moves that past them.
     #[inline(always)]
-    pub fn decode_blocks(
+    pub fn decode_blocks<T: Copy + Default>(
         &self,
         bytes: &[u8],
         mut positions: &mut [usize],
         len: usize,
-        out: &mut Vec<i64>,
+        out: &mut Vec<T>,
+        make: impl Fn(i64) -> T + Copy,
     ) {
         let letters = self.reader(bytes);
-        if let Some(code) = letters.narrow()
-            && len.is_multiple_of(2)
-            && positions.len() >= teams::LANES
-        {
+        let Letters { narrow: code @ Narrow { base, .. }, lowers } = letters;
+        if teams::suits(code, len) && positions.len() >= LANES {
             let teams;
             (teams, positions) = positions.as_chunks_mut();
-            match self.mean_bits <= 9 && len.is_multiple_of(4) {
-                true => teams::decode::<4>(code, teams, len, out),
-                false => teams::decode::<2>(code, teams, len, out),
+            match lowers.len().checked_sub(1) {
+                None => teams::decode(code, teams, len, out, move |entry, word| {
+                    make(base.wrapping_add(entry.above_base(word).into()))
+                }),
+                Some(last) => teams::decode(code, teams, len, out, move |entry, word| {
+                    let lower = lowers[entry.wide_parts().0.min(last)];
+                    make(lower.wrapping_add(entry.short_offset(word).into()))
+                }),
             }
         }
         let start = out.len();
-        out.resize(start + positions.len() * len, 0);
+        out.resize(start + positions.len() * len, T::default());
         let (couples, single) = positions.as_chunks_mut::<2>();
         let (couple_out, single_out) = out[start..].split_at_mut(2 * couples.len() * len);
         for (couple, out) in couples.iter_mut().zip(couple_out.chunks_exact_mut(2 * len)) {
             let [mut a, mut b] = *couple;
             let (out_a, out_b) = out.split_at_mut(len);
             for (out_a, out_b) in out_a.iter_mut().zip(out_b) {
-                *out_a = letters.next(&mut a);
-                *out_b = letters.next(&mut b);
+                *out_a = make(letters.next(&mut a));
+                *out_b = make(letters.next(&mut b));
             }
             *couple = [a, b];
         }
         if let [position] = single {
             let mut at = *position;
             for number in single_out {
-                *number = letters.next(&mut at);
+                *number = make(letters.next(&mut at));
             }
             *position = at;
         }

@@ -54,7 +54,13 @@ impl Entry {
     /// The number that `word` starts with, less the base, in a narrow code.
     #[inline(always)]
     pub fn above_base(self, word: u32) -> u32 {
-        self.bin() + (word & !u32::MAX.wrapping_shl(self.0)).wrapping_shr(self.code_bits())
+        self.bin() + self.short_offset(word)
+    }
+
+    /// [`Self::offset`], for a letter of under 32 bits.
+    #[inline(always)]
+    pub fn short_offset(self, word: u32) -> u32 {
+        (word & !u32::MAX.wrapping_shl(self.0)).wrapping_shr(self.code_bits())
     }
 }
 
@@ -62,16 +68,23 @@ impl Entry {
 #[derive(Clone, Copy)]
 pub struct Narrow<'a> {
     pub bytes: &'a [u8],
+    /// Two to the power `index_bits` long.
     pub(super) entries: &'a [Entry],
+    pub(super) index_bits: u32,
     pub base: i64,
     /// The usual length of a letter.
     pub mean_bits: usize,
+    /// So many letters nearly always fit one `peek`: 2, 3, 4 or 8. Zero where lanes cannot read the code.
+    pub(super) letters_a_peek: u8,
+    /// Whether each letter takes a bit, and its number fits a [`Letter`](super::Letter).
+    pub makes_letters: bool,
 }
 
 impl Narrow<'_> {
     #[inline(always)]
     pub(super) fn entry(self, word: u64) -> Entry {
-        self.entries[word as usize & (self.entries.len() - 1)]
+        // SAFETY: there is an entry for each number of so many bits.
+        unsafe { *self.entries.get_unchecked(low_bits(word, self.index_bits) as usize) }
     }
 
     /// The number that `word` starts with, and its length in bits.

@@ -6,12 +6,17 @@
 mod decoder;
 mod entry;
 mod histogram;
+mod joined;
+mod notes;
 mod partition;
+mod stretches;
 mod teams;
 
 pub use decoder::{BinDecoder, Letters};
 pub use entry::Narrow;
 pub use histogram::{Finder, Histogram, min_max};
+pub use joined::{Joined, MOST_BITS};
+pub use stretches::{Letter, Stretches};
 
 use super::Code;
 use crate::bits::cpu::accelerated;

@@ -1,102 +1,73 @@
-//! Decodes several blocks of a narrow code at once, to hide the wait for each table look-up.
-//!
-//! The loop that follows the bits only notes each letter's entry and bits. Numbers are made from
-//! those afterwards, many in one instruction.
+//! Decodes blocks that all have the same number of letters, a block in each lane.
 
 use super::entry::{Entry, Narrow};
-use crate::bits::{PEEK_BITS, Tail, peek};
+use super::notes::{LANES, Notes, ROUND};
+use crate::bits::Tail;
+use crate::bits::cpu::accelerated;
 
-pub const LANES: usize = 4;
-/// The most letters that a lane reads before they become numbers.
-const ROUND: usize = 64;
-
-/// Letters that have been read: the entry of each, and the bits that start with it.
-struct Notes {
-    entries: [[Entry; ROUND]; LANES],
-    words: [[u32; ROUND]; LANES],
+/// Whether blocks of so many letters can go in teams.
+pub fn suits(code: Narrow, len: usize) -> bool {
+    code.letters_a_peek > 0 && len >= 4 && len.is_power_of_two()
 }
 
-impl Notes {
-    /// Reads `count` letters in each lane, `N` from one `peek`.
-    #[inline(always)]
-    fn read<const N: usize>(&mut self, code: Narrow, team: &mut [usize; LANES], count: usize) {
-        let mut positions = *team;
-        for first in (0..count.min(ROUND) / N).map(|step| step * N) {
-            let mut words = [0; LANES];
-            for lane in 0..LANES {
-                // Where this bit ends up tells how far the word was shifted.
-                words[lane] = peek(code.bytes, positions[lane]) | 1 << 63;
-            }
-            for at in first..first + N {
-                for (lane, word) in words.iter_mut().enumerate() {
-                    let entry = code.entry(*word);
-                    (self.entries[lane][at], self.words[lane][at]) = (entry, *word as u32);
-                    *word >>= entry.total_bits();
-                }
-            }
-            for (lane, position) in positions.iter_mut().enumerate() {
-                *position = match words[lane].leading_zeros() {
-                    used if N == 2 || used <= PEEK_BITS => *position + used as usize,
-                    _ => self.reread::<N>(code.bytes, code.entries, lane, first, *position),
-                };
-            }
-        }
-        *team = positions;
-    }
-
-    /// For `N` letters that did not fit one `peek` together. Returns the position after them.
-    /// It takes the parts of the code one by one, so that the caller can keep them in registers.
-    #[cold]
-    #[inline(never)]
-    fn reread<const N: usize>(
-        &mut self,
-        bytes: &[u8],
-        entries: &[Entry],
-        lane: usize,
-        first: usize,
-        mut position: usize,
-    ) -> usize {
-        for at in first..first + N {
-            let word = peek(bytes, position);
-            let entry = Narrow { bytes, entries, base: 0, mean_bits: 0 }.entry(word);
-            (self.entries[lane][at], self.words[lane][at]) = (entry, word as u32);
-            position += entry.total_bits() as usize;
-        }
-        position
-    }
-
-    #[inline(always)]
-    fn numbers(&self, base: i64, lane: usize, count: usize) -> impl ExactSizeIterator<Item = i64> {
-        let letters = self.entries[lane][..count].iter().zip(&self.words[lane]);
-        letters.map(move |(entry, &word)| base.wrapping_add(entry.above_base(word).into()))
-    }
-}
-
-/// Appends a block of `len` numbers, a multiple of `N`, from each position, and moves that past it.
-#[inline(always)]
-pub fn decode<const N: usize>(
+/// Appends a block of `len` letters from each position, and moves that past it. `make` is given each
+/// letter's entry and bits.
+#[inline(never)]
+pub fn decode<T: Copy + Default>(
     code: Narrow,
     teams: &mut [[usize; LANES]],
     len: usize,
-    out: &mut Vec<i64>,
+    out: &mut Vec<T>,
+    make: impl Fn(Entry, u32) -> T,
 ) {
-    let mut notes = Notes { entries: [[Entry::UNUSED; ROUND]; LANES], words: [[0; ROUND]; LANES] };
+    macro_rules! in_rounds {
+        ($a_peek:literal, $count:literal) => {
+            accelerated(
+                #[inline(always)]
+                move || in_rounds::<T, $a_peek, $count>(code, teams, len, out, make),
+            )
+        };
+    }
+    match (code.letters_a_peek, len) {
+        (_, 4) => in_rounds!(2, 4),
+        (4.., 8) => in_rounds!(4, 8),
+        (_, 8) => in_rounds!(2, 8),
+        (4.., 16) => in_rounds!(4, 16),
+        (_, 16) => in_rounds!(2, 16),
+        (8.., 32) => in_rounds!(8, 32),
+        (4.., 32) => in_rounds!(4, 32),
+        (_, 32) => in_rounds!(2, 32),
+        (8.., _) => in_rounds!(8, 64),
+        (4.., _) => in_rounds!(4, 64),
+        _ => in_rounds!(2, 64),
+    }
+}
+
+#[inline(always)]
+fn in_rounds<T: Copy + Default, const N: usize, const COUNT: usize>(
+    code: Narrow,
+    teams: &mut [[usize; LANES]],
+    len: usize,
+    out: &mut Vec<T>,
+    make: impl Fn(Entry, u32) -> T,
+) {
+    let (mut notes, is_long) = (Notes::new(), COUNT == ROUND && len > ROUND);
     for team in teams {
         let start = out.len();
-        if len > ROUND {
-            out.resize(start + LANES * len, 0);
+        if is_long {
+            out.resize(start + LANES * len, T::default());
         }
-        for done in (0..len).step_by(ROUND) {
-            let count = ROUND.min(len - done);
-            notes.read::<N>(code, team, count);
+        for done in (0..if is_long { len } else { COUNT }).step_by(COUNT) {
+            notes.read::<N, COUNT>([code; 2], team);
+            let numbers =
+                |first, count| notes.letters(first, count).map(|(entry, word)| make(entry, word));
+            if !is_long {
+                Tail::new(out, LANES * COUNT).put_all(numbers(0, LANES * COUNT));
+                continue;
+            }
             for lane in 0..LANES {
-                let numbers = notes.numbers(code.base, lane, count);
-                if len > ROUND {
-                    let places = &mut out[start + lane * len + done..];
-                    places.iter_mut().zip(numbers).for_each(|(place, number)| *place = number);
-                } else {
-                    Tail::new(out, count).put_all(numbers);
-                }
+                let places = out[start + lane * len + done..][..COUNT].iter_mut();
+                places.zip(numbers(lane * COUNT, COUNT)).for_each(|(place, it)| *place = it);
             }
         }
     }

@@ -211,8 +211,18 @@ pub trait Decode {
     /// `sums`, they add up the residuals that they pass, but for those equal to it.
     fn advance(&self, _bytes: &[u8], _walks: &mut [Walk], _sums: Option<i64>) {}
 
-    /// Appends a whole block of `len` residuals from each position, or fewer if it is damaged.
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>);
+    /// Appends a whole block from each position, or fewer residuals if it is damaged.
+    fn decode_blocks(&self, blocks: Codewords, out: &mut Vec<i64>);
+}
+
+/// Up to a strip of blocks that have `len` residuals each.
+pub struct Codewords<'a> {
+    bytes: &'a [u8],
+    /// Where the letters of each start.
+    positions: &'a mut [usize],
+    /// Where they have to end.
+    ends: &'a [usize],
+    len: usize,
 }
 
 pub enum Decoder {

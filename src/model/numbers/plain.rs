@@ -2,7 +2,7 @@
 
 use super::tuples::Digits;
 use super::walk::{self, Walk};
-use super::{Blocks, Coder, Decode, Sample};
+use super::{Blocks, Coder, Codewords, Decode, Sample};
 use crate::bits::{ByteReader, SHORT_BITS};
 use crate::error::Checked;
 use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram, min_max};
@@ -112,7 +112,11 @@ impl Decode for BinDecoder {
     }
 
     #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
-        BinDecoder::decode_blocks(self, bytes, positions, len, out);
+    fn decode_blocks(
+        &self,
+        Codewords { bytes, positions, len, .. }: Codewords,
+        out: &mut Vec<i64>,
+    ) {
+        BinDecoder::decode_blocks(self, bytes, positions, len, out, |residual| residual);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Decode, Decoder, Numbers, Recipe, delta, with_decoder};
+use super::{Codewords, Decode, Decoder, Numbers, Recipe, delta, with_decoder};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail, low_bits, peek, read_bits};
 use crate::error::{Checked, ensure};
@@ -147,9 +147,12 @@ impl NumberPage {
         let start = out.len();
         let last_len = self.page.block_len(first + count - 1);
         let (whole, short) = positions.split_at_mut(count - usize::from(last_len < block_len));
-        for (positions, len) in [(whole, block_len), (short, last_len)] {
+        let (whole_ends, short_end) = bounds[1..].split_at(whole.len());
+        for (positions, ends, len) in [(whole, whole_ends, block_len), (short, short_end, last_len)]
+        {
             if !positions.is_empty() {
-                with_decoder!(&self.decoder, decode_blocks(bytes, positions, len, &mut out.values));
+                let blocks = Codewords { bytes, positions, ends, len };
+                with_decoder!(&self.decoder, decode_blocks(blocks, &mut out.values));
             }
         }
         ensure!(*positions == bounds[1..], "a block's letters do not fit its codeword");

@@ -5,11 +5,11 @@ use std::hint::select_unpredictable;
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
 use super::tuples::Digits;
 use super::walk::{Walk, in_rounds};
-use super::{Blocks, Coder, Decode, Sample, delta};
+use super::{Blocks, Coder, Codewords, Decode, Sample, delta};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail};
 use crate::error::Checked;
-use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters, Narrow};
+use crate::model::bins::{BinCode, BinDecoder, Histogram, Letters, Narrow, Stretches};
 use crate::model::id;
 use crate::model::tuning::{Estimate, Tuning};
 
@@ -156,25 +156,37 @@ impl Decode for RunDecoder {
         }
     }
 
-    #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
+    #[inline(never)]
+    fn decode_blocks(&self, blocks: Codewords, out: &mut Vec<i64>) {
+        let Codewords { bytes, positions, ends, len } = blocks;
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
-        match (values.narrow(), lengths.narrow()) {
-            (Some(values), Some(lengths)) => fill_blocks(
+        Stretches::lend(|stretches| {
+            let codes = values.narrow().zip(lengths.narrow()).map(<[_; 2]>::from);
+            let read = codes.and_then(|it| Some((it, stretches.read(it, [positions, ends], 0)?)));
+            let Some((codes, letters)) = read else {
+                return fill_blocks(
+                    positions,
+                    len,
+                    out,
+                    #[inline(always)]
+                    |bit| values.next_with(lengths, bit),
+                );
+            };
+            let (bases, mut runs) =
+                (codes.map(|code| code.base), letters.as_chunks::<2>().0.iter());
+            fill_blocks(
                 positions,
                 len,
                 out,
                 #[inline(always)]
-                |bit| values.next_with(lengths, bit),
-            ),
-            _ => fill_blocks(
-                positions,
-                len,
-                out,
-                #[inline(always)]
-                |bit| [values.next(bit), lengths.next(bit)],
-            ),
-        }
+                move |bit| {
+                    let Some(run) = runs.next() else { return [0; 2] };
+                    *bit += run[0].bits() + run[1].bits();
+                    let number = |at: usize| bases[at].wrapping_add(run[at].number().into());
+                    [number(0), number(1)]
+                },
+            );
+        });
     }
 }
 
@@ -199,27 +211,32 @@ fn fill_blocks(
     positions: &mut [usize],
     len: usize,
     out: &mut Vec<i64>,
-    next_run: impl Fn(&mut usize) -> [i64; 2],
+    mut next_run: impl FnMut(&mut usize) -> [i64; 2],
 ) {
     /// Runs are written this many values at a time, which spares short ones a branch on their length.
     const STRIDE: usize = 16;
-    let mut out = Tail::new(out, positions.len() * len + STRIDE);
-    for position in positions {
-        let (mut left, mut bit) = (len, *position);
-        while left > 0 {
-            let [value, length] = next_run(&mut bit);
-            if length < 1 || length as u64 > left as u64 {
-                Letters::lose(&mut bit);
-                break;
+    accelerated(
+        #[inline(always)]
+        move || {
+            let mut out = Tail::new(out, positions.len() * len + STRIDE);
+            for position in positions {
+                let (mut left, mut bit) = (len, *position);
+                while left > 0 {
+                    let [value, length] = next_run(&mut bit);
+                    if length.wrapping_sub(1) as u64 >= left as u64 {
+                        Letters::lose(&mut bit);
+                        break;
+                    }
+                    let mut length = length as usize;
+                    left -= length;
+                    while length > STRIDE {
+                        out.put(&[value; STRIDE]);
+                        length -= STRIDE;
+                    }
+                    out.put_first(&[value; STRIDE], length);
+                }
+                *position = bit;
             }
-            let mut length = length as usize;
-            left -= length;
-            while length > STRIDE {
-                out.put(&[value; STRIDE]);
-                length -= STRIDE;
-            }
-            out.put_first(&[value; STRIDE], length);
-        }
-        *position = bit;
-    }
+        },
+    );
 }

@@ -4,7 +4,8 @@
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
 use super::walk::{self, Walk};
-use super::{Blocks, Coder, Decode, Recipe, Sample, delta};
+use super::{Blocks, Coder, Codewords, Decode, Recipe, Sample, delta};
+use crate::bits::cpu::accelerated;
 use crate::bits::{BYTE_MASKS, ByteReader, PutBytes, Tail, collect, cpu, first_word, low_bits};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
@@ -14,6 +15,8 @@ use crate::model::{id, sample_positions};
 use crate::spare::{self, Spare};
 
 const MAX_ALPHABET: usize = 256;
+/// Fewer bytes of tuples do not pay for a table.
+const LEAST_UNPACKED: usize = 32;
 
 /// Tuples whose digits fill this many bytes: one or two.
 pub struct Tuples {
@@ -207,38 +210,69 @@ impl TupleDecoder {
         self.sum_of(first).wrapping_sub(self.zero_step.wrapping_mul(zeros))
     }
 
-    /// Appends the residuals of blocks that have `len` each.
+    /// Appends the residuals of blocks that have `len` each, from the `bytes` of their tuples.
     #[inline(always)]
-    fn unpack_blocks(&self, tuples: &[i64], len: usize, out: &mut Tail<i64>) {
-        let (digits, tuples_a_block) =
-            (1 << self.digits_shift, len.div_ceil(1 << self.digits_shift));
-        match (digits, self.digit_bits) {
-            (2, 4) if len.is_multiple_of(2) => self.unpack::<2, 4>(tuples, out),
-            (2, 8) if len.is_multiple_of(2) => self.unpack::<2, 8>(tuples, out),
-            (4, 2) if len.is_multiple_of(4) => self.unpack::<4, 2>(tuples, out),
-            (4, 4) if len.is_multiple_of(4) => self.unpack::<4, 4>(tuples, out),
-            (8, 1) if len.is_multiple_of(8) => self.unpack::<8, 1>(tuples, out),
-            (8, 2) if len.is_multiple_of(8) => self.unpack::<8, 2>(tuples, out),
-            (16, 1) if len.is_multiple_of(16) => self.unpack::<16, 1>(tuples, out),
-            _ => {
-                for block in tuples.chunks(tuples_a_block) {
-                    out.put_all((0..len).map(|at| self.digit(block[at / digits], at % digits)));
+    fn unpack_blocks(&self, bytes: &[u8], len: usize, out: &mut Tail<i64>) {
+        let digits = 1 << self.digits_shift;
+        match self.digit_bits {
+            _ if !len.is_multiple_of(digits) || bytes.len() < LEAST_UNPACKED => {
+                let (bits, tuple_bytes) = (self.digit_bits as usize, self.tuple_bytes());
+                for block in bytes.chunks(len.div_ceil(digits) * tuple_bytes) {
+                    let digit =
+                        |at: usize| self.digit(block[at * bits / 8].into(), at % (8 / bits));
+                    out.put_all((0..len).map(digit));
                 }
             }
+            1 => self.unpack::<4, 16>(bytes, out),
+            2 => self.unpack::<2, 16>(bytes, out),
+            4 => self.unpack::<2, 256>(bytes, out),
+            _ => self.unpack::<1, 256>(bytes, out),
         }
     }
 
-    /// Appends the residuals of tuples that have `DIGITS` digits of `BITS` bits.
+    /// Through a table with the `DIGITS` residuals of each of so many halves of a byte, or of each byte.
     #[inline(always)]
-    fn unpack<const DIGITS: usize, const BITS: usize>(&self, tuples: &[i64], out: &mut Tail<i64>) {
-        let alphabet = &self.alphabet[..1 << BITS];
-        for &tuple in tuples {
-            let mut residuals = [0; DIGITS];
+    fn unpack<const DIGITS: usize, const PARTS: usize>(&self, bytes: &[u8], out: &mut Tail<i64>) {
+        let bits = PARTS.ilog2() as usize / DIGITS;
+        let (alphabet, mut table) = (&self.alphabet[..1 << bits], [[0; DIGITS]; PARTS]);
+        for (part, residuals) in table.iter_mut().enumerate() {
             for (at, residual) in residuals.iter_mut().enumerate() {
-                *residual = alphabet[(tuple as usize >> (at * BITS)) % (1 << BITS)];
+                *residual = alphabet[(part >> (at * bits)) % (1 << bits)];
             }
-            out.put(&residuals);
         }
+        let bytes = bytes.iter().map(|&byte| usize::from(byte));
+        match PARTS {
+            16 => out.put_groups(bytes.map(|byte| [table[byte % PARTS], table[byte / PARTS]])),
+            _ => out.put_groups(bytes.map(|byte| [table[byte % PARTS]])),
+        }
+    }
+
+    #[inline(always)]
+    fn tuple_bytes(&self) -> usize {
+        (self.digit_bits << self.digits_shift) as usize / 8
+    }
+
+    /// For tuples of `BYTES` bytes.
+    #[inline(always)]
+    fn decode_through<const BYTES: usize>(
+        &self,
+        Codewords { bytes, positions, len, .. }: Codewords,
+        tuples: &mut Vec<[u8; BYTES]>,
+        out: &mut Vec<i64>,
+    ) where
+        [u8; BYTES]: Default,
+    {
+        let first_bytes = |tuple: i64| *tuple.to_le_bytes().first_chunk().expect("it has eight");
+        tuples.clear();
+        accelerated(
+            #[inline(always)]
+            || {
+                let letters = len.div_ceil(1 << self.digits_shift);
+                self.tuples.decode_blocks(bytes, positions, letters, tuples, first_bytes);
+                let mut out = Tail::new(out, positions.len() * len);
+                self.unpack_blocks(tuples.as_flattened(), len, &mut out);
+            },
+        );
     }
 }
 
@@ -275,23 +309,15 @@ impl Decode for TupleDecoder {
         }
     }
 
-    #[inline(always)]
-    fn decode_blocks(&self, bytes: &[u8], positions: &mut [usize], len: usize, out: &mut Vec<i64>) {
-        thread_local!(static TUPLES: Spare<Vec<i64>> = const { Spare::new(None) });
-        spare::lend(
-            &TUPLES,
-            #[inline(always)]
-            |tuples| {
-                tuples.clear();
-                self.tuples.decode_blocks(
-                    bytes,
-                    positions,
-                    len.div_ceil(1 << self.digits_shift),
-                    tuples,
-                );
-                let mut out = Tail::new(out, positions.len() * len);
-                self.unpack_blocks(tuples, len, &mut out);
-            },
-        );
+    #[inline(never)]
+    fn decode_blocks(&self, blocks: Codewords, out: &mut Vec<i64>) {
+        thread_local! {
+            static SHORT: Spare<Vec<[u8; 1]>> = const { Spare::new(None) };
+            static LONG: Spare<Vec<[u8; 2]>> = const { Spare::new(None) };
+        }
+        match self.tuple_bytes() {
+            1 => spare::lend(&SHORT, |tuples| self.decode_through(blocks, tuples, out)),
+            _ => spare::lend(&LONG, |tuples| self.decode_through(blocks, tuples, out)),
+        }
     }
 }

@@ -237,6 +237,7 @@ impl<'a> Lookups<'a> {
         Ok(self.strings.len() as u32 - 1)
     }
 
+    #[inline(always)]
     fn clues(
         &mut self,
         source: &'a Source,
@@ -254,6 +255,7 @@ impl<'a> Lookups<'a> {
         Ok(clues)
     }
 
+    #[inline(always)]
     fn own_string(
         &mut self,
         source: &'a Source,

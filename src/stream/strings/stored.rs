@@ -165,10 +165,10 @@ impl<'a> Opened<'a> {
             {
                 let StringModel::Tokens(decoder) = model else { return Err(unusual()) };
                 let span = page.payload(self.source, span)?;
-                found.add(decoder, &span, page.block_len(block), places).ok_or_else(unusual)?;
-                if found.is_full() {
+                if !found.has_room_for(decoder, page) {
                     found.spell(table, out, limit).ok_or_else(unusual)?;
                 }
+                found.add((decoder, page), (block, &span), places).ok_or_else(unusual)?;
             }
         }
     }

@@ -2,16 +2,12 @@
 //!
 //! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
 
-use super::flat::Spelling;
-use super::spell::Unspelled;
+use super::copy::End;
+use super::spell::Speller;
 use super::{FlatTable, Layout};
-use crate::bits::cpu::accelerated;
-use crate::bits::{PEEK_BITS, Tail, peek};
-use crate::model::bins::Narrow;
+use crate::model::bins::{Narrow, Stretches};
 use crate::model::strings::Strings;
-
-/// Larger strips go to the plain decoder, which needs no scratch space.
-pub const MOST_BITS: usize = 1 << 21;
+use crate::page::STRIP_BLOCKS;
 
 pub struct Strip<'a> {
     pub bounds: &'a [usize],
@@ -24,54 +20,36 @@ pub struct Strip<'a> {
 
 impl Strip<'_> {
     /// Appends its values, or returns `None` and leaves `out` as it was.
-    pub fn decode(&self, found: &mut Unspelled, out: &mut Strings, limit: usize) -> Option<()> {
-        let bits = self.bounds[self.bounds.len() - 1] - self.bounds[0];
-        (bits <= MOST_BITS && self.code.base == 0).then_some(())?;
-        let Unspelled { tokens, ends, prefixes, .. } = found;
-        tokens.clear();
-        ends.resize(self.values, 0);
-        prefixes.clear();
-        prefixes.resize(if self.layout.prefix_bits > 0 { self.values } else { 0 }, 0);
-        accelerated(
-            #[inline(always)]
-            || {
-                for (block, &start) in prefixes.chunks_mut(self.block_len).zip(self.bounds) {
-                    self.layout.read_prefixes(self.code.bytes, start, &mut block[1..]);
-                }
-                // Every token takes a bit. The last word of a block may be read past its end.
-                self.read_tokens(Tail::new(tokens, bits + PEEK_BITS as usize), ends)
-            },
-        )?;
-        found.spell(self.table, out, limit)
-    }
-
-    /// Finds every token, and how many bytes they spell up to the end of each value.
-    #[inline(always)]
-    fn read_tokens(&self, mut tokens: Tail<Spelling>, ends: &mut [usize]) -> Option<()> {
-        let (code, bytes, table) = (self.code, self.code.bytes, self.table.speller());
-        let (first_closing, mut spelled) = (self.layout.first_closing, 0);
-        for (ends, bits) in ends.chunks_mut(self.block_len).zip(self.bounds.windows(2)) {
-            let mut position = bits[0] + (ends.len() - 1) * self.layout.prefix_bits as usize;
-            let (stop, mut closed) = (bits[1], 0);
-            while closed < ends.len() && position < stop {
-                let (mut word, word_end) = (peek(bytes, position), position + PEEK_BITS as usize);
-                for nth in 0..3 {
-                    let Some(end) = ends.get_mut(closed) else { break };
-                    let (token, len) = code.decode_above_base(word);
-                    // Any two fit the word, and nearly any three.
-                    if nth == 2 && position + len as usize > word_end {
-                        break;
-                    }
-                    (word, position) = (word.wrapping_shr(len), position + len as usize);
-                    let spelling = table.find(token as usize)?;
-                    tokens.put(&[spelling]);
-                    spelled += spelling.len();
-                    *end = spelled;
-                    closed += usize::from(u64::from(token) >= first_closing);
-                }
-            }
-            (closed == ends.len() && position == stop).then_some(())?;
+    pub fn decode(&self, speller: &mut Speller, out: &mut Strings, limit: usize) -> Option<()> {
+        let Self { code, layout, block_len, values, .. } = *self;
+        (code.base == 0).then_some(())?;
+        let (mut starts, ends) = ([0; STRIP_BLOCKS], &self.bounds[1..]);
+        let starts = &mut starts[..ends.len()];
+        let values_to = |block: usize| values.min((block + 1) * block_len);
+        for (block, (start, bound)) in starts.iter_mut().zip(self.bounds).enumerate() {
+            let prefixes = values_to(block) - block * block_len - 1;
+            *start = bound + prefixes * layout.prefix_bits as usize;
         }
-        Some(())
+        speller.prefixes.clear();
+        if layout.prefix_bits > 0 {
+            layout.read_all_prefixes(
+                code.bytes,
+                self.bounds,
+                [block_len, values],
+                &mut speller.prefixes,
+            );
+        }
+        let fills_blocks = |found: &[End]| {
+            let mut bits = 0;
+            let fills = |(block, (start, end)): (usize, (&usize, &usize))| {
+                bits += end - start;
+                found[values_to(block) - 1].tails as usize == 2 * bits + values_to(block)
+            };
+            found.len() == values && starts.iter().zip(ends).enumerate().all(fills)
+        };
+        Stretches::lend(|stretches| {
+            let tokens = stretches.read([code], [starts, ends], layout.first_flagged())?;
+            speller.spell(self.table, tokens, fills_blocks, out, limit)
+        })
     }
 }

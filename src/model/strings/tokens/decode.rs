@@ -4,15 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::bulk::Strip;
-use super::flat::Spelling;
-use super::spell::Unspelled;
-use super::{FlatTable, Layout, MAX_FRONT_CODED_SHIFT, Table};
+use super::spell::Speller;
+use super::{Layout, MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, Tail, low_bits};
+use crate::bits::{ByteReader, low_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Letters};
-use crate::model::pairs::unknown_token;
-use crate::model::strings::{SHORT_COPY, Strings, over_limit};
+use crate::model::strings::{Strings, over_limit};
 use crate::page::{Page, Span};
 use crate::source::Source;
 use crate::spare::{self, Spare};
@@ -20,7 +18,6 @@ use crate::spare::{self, Spare};
 /// Room for so many values or more is reserved by a guess at their size.
 const GUESSED_VALUES: usize = 32;
 const MAX_GUESSED_BYTES: usize = 4 << 20;
-const TOKENS_IN_FLIGHT: usize = 16;
 
 pub struct TokenDecoder {
     pub layout: Layout,
@@ -83,32 +80,10 @@ impl Block<'_> {
 
     #[inline(always)]
     fn append_rest(&mut self, table: Table, out: &mut Vec<u8>, limit: usize) -> Checked<()> {
-        let mut has_closed = false;
-        while !has_closed && out.len() <= limit {
-            has_closed = match table {
-                Table::Flat(flat) => self.append_some(flat, out)?,
-                Table::Pairs(_) => self.append_until(table, out, limit.saturating_add(1))?,
-            };
+        match self.append_until(table, out, limit.saturating_add(1))? && out.len() <= limit {
+            true => Ok(()),
+            false => Err(over_limit()),
         }
-        if out.len() <= limit { Ok(()) } else { Err(over_limit()) }
-    }
-
-    /// Finds the next few tokens before it appends any, so that their cache misses overlap. Tells
-    /// whether the last one closed its value.
-    #[inline(always)]
-    fn append_some(&mut self, table: &FlatTable, out: &mut Vec<u8>) -> Checked<bool> {
-        let (table, mut found) = (table.speller(), [Spelling::default(); TOKENS_IN_FLIGHT]);
-        let (mut count, mut bytes, mut has_closed) = (0, 0, false);
-        while !has_closed && count < TOKENS_IN_FLIGHT {
-            let token;
-            (token, has_closed) = self.next()?;
-            found[count] = table.find(token).ok_or_else(unknown_token)?;
-            table.prefetch(found[count]);
-            (count, bytes) = (count + 1, bytes + found[count].len());
-        }
-        let mut out = Tail::new(out, bytes + SHORT_COPY);
-        found[..count].iter().for_each(|&spelling| table.write(spelling, &mut out));
-        Ok(has_closed)
     }
 
     /// Appends the value at `place`. Of the values before it, only the bytes that it inherits
@@ -235,7 +210,7 @@ impl TokenDecoder {
         out: &mut Strings,
         limit: usize,
     ) -> Checked<()> {
-        thread_local!(static FOUND: Spare<Unspelled> = const { Spare::new(None) });
+        thread_local!(static SPELLER: Spare<Speller> = const { Spare::new(None) });
         if range.len() >= GUESSED_VALUES {
             // Text seldom shrinks below a sixth. Guessing spares copying the output as it grows.
             let bits = page.index.total / page.values as u64 * range.len() as u64;
@@ -252,13 +227,13 @@ impl TokenDecoder {
             self.decode_plainly((page, table), (first, bytes, bounds), &range, out, limit)
         };
         page.for_each_strip(source, blocks.start..whole.start, |a, b, c| plain(a, b, c, out))?;
-        spare::lend(&FOUND, |found| {
+        spare::lend(&SPELLER, |speller| {
             page.for_each_strip(source, whole.clone(), |first, bytes, bounds| {
                 let values = end_of(first + bounds.len() - 1) - (first << shift);
                 if let (Table::Flat(table), Some(code)) = (table, self.code.reader(bytes).narrow())
                     && let strip =
                         (Strip { bounds, code, table, layout, block_len: 1 << shift, values })
-                    && strip.decode(found, out, limit).is_some()
+                    && strip.decode(speller, out, limit).is_some()
                 {
                     return Ok(());
                 }

@@ -1,125 +1,125 @@
-//! A token table with every token spelled out, so that a token is one copy.
+//! A token table with every token spelled out, so that a token is one copy from one cache line.
 
 use super::{EMPTY, FIRST_PAIR};
-use crate::bits::Tail;
-use crate::bits::cpu::{accelerated, prefetch};
+use crate::bits::cpu::accelerated;
+use crate::bits::{BYTE_MASKS, Tail};
 use crate::error::Checked;
 use crate::model::pairs::{Size, order, unknown_token};
 use crate::model::strings::SHORT_COPY;
 use crate::tally;
 
-/// Where a token's bytes lie: their start (24 bits), and their length (8).
+pub const SLOT_BYTES: usize = 16;
+/// Eight times what the writer learns.
+const MOST_BYTES: usize = 16 << 20;
+
+/// A token's length, in the last byte. Before it are its bytes and then zeros, or if they do not fit,
+/// their place among those of the long tokens.
 #[derive(Clone, Copy, Default)]
-pub struct Spelling(u32);
+#[repr(align(16))]
+pub struct Slot(pub [u8; SLOT_BYTES]);
 
-impl Spelling {
-    const MAX_START: usize = (1 << 24) - 1;
-
+impl Slot {
     #[inline(always)]
-    fn new(start: usize, len: usize) -> Self {
-        Self((start << 8 | len) as u32)
+    fn new(content: u128, len: usize) -> Self {
+        Self((content | (len as u128) << 120).to_le_bytes())
     }
 
     #[inline(always)]
-    fn start(self) -> usize {
-        (self.0 >> 8) as usize
+    pub fn len(&self) -> usize {
+        self.0[SLOT_BYTES - 1].into()
     }
 
     #[inline(always)]
-    pub fn len(self) -> usize {
-        usize::from(self.0 as u8)
+    pub fn is_long(&self) -> bool {
+        self.len() >= SLOT_BYTES
+    }
+
+    #[inline(always)]
+    fn content(&self) -> u128 {
+        u128::from_le_bytes(self.0) & BYTE_MASKS[SLOT_BYTES - 1]
+    }
+
+    /// Where the bytes of a long one start.
+    #[inline(always)]
+    pub fn start(&self) -> usize {
+        self.content() as u32 as usize
     }
 }
 
 pub struct FlatTable {
-    /// For each symbol.
-    spellings: Vec<Spelling>,
-    /// Padded by [`SHORT_COPY`].
-    bytes: Vec<u8>,
+    pub slots: Vec<Slot>,
+    /// The bytes of the long tokens, padded by [`SHORT_COPY`].
+    pub long: Vec<u8>,
+    /// No token has more bytes, and no slot.
+    pub longest: usize,
 }
 
 impl FlatTable {
-    /// `None` for a table that spells more than 16 MiB, eight times what the writer learns.
+    /// `None` for a table that spells too much.
     pub fn new(lefts: &[i64], rights: &[i64]) -> Checked<Option<Self>> {
         let mut sizes = vec![Size::default(); FIRST_PAIR + lefts.len()];
         sizes[..EMPTY].fill(Size { leaves: 1, len: 1 });
         sizes[EMPTY].leaves = 1;
         let halves = |symbol: usize| [lefts, rights].map(|side| side[symbol - FIRST_PAIR]);
         let order = order((FIRST_PAIR as u32..sizes.len() as u32).collect(), &mut sizes, halves)?;
-        let total: usize = sizes.iter().map(|size| usize::from(size.len)).sum();
-        if total > Spelling::MAX_START {
+        let lens = || sizes.iter().map(|size| usize::from(size.len));
+        let long_bytes: usize = lens().filter(|&len| len >= SLOT_BYTES).sum();
+        if long_bytes > MOST_BYTES {
             return Ok(None);
         }
-        tally::add((total + size_of::<Spelling>() * sizes.len()) as u64);
-        let mut bytes = vec![0; total + SHORT_COPY];
-        let mut spellings = vec![Spelling::default(); FIRST_PAIR + lefts.len()];
-        for byte in 0..EMPTY {
-            (bytes[byte], spellings[byte]) = (byte as u8, Spelling::new(byte, 1));
-        }
+        tally::add((long_bytes + SLOT_BYTES * lefts.len()) as u64);
+
+        // The symbols that are no pairs come last, and go once all is spelled.
+        let mut slots = vec![Slot::default(); sizes.len()];
+        (0..EMPTY).for_each(|byte| slots[lefts.len() + byte] = Slot::new(byte as u128, 1));
+        let mut long = Vec::with_capacity(long_bytes + SHORT_COPY);
         accelerated(
             #[inline(always)]
             || {
-                let (bytes, spellings, mut end) = (&mut bytes[..], &mut spellings[..], EMPTY);
-                for pair in order.iter().map(|&symbol| symbol as usize - FIRST_PAIR) {
-                    let start = end;
-                    for half in [spellings[lefts[pair] as usize], spellings[rights[pair] as usize]]
-                    {
-                        match half.len() <= SHORT_COPY {
-                            true => bytes.copy_within(half.start()..half.start() + SHORT_COPY, end),
-                            false => {
-                                bytes.copy_within(half.start()..half.start() + half.len(), end)
-                            }
-                        }
-                        end += half.len();
-                    }
-                    spellings[FIRST_PAIR + pair] = Spelling::new(start, end - start);
+                let (slots, mut long) = (&mut slots[..], Tail::new(&mut long, 0));
+                let place = |symbol: usize| {
+                    symbol.wrapping_sub(FIRST_PAIR).min(lefts.len().wrapping_add(symbol))
+                };
+                for &symbol in &order {
+                    let [left, right] = halves(symbol as usize);
+                    let halves = [&slots[place(left as usize)], &slots[place(right as usize)]];
+                    slots[symbol as usize - FIRST_PAIR] = joined(halves, &mut long);
                 }
             },
         );
-        Ok(Some(Self { spellings, bytes }))
+        long.extend([0; SHORT_COPY]);
+        slots.truncate(lefts.len());
+        slots.shrink_to_fit();
+        Ok(Some(Self { slots, long, longest: lens().fold(SLOT_BYTES, usize::max) }))
     }
 
     #[inline(always)]
     pub fn append(&self, token: usize, out: &mut Vec<u8>) -> Checked<()> {
-        let speller = self.speller();
-        let spelling = *speller.tokens.get(token).ok_or_else(unknown_token)?;
-        speller.write(spelling, &mut Tail::new(out, spelling.len() + SHORT_COPY));
+        let slot = self.slots.get(token).ok_or_else(unknown_token)?;
+        if slot.is_long() {
+            let mut out = Tail::new(out, slot.len() + SHORT_COPY);
+            out.put_strides::<SHORT_COPY>(&self.long[slot.start()..], slot.len());
+        } else {
+            Tail::new(out, SLOT_BYTES).put_first(&slot.0, slot.len());
+        }
         Ok(())
     }
-
-    #[inline(always)]
-    pub fn speller(&self) -> Speller<'_> {
-        Speller { tokens: &self.spellings[FIRST_PAIR..], bytes: &self.bytes }
-    }
 }
 
-/// A [`FlatTable`] by value, so that a loop keeps it in registers.
-#[derive(Clone, Copy)]
-pub struct Speller<'a> {
-    tokens: &'a [Spelling],
-    bytes: &'a [u8],
-}
-
-impl Speller<'_> {
-    #[inline(always)]
-    pub fn find(self, token: usize) -> Option<Spelling> {
-        self.tokens.get(token).copied()
+/// The slot of a pair. If that is long, its bytes are added to those.
+#[inline(always)]
+fn joined([left, right]: [&Slot; 2], long: &mut Tail<u8>) -> Slot {
+    let (start, len) = (long.len(), left.len() + right.len());
+    if len < SLOT_BYTES {
+        return Slot::new(left.content() | right.content() << (8 * left.len()), len);
     }
-
-    #[inline(always)]
-    pub fn prefetch(self, spelling: Spelling) {
-        prefetch(self.bytes, spelling.start());
-    }
-
-    /// It needs room for [`SHORT_COPY`] bytes more than the token has.
-    #[inline(always)]
-    pub fn write(self, spelling: Spelling, out: &mut Tail<u8>) {
-        let (start, len) = (spelling.start(), spelling.len());
-        match len <= SHORT_COPY {
-            true => out.put_first(&self.bytes[start..start + SHORT_COPY], len),
-            false => out.put_strides::<SHORT_COPY>(&self.bytes[start..], len),
+    for half in [left, right] {
+        match half.is_long() {
+            true => long.put_again(half.start(), half.len()),
+            false => long.put_first(&half.0, half.len()),
         }
     }
+    Slot::new(start as u128, len)
 }
 
 #[cfg(test)]

@@ -4,12 +4,14 @@
 //! starts with how many bytes each later value takes from the one before it.
 
 mod bulk;
+mod copy;
 mod decode;
 mod encode;
 mod flat;
 mod layout;
 mod pairs;
 mod scattered;
+mod singles;
 mod spell;
 mod table;
 mod train;

@@ -4,14 +4,16 @@
 //! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::bulk::MOST_BITS;
-use super::spell::Unspelled;
+use super::singles::Singles;
+use super::spell::Speller;
 use super::{FlatTable, MAX_FRONT_CODED_SHIFT, TokenDecoder};
 use crate::bits::cpu::accelerated;
 use crate::bits::{Tail, peek};
+use crate::model::bins::{Letter, MOST_BITS};
 use crate::model::strings::Strings;
-use crate::page::Span;
+use crate::page::{Page, Span};
 use crate::spare::Reusable;
 
 /// So many are spelled at a time, while they are still in the cache.
@@ -20,41 +22,54 @@ const TOKENS_AT_ONCE: usize = 2048;
 /// The values that are wanted, and with front coding those that give them bytes.
 #[derive(Default)]
 pub struct Scattered {
-    /// Twice the number of each, and one more if it closes its value.
-    tokens: Vec<u32>,
+    /// Those that close their value have the flag.
+    tokens: Vec<Letter>,
     values: usize,
     /// The numbers of those that are wanted.
     wanted: Vec<usize>,
-    found: Unspelled,
+    /// Only while there are no other values.
+    singles: Singles,
+    speller: Speller,
     spelled: Strings,
 }
 
 impl Reusable for Scattered {
     fn bytes(&self) -> usize {
-        self.tokens.bytes() + self.found.bytes() + self.spelled.bytes.bytes()
+        self.tokens.bytes()
+            + self.singles.bytes()
+            + self.speller.bytes()
+            + self.spelled.bytes.bytes()
     }
 }
 
 impl Scattered {
     pub fn clear(&mut self) {
         self.tokens.clear();
+        self.singles.clear();
         self.wanted.clear();
-        self.found.prefixes.clear();
+        self.speller.prefixes.clear();
         self.values = 0;
     }
 
-    pub fn is_full(&self) -> bool {
-        self.tokens.len() >= TOKENS_AT_ONCE
+    /// Whether it can add a block of a page with this decoder, before what it has is spelled.
+    pub fn has_room_for(&self, decoder: &Arc<TokenDecoder>, page: &Page) -> bool {
+        match page.block_shift {
+            0 => self.values == 0 && self.singles.has_room_for(decoder),
+            _ => self.singles.is_empty() && self.tokens.len() < TOKENS_AT_ONCE,
+        }
     }
 
-    /// Adds the values at `places` of a block that has `len`.
+    /// Adds the values at `places` of a page's block that has this `number`.
     pub fn add(
         &mut self,
-        decoder: &TokenDecoder,
-        block: &Span,
-        len: usize,
+        (decoder, page): (&Arc<TokenDecoder>, &Page),
+        (number, block): (usize, &Span),
         places: Range<usize>,
     ) -> Option<()> {
+        if page.block_shift == 0 {
+            return self.singles.add(decoder, block);
+        }
+        let len = page.block_len(number);
         accelerated(
             #[inline(always)]
             move || {
@@ -80,8 +95,8 @@ impl Scattered {
         for &prefix in all[..places.start].iter().rev() {
             (givers, needed) = (2 * givers + u64::from(prefix < needed), needed.min(prefix));
         }
-        self.found.prefixes.resize(self.values, 0);
-        let mut prefixes = Tail::new(&mut self.found.prefixes, places.end + 1);
+        self.speller.prefixes.resize(self.values, 0);
+        let mut prefixes = Tail::new(&mut self.speller.prefixes, places.end + 1);
         for (place, &prefix) in all[..places.end].iter().enumerate() {
             prefixes.put_first(&[prefix], usize::from(is_needed(givers, places, place)));
         }
@@ -100,7 +115,7 @@ impl Scattered {
     ) -> Option<usize> {
         let (bits, first_closing) = (block.end - block.start, decoder.layout.first_closing);
         let code = decoder.code.reader(&block.bytes).narrow()?;
-        (bits <= MOST_BITS && code.base == 0).then_some(())?;
+        (bits <= MOST_BITS && code.base == 0 && code.makes_letters).then_some(())?;
         // Every token takes a bit, and one more may be read past the end.
         let (mut tokens, mut place) = (Tail::new(&mut self.tokens, bits + 2), 0);
         while position < block.end {
@@ -110,7 +125,7 @@ impl Scattered {
                 (word, position) = (word.wrapping_shr(len), position + len as usize);
                 let closes = u64::from(token) >= first_closing;
                 let is_kept = is_needed(givers, places, place);
-                tokens.put_first(&[2 * token + u32::from(closes)], is_kept.into());
+                tokens.put_first(&[Letter::new(token, 0, closes)], is_kept.into());
                 place += usize::from(closes);
                 if place == places.end {
                     return Some(position);
@@ -122,41 +137,24 @@ impl Scattered {
 
     /// Appends the values that were added, and forgets them.
     pub fn spell(&mut self, table: &FlatTable, out: &mut Strings, limit: usize) -> Option<()> {
+        if !self.speller.prefixes.is_empty() {
+            self.speller.prefixes.resize(self.values, 0);
+        }
         if self.values == 0 {
-            return Some(());
-        }
-        self.look_up_tokens(table)?;
-        if !self.found.prefixes.is_empty() {
-            self.found.prefixes.resize(self.values, 0);
-        }
-        if self.wanted.len() == self.values {
-            self.found.spell(table, out, limit)?;
+            self.singles.spell(&mut self.speller, table, out, limit)?;
+        } else if self.wanted.len() == self.values {
+            self.speller.spell(table, &self.tokens, |_| true, out, limit)?;
         } else {
             let all = &mut self.spelled;
             all.bytes.clear();
             all.ends.clear();
-            self.found.spell(table, all, limit.checked_sub(out.bytes.len())?)?;
+            let room = limit.checked_sub(out.bytes.len())?;
+            self.speller.spell(table, &self.tokens, |_| true, all, room)?;
             all.pad();
             let bytes = self.wanted.iter().map(|&value| all.get(value).len()).sum();
             out.extend_from(all, self.wanted.iter().copied().map(Some), bytes);
         }
         self.clear();
-        Some(())
-    }
-
-    fn look_up_tokens(&mut self, table: &FlatTable) -> Option<()> {
-        let Unspelled { tokens, ends, .. } = &mut self.found;
-        tokens.clear();
-        ends.resize(self.values, 0);
-        let (table, mut spellings) = (table.speller(), Tail::new(tokens, self.tokens.len()));
-        let (ends, mut value, mut spelled) = (&mut ends[..], 0, 0);
-        for &token in &self.tokens {
-            let spelling = table.find(token as usize / 2)?;
-            spellings.put(&[spelling]);
-            spelled += spelling.len();
-            ends[value] = spelled;
-            value += token as usize % 2;
-        }
         Some(())
     }
 }
