@@ -41,6 +41,7 @@ pub fn unzigzag(value: u64) -> i64 {
 
 /// An approximate base-two logarithm for size estimates. Unlike the C library's, it gives the
 /// same result everywhere, so the same data gives the same file.
+#[inline]
 pub fn log2(value: f32) -> f32 {
     let bits = value.to_bits();
     let fraction = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000) - 1.0;

@@ -89,18 +89,46 @@ impl BitWriter {
 
     /// Appends fields of up to [`SHORT_BITS`], each as its value and its width, with no branch.
     #[inline(always)]
-    pub fn put_short(&mut self, fields: impl ExactSizeIterator<Item = (u64, u32)>) {
+    pub fn put_short(&mut self, mut fields: impl ExactSizeIterator<Item = (u64, u32)>) {
         let mut bytes = Tail::new(&mut self.bytes, 7 * fields.len() + 16);
         let (mut word, mut bits) = (self.pending, self.pending_bits);
-        let mut put = |(value, width): (u64, u32)| {
+        // The first only makes room in the word.
+        let mut next = Some((0, 0));
+        while let Some((value, width)) = next {
             debug_assert!(width_of(value) <= width && width <= SHORT_BITS);
             (word, bits) = (word | value << bits, bits + width);
             bytes.put_first(&word.to_le_bytes(), (bits as usize / 8) % 8);
-            (word, bits) = (word >> (bits & 56), bits % 8);
-        };
-        put((0, 0));
-        fields.for_each(put);
+            (word, bits, next) = (word >> (bits & 56), bits % 8, fields.next());
+        }
         (self.pending, self.pending_bits) = (word, bits);
+    }
+
+    /// Appends the `field` of each item, where any `N` together have up to [`SHORT_BITS`].
+    #[inline(always)]
+    pub fn put_in_groups<const N: usize, T>(
+        &mut self,
+        items: &[T],
+        field: impl Fn(&T) -> (u64, u32),
+    ) {
+        let (groups, rest) = items.as_chunks::<N>();
+        self.put_short(groups.iter().map(
+            #[inline(always)]
+            |group| joined(group, &field),
+        ));
+        if !rest.is_empty() {
+            let (value, width) = joined(rest, &field);
+            self.put(value, width);
+        }
+    }
+
+    /// The same, where no field has more than `longest` bits, which are up to [`SHORT_BITS`].
+    #[inline(always)]
+    pub fn put_each<T>(&mut self, items: &[T], longest: u32, field: impl Fn(&T) -> (u64, u32)) {
+        match SHORT_BITS / longest.max(1) {
+            4.. => self.put_in_groups::<4, _>(items, field),
+            2.. => self.put_in_groups::<2, _>(items, field),
+            _ => self.put_in_groups::<1, _>(items, field),
+        }
     }
 
     /// Appends these bits of `bytes`.
@@ -143,6 +171,17 @@ impl BitWriter {
         self.put_bytes([].into_iter());
         self.bytes
     }
+}
+
+/// The fields of some items as one.
+#[inline(always)]
+fn joined<T>(items: &[T], field: impl Fn(&T) -> (u64, u32)) -> (u64, u32) {
+    let (mut word, mut bits) = (0, 0);
+    for item in items {
+        let (value, width) = field(item);
+        (word, bits) = (word | value << bits, bits + width);
+    }
+    (word, bits)
 }
 
 /// Reads the fields of a code table in order.

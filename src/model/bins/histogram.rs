@@ -1,6 +1,7 @@
 //! Counting numbers, and finding them again.
 
 use super::Bin;
+use crate::bits::Tail;
 use crate::bits::cpu::accelerated;
 use crate::model::sample_positions;
 
@@ -43,11 +44,24 @@ fn count(numbers: &[i64], least: i64, len: usize) -> Vec<u32> {
 
 impl Histogram {
     pub fn of(numbers: &[i64]) -> Self {
-        let (least, greatest) = min_max(numbers);
+        Self::within(numbers, min_max(numbers))
+    }
+
+    /// For numbers that are known to lie between these two.
+    pub fn within(numbers: &[i64], (least, greatest): (i64, i64)) -> Self {
         let entries = if let Some(len) = table_len(least, greatest, numbers.len()) {
             let counts = count(numbers, least, len);
-            let seen = counts.iter().enumerate().filter(|(_, count)| **count > 0);
-            seen.map(|(at, &count)| (least + at as i64, count.into())).collect()
+            let mut entries = Vec::new();
+            let mut seen = Tail::new(&mut entries, len.min(numbers.len()) + 1);
+            for (first, some) in (0..).step_by(8).zip(counts.chunks(8)) {
+                if some.iter().fold(0, |any, count| any | count) != 0 {
+                    for (at, &count) in (first..).zip(some) {
+                        seen.put_first(&[(least + at, count.into())], usize::from(count > 0));
+                    }
+                }
+            }
+            drop(seen);
+            entries
         } else {
             let mut sorted = numbers.to_vec();
             sorted.sort_unstable();

@@ -25,13 +25,15 @@ use crate::bits::{
 };
 use crate::code::{Codeword, PrefixCode, letter_bits};
 use crate::error::{Checked, Fault, ensure};
-use crate::limits::{MAX_CODE_BITS, MAX_LETTERS};
+use crate::limits::MAX_LETTERS;
 
 /// Keeps a decode table within 8 KiB.
 const USUAL_CODE_BITS: u32 = 11;
 const USUAL_LETTERS: usize = 1024;
 /// What a bin takes in the code table, roughly.
 const BITS_A_BIN: f32 = 14.0;
+/// The bits of a length.
+const SPELLED_SHIFT: u32 = 5;
 
 /// The numbers from `lower` to `lower + 2^width - 1`.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +43,7 @@ pub struct Bin {
 }
 
 impl Bin {
+    #[inline]
     pub fn spanning(lower: i64, upper: i64) -> Self {
         Self { lower, width: width_of(upper.wrapping_sub(lower) as u64) }
     }
@@ -160,10 +163,28 @@ impl BinCode {
 
     /// An encoder for about `count` numbers, of which `greatest` is the greatest.
     pub fn encoder(&self, greatest: i64, count: usize) -> BinEncoder {
+        let letters: Vec<_> = self.bins.iter().copied().zip(self.code.codewords()).collect();
+        let bits = |(bin, word): &(Bin, Codeword)| u32::from(word.len) + bin.width;
+        let (least, longest) = (self.bins[0].lower, letters.iter().map(bits).max().unwrap_or(0));
+        let mut spelled = Vec::new();
+        if greatest.abs_diff(least) < count as u64 / 2 && longest <= 32 - SPELLED_SHIFT {
+            spelled = vec![0; greatest.abs_diff(least) as usize + 1];
+            // Where bins overlap, the later one has the number.
+            for letter @ (bin, word) in &letters {
+                let places = spelled[bin.lower.abs_diff(least) as usize..].iter_mut();
+                for (place, offset) in places.zip(0..1u32 << bin.width) {
+                    *place =
+                        (u32::from(word.bits) | offset << word.len) << SPELLED_SHIFT | bits(letter);
+                }
+            }
+        }
+        let lowers = self.bins.iter().map(|bin| bin.lower).collect();
         BinEncoder {
-            finder: Finder::new(self.bins.iter().map(|bin| bin.lower).collect(), greatest, count),
-            is_short: self.bins.iter().all(|bin| bin.width + MAX_CODE_BITS < SHORT_BITS),
-            letters: self.bins.iter().copied().zip(self.code.codewords()).collect(),
+            finder: Finder::new(lowers, greatest, count),
+            letters,
+            longest,
+            least,
+            spelled,
         }
     }
 
@@ -190,7 +211,11 @@ pub fn few_bins(numbers: &Histogram, most: usize, mut bits_a_bin: f32) -> (Vec<B
 pub struct BinEncoder {
     finder: Finder,
     letters: Vec<(Bin, Codeword)>,
-    is_short: bool,
+    /// The bits of the longest letter.
+    longest: u32,
+    least: i64,
+    /// For each number from the least on, its letter above its length. Empty if that would not pay.
+    spelled: Vec<u32>,
 }
 
 impl BinEncoder {
@@ -203,19 +228,31 @@ impl BinEncoder {
     }
 
     pub fn put_all(&self, numbers: &[i64], out: &mut BitWriter) {
-        if !self.is_short {
+        if self.longest > SHORT_BITS {
             return numbers.iter().for_each(|&number| self.put(number, out));
         }
+        let Self { longest, least, ref spelled, .. } = *self;
         accelerated(
             #[inline(always)]
-            || {
-                out.put_short(numbers.iter().map(
+            move || match &spelled[..] {
+                [] => out.put_each(
+                    numbers,
+                    longest,
                     #[inline(always)]
                     |&number| {
                         let (word, code_bits, offset, width) = self.letter(number);
                         (word | offset << code_bits, code_bits + width)
                     },
-                ))
+                ),
+                spelled => out.put_each(
+                    numbers,
+                    longest,
+                    #[inline(always)]
+                    |number| {
+                        let letter = spelled[number.wrapping_sub(least) as usize];
+                        ((letter >> SPELLED_SHIFT).into(), letter % (1 << SPELLED_SHIFT))
+                    },
+                ),
             },
         );
     }

@@ -1,6 +1,9 @@
 //! Chooses bins by dynamic programming over quantiles.
 
+use std::hint::select_unpredictable;
+
 use super::{Bin, Histogram};
+use crate::bits::cpu::accelerated;
 use crate::bits::log2;
 
 /// Neighbouring numbers that no bin will part.
@@ -15,54 +18,55 @@ struct Atom {
 /// The bins, with their counts, that take the fewest bits when each costs `bits_a_bin`.
 pub fn best_bins(numbers: &Histogram, quantiles: usize, bits_a_bin: f32) -> Vec<(Bin, u64)> {
     let atoms = atoms(numbers, quantiles);
-    let log_total = log2(numbers.total as f32);
-    let bin = |first: usize, last: usize| {
-        let after = atoms.get(last + 1).map_or(numbers.total, |next| next.before);
-        (Bin::spanning(atoms[first].lower, atoms[last].upper), after - atoms[first].before)
-    };
-
-    // `least[n]` is the cost of the first n atoms; `start[n]` is where the bin ending at n starts.
-    let mut least = vec![0f64; atoms.len() + 1];
-    let mut start = vec![0; atoms.len()];
-    // A bin is best as full as its width allows, so only the furthest start for each width
-    // is tried. Those starts only ever move forwards.
-    let mut furthest = [0; 65];
-    for last in 0..atoms.len() {
-        let cost = |first: usize| {
-            let (bin, count) = bin(first, last);
-            let shortest = if count == numbers.total { 0.0 } else { 1.0 };
-            let code_bits = (log_total - log2(count as f32)).max(shortest);
-            least[first] + f64::from(count as f32 * (code_bits + bin.width as f32) + bits_a_bin)
-        };
-        let extended = start[last.saturating_sub(1)];
-        let mut best = (cost(extended), extended);
-        let mut next = last;
-        loop {
-            let width = Bin::spanning(atoms[next].lower, atoms[last].upper).width;
-            let first = &mut furthest[width as usize];
-            while Bin::spanning(atoms[*first].lower, atoms[last].upper).width > width {
-                *first += 1;
-            }
-            let candidate = cost(*first);
-            if candidate < best.0 {
-                best = (candidate, *first);
-            }
-            match first.checked_sub(1) {
-                Some(before) => next = before,
-                None => break,
-            }
-        }
-        (least[last + 1], start[last]) = best;
-    }
-
-    let mut bins = Vec::new();
-    let mut end = atoms.len();
+    let starts = accelerated(
+        #[inline(always)]
+        || best_starts(&atoms, numbers.total, bits_a_bin),
+    );
+    let (mut bins, mut end, mut after) = (Vec::new(), atoms.len(), numbers.total);
     while end > 0 {
-        bins.push(bin(start[end - 1], end - 1));
-        end = start[end - 1];
+        let first = atoms[starts[end - 1]];
+        bins.push((Bin::spanning(first.lower, atoms[end - 1].upper), after - first.before));
+        (end, after) = (starts[end - 1], first.before);
     }
     bins.reverse();
     bins
+}
+
+/// For each atom, where the bin that ends with it is best started.
+#[inline(always)]
+fn best_starts(atoms: &[Atom], total: u64, bits_a_bin: f32) -> Vec<usize> {
+    let log_total = log2(total as f32);
+    // `least[n]` is the cost of the first n atoms.
+    let (mut least, mut starts) = (vec![0f64; atoms.len() + 1], vec![0; atoms.len()]);
+    // A bin is best as full as its width allows, so only the furthest start for each width
+    // is tried. Those starts only ever move forwards.
+    let mut furthest = [0; 65];
+    for (last, &Atom { upper, .. }) in atoms.iter().enumerate() {
+        let after = atoms.get(last + 1).map_or(total, |next| next.before);
+        let width_from = |first: usize| Bin::spanning(atoms[first].lower, upper).width;
+        let cost_from = |first: usize, width: u32| {
+            let count = (after - atoms[first].before) as i64;
+            let shortest = if count as u64 == total { 0.0 } else { 1.0 };
+            let code_bits = (log_total - log2(count as f32)).max(shortest);
+            least[first] + f64::from(count as f32 * (code_bits + width as f32) + bits_a_bin)
+        };
+        let extended = starts[last.saturating_sub(1)];
+        let (mut best, mut next) = ((cost_from(extended, width_from(extended)), extended), last);
+        loop {
+            let width = width_from(next);
+            let mut first = furthest[width as usize];
+            while width_from(first) > width {
+                first += 1;
+            }
+            furthest[width as usize] = first;
+            let cost = cost_from(first, width);
+            best = select_unpredictable(cost < best.0, (cost, first), best);
+            let Some(before) = first.checked_sub(1) else { break };
+            next = before;
+        }
+        (least[last + 1], starts[last]) = best;
+    }
+    starts
 }
 
 fn atoms(numbers: &Histogram, quantiles: usize) -> Vec<Atom> {

@@ -110,7 +110,7 @@ impl Plan {
             plan.rating.cost = fixed_bits;
         }
         if plan.rating.cost > 0.0 && tuning.forced_code.is_none_or(|code| code != Code::Fixed) {
-            plan.try_coders(delta.is_some_and(|(_, free)| free));
+            plan.try_coders((least, greatest), delta.is_some_and(|(_, free)| free));
         } else if delta.is_some() && tuning.forced_block_shift.is_none() {
             plan.block_shift = 5;
         }
@@ -120,9 +120,9 @@ impl Plan {
         plan
     }
 
-    fn try_coders(&mut self, free_seeds: bool) {
+    fn try_coders(&mut self, bounds: (i64, i64), free_seeds: bool) {
         let tuning = &{ self.tuning };
-        let sample = Sample::of(&self.residuals, tuning);
+        let sample = Sample::of(&self.residuals, bounds, tuning);
         let seed_bits = self.delta.map(|delta| Seeds::fit(&self.seeds(delta.start, 256)).0.width);
         if let Some(delta) = self.delta.as_mut().filter(|_| free_seeds) {
             let valid =

@@ -163,13 +163,15 @@ impl<'a> NumberSlice<'a> {
 pub struct Sample {
     /// Of some of them.
     pub counts: Histogram,
+    /// The least and the greatest of all.
+    bounds: (i64, i64),
     digits: OnceCell<Option<tuples::Digits>>,
 }
 
 impl Sample {
-    fn of(residuals: &[i64], tuning: &Tuning) -> Self {
+    fn of(residuals: &[i64], bounds: (i64, i64), tuning: &Tuning) -> Self {
         let counts = Histogram::of_sample(residuals, tuning.sample_values);
-        Self { counts, digits: OnceCell::new() }
+        Self { counts, bounds, digits: OnceCell::new() }
     }
 }
 

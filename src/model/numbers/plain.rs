@@ -3,6 +3,7 @@
 use super::tuples::Digits;
 use super::walk::{self, Walk};
 use super::{Blocks, Coder, Codewords, Decode, Sample};
+use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, SHORT_BITS};
 use crate::error::Checked;
 use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram, min_max};
@@ -40,11 +41,16 @@ impl Coder for Plain {
             let bin = Bin::spanning(least, greatest);
             BinCode::fixed(bin).write(table);
             for block in residuals.chunks(block_len) {
-                let offsets = block.iter().map(|residual| residual.wrapping_sub(least) as u64);
+                let field = |residual: &i64| (residual.wrapping_sub(least) as u64, bin.width);
                 out.push(|bits| match bin.width {
                     0 => {}
-                    1..=SHORT_BITS => bits.put_short(offsets.map(|offset| (offset, bin.width))),
-                    _ => offsets.for_each(|offset| bits.put(offset, bin.width)),
+                    1..=SHORT_BITS => accelerated(
+                        #[inline(always)]
+                        || bits.put_each(block, bin.width, field),
+                    ),
+                    _ => {
+                        block.iter().map(field).for_each(|(offset, width)| bits.put(offset, width))
+                    }
                 });
             }
             return;

@@ -15,6 +15,9 @@ use crate::model::tuning::{Estimate, Tuning};
 
 pub struct Runs;
 
+/// An estimate looks at so many residuals in a row.
+const STRETCH: usize = 1024;
+
 /// The residual and the length of each run.
 fn runs_of(residuals: &[i64], block_len: usize) -> (Vec<i64>, Vec<i64>) {
     /// So many residuals are passed over at once if none differs from the one before.
@@ -62,11 +65,15 @@ impl Coder for Runs {
         if 3 * changes > 2 * residuals.len() {
             return None;
         }
-        let (values, lengths) = runs_of(residuals, residuals.len());
+        // Short runs show as well in a part of the page.
+        let step = (changes / tuning.sample_values).max(1);
+        let some =
+            (step > 1).then(|| Vec::from_iter(residuals.chunks(STRETCH).step_by(step)).concat());
+        let (values, lengths) = runs_of(some.as_deref().unwrap_or(residuals), residuals.len());
         let [value, length] = [&values, &lengths]
             .map(|numbers| BinCode::estimate(&Histogram::of_sample(numbers, tuning.sample_values)));
         let bits_a_run = value.bits_a_number + length.bits_a_number;
-        let (runs, len) = (values.len() as f32, residuals.len() as f32);
+        let (runs, len) = ((changes + 1) as f32, residuals.len() as f32);
         Some(Estimate {
             bits: (bits_a_run * runs + value.table_bits + length.table_bits) / len,
             block_bits: INDEX_BITS + 2.0 + bits_a_run,

@@ -6,10 +6,10 @@ use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
 use super::walk::{self, Walk};
 use super::{Blocks, Coder, Codewords, Decode, Recipe, Sample, delta};
 use crate::bits::cpu::accelerated;
-use crate::bits::{BYTE_MASKS, ByteReader, PutBytes, Tail, collect, cpu, first_word, low_bits};
+use crate::bits::{ByteReader, PutBytes, Tail, cpu, low_bits, peek};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
-use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
+use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram, min_max};
 use crate::model::tuning::{Estimate, Tuning};
 use crate::model::{id, sample_positions};
 use crate::spare::{self, Spare};
@@ -32,32 +32,56 @@ pub fn digit_bits(alphabet: usize) -> u32 {
 pub struct Digits {
     /// Most frequent first, so that rare tuples lie together and can share bins.
     alphabet: Vec<i64>,
+    /// Packed, as in tuples.
     digits: Vec<u8>,
+    len: usize,
 }
 
 impl Digits {
     /// `None` if the alphabet is too large.
-    fn of(residuals: &[i64]) -> Option<Self> {
-        let counts =
-            Some(Histogram::of(residuals)).filter(|it| it.entries.len() <= MAX_ALPHABET)?;
+    fn of(residuals: &[i64], bounds: (i64, i64)) -> Option<Self> {
+        let counts = Some(Histogram::within(residuals, bounds));
+        let counts = counts.filter(|it| it.entries.len() <= MAX_ALPHABET)?;
         let mut order: Vec<usize> = (0..counts.entries.len()).collect();
         order.sort_by_key(|&at| std::cmp::Reverse(counts.entries[at].1));
-        let mut digit_of = [0; MAX_ALPHABET];
-        order.iter().enumerate().for_each(|(digit, &at)| digit_of[at] = digit as u8);
-        let rising = counts.entries.iter().map(|entry| entry.0).collect();
-        let finder = Finder::new(rising, counts.greatest(), residuals.len());
-        Some(Self {
-            alphabet: order.iter().map(|&at| counts.entries[at].0).collect(),
-            digits: collect(residuals.iter().map(|&it| digit_of[finder.find(it) % MAX_ALPHABET])),
-        })
+        let alphabet = Vec::from_iter(order.iter().map(|&at| counts.entries[at].0));
+        let (mut digit_of, bits) = ([0; MAX_ALPHABET], digit_bits(alphabet.len()));
+        let digits = if counts.span().width <= 8 {
+            // Their lowest bytes tell them apart.
+            alphabet
+                .iter()
+                .zip(0..=u8::MAX)
+                .for_each(|(&it, digit)| digit_of[it as usize % 256] = digit);
+            packed(residuals, bits, |residual| digit_of[residual as usize % 256])
+        } else {
+            order.iter().zip(0..=u8::MAX).for_each(|(&at, digit)| digit_of[at] = digit);
+            let rising = counts.entries.iter().map(|entry| entry.0).collect();
+            let finder = Finder::new(rising, counts.greatest(), residuals.len());
+            packed(residuals, bits, |residual| digit_of[finder.find(residual) % MAX_ALPHABET])
+        };
+        Some(Self { alphabet, digits, len: residuals.len() })
     }
 
-    /// The tuple of up to 16 digits from `start` on.
+    /// The tuple of so many digits from `start` on.
     #[inline(always)]
     fn tuple(&self, start: usize, count: usize, bits: u32) -> i64 {
-        let word = first_word(&self.digits[start..]) & BYTE_MASKS.get(count).unwrap_or(&u128::MAX);
-        (squeezed(word as u64, bits) | squeezed((word >> 64) as u64, 1) << 8) as i64
+        low_bits(peek(&self.digits, start * bits as usize), count as u32 * bits) as i64
     }
+}
+
+/// The `digit` of each residual in so many bits, and then zeros.
+#[inline(always)]
+fn packed(residuals: &[i64], bits: u32, digit: impl Fn(i64) -> u8) -> Vec<u8> {
+    let word = |some: &[i64]| {
+        let bytes = some.iter().rev().fold(0, |bytes, &it| bytes << 8 | u64::from(digit(it)));
+        squeezed(bytes, bits).to_le_bytes()
+    };
+    let ((eights, rest), mut digits) = (residuals.as_chunks::<8>(), Vec::new());
+    let mut tail = Tail::new(&mut digits, eights.len() * bits as usize + 16);
+    eights.iter().for_each(|eight| tail.put_first(&word(eight), bits as usize));
+    tail.put([word(rest), [0; 8]].as_flattened());
+    drop(tail);
+    digits
 }
 
 /// The lowest `bits` of each byte in a row, where the others are zero.
@@ -75,7 +99,7 @@ impl Tuples {
 
     /// The tuples of each block.
     fn pack(&self, page: &Digits, block_len: usize) -> Vec<i64> {
-        let (len, alphabet) = (page.digits.len(), page.alphabet.len());
+        let (len, alphabet) = (page.len, page.alphabet.len());
         let (bits, digits) = (digit_bits(alphabet), self.digits(alphabet));
         let mut tuples = Vec::with_capacity(len / digits + 1);
         for first in (0..len).step_by(block_len) {
@@ -100,7 +124,7 @@ impl Coder for Tuples {
         if !fits(entries.len()) || (entries.len() > 16 && commonest * 4 < *total) {
             return None;
         }
-        let page = sample.digits.get_or_init(|| Digits::of(residuals)).as_ref()?;
+        let page = sample.digits.get_or_init(|| Digits::of(residuals, sample.bounds)).as_ref()?;
         let alphabet = Some(page.alphabet.len()).filter(|&len| fits(len))?;
         let (len, digits) = (residuals.len(), self.digits(alphabet));
         let block_len = tuning.forced_block_shift.map_or(len, |shift| 1 << shift);
@@ -125,7 +149,9 @@ impl Coder for Tuples {
         table: &mut Vec<u8>,
         out: &mut Blocks,
     ) {
-        let page = digits.or_else(|| Digits::of(residuals)).expect("it had an estimate");
+        let page = digits
+            .or_else(|| Digits::of(residuals, min_max(residuals)))
+            .expect("it had an estimate");
         let (tuples, alphabet) = (self.pack(&page, block_len), page.alphabet);
         table.push(self.bytes as u8);
         table.put_varint(alphabet.len() as u64);

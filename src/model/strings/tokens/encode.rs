@@ -5,10 +5,12 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::pairs::Pairs;
+use super::parse::parse;
 use super::train::train;
 use super::trie::Trie;
 use super::{BYTES_A_PART, FIRST_PAIR, Layout, MAX_FRONT_CODED_SHIFT, Vocabulary};
-use crate::bits::{BitWriter, width_of};
+use crate::bits::cpu::accelerated;
+use crate::bits::{BitWriter, first_word, width_of};
 use crate::model::bins::{Bin, BinCode, Histogram};
 use crate::model::pairs::{MIN_USES, uses};
 use crate::model::strings::Strings;
@@ -20,16 +22,19 @@ use crate::page::{Draft, EncodedPage};
 const BITS_A_BYTE: f32 = 4.0;
 const SKIP_NS_A_BYTE: f32 = 0.8;
 
-fn shared_len(a: &[u8], b: &[u8]) -> usize {
-    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
-    for (at, (&a, &b)) in words.enumerate() {
+/// How many bytes two values start with in common.
+#[inline(always)]
+fn shared_len(strings: &Strings, a: usize, b: usize) -> usize {
+    let spans = [a, b].map(|at| strings.start(at)..strings.ends[at]);
+    let most = spans[0].len().min(spans[1].len());
+    // Words may go on past the values, which spares short ones a loop over their bytes.
+    for at in (0..most).step_by(16) {
+        let [a, b] = [0, 1].map(|it| first_word(&strings.bytes[spans[it].start + at..]));
         if a != b {
-            let difference = u64::from_le_bytes(a) ^ u64::from_le_bytes(b);
-            return 8 * at + difference.trailing_zeros() as usize / 8;
+            return most.min(at + (a ^ b).trailing_zeros() as usize / 8);
         }
     }
-    let same = a.len().min(b.len()) / 8 * 8;
-    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
+    most
 }
 
 /// The values as they are coded: less the start that each shares with the one before it.
@@ -44,7 +49,7 @@ struct Suffixes<'a> {
 impl<'a> Suffixes<'a> {
     fn new(strings: &'a Strings, page_shift: u32, tuning: &Tuning) -> Self {
         let sample: Vec<usize> = sample_positions(strings.len() - 1, 1024).collect();
-        let shared = |a: usize, b: usize| shared_len(strings.get(a), strings.get(b)).min(255);
+        let shared = |a: usize, b: usize| shared_len(strings, a, b).min(255);
         let near: Vec<usize> = sample.iter().map(|&at| shared(at, at + 1)).collect();
         // What any two values share, tokens get for next to nothing.
         let far = sample.iter().map(|&at| shared(at, (at + strings.len() / 3) % strings.len()));
@@ -84,8 +89,11 @@ impl<'a> Suffixes<'a> {
         Self { strings, block_shift, prefix_bits, prefixes }
     }
 
-    fn get(&self, at: usize) -> &'a [u8] {
-        &self.strings.get(at)[self.prefixes.get(at).map_or(0, |&len| len.into())..]
+    /// Where one lies among the strings' bytes.
+    #[inline(always)]
+    fn span(&self, at: usize) -> Range<usize> {
+        self.strings.start(at) + self.prefixes.get(at).map_or(0, |&len| len.into())
+            ..self.strings.ends[at]
     }
 
     fn bytes(&self) -> usize {
@@ -101,9 +109,9 @@ pub fn encode(
 ) -> (Vec<EncodedPage>, [Vec<i64>; 2]) {
     let suffixes = Suffixes::new(strings, page_shift, tuning);
     let bytes = suffixes.bytes();
-    let vocabulary = train(|at| suffixes.get(at), strings.len(), bytes, tuning);
+    let vocabulary = train(&strings.bytes, |at| suffixes.span(at), strings.len(), bytes, tuning);
     let part_shift = (BYTES_A_PART / (bytes / strings.len() + 1)).max(1).ilog2().min(page_shift);
-    let parts = parse(&suffixes, &vocabulary, 1 << part_shift);
+    let parts = parse_parts(&suffixes, &vocabulary, 1 << part_shift);
     let letters = Letters::new(&vocabulary, &uses(vocabulary.len(), &parts));
 
     let page = |(number, parts): (usize, &[Vec<u16>])| {
@@ -115,10 +123,12 @@ pub fn encode(
 }
 
 /// The tokens of each part, without any that is too rare to pay for its place in the table.
-fn parse(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<Vec<u16>> {
+fn parse_parts(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<Vec<u16>> {
     let (trie, count) = (Trie::new(vocabulary), suffixes.strings.len());
-    let part =
-        |first: usize| trie.parse((first..count.min(first + part_len)).map(|at| suffixes.get(at)));
+    let part = |first: usize| {
+        let values = (first..count.min(first + part_len)).map(|at| suffixes.span(at));
+        parse(&trie, &suffixes.strings.bytes, values)
+    };
     let parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
 
     let uses = uses(vocabulary.len(), &parts);
@@ -126,10 +136,10 @@ fn parse(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<V
         (0..uses.len()).map(|at| at < FIRST_PAIR || uses[at] >= MIN_USES).collect();
     let respell = |part: Vec<u16>| {
         let mut tokens = Vec::with_capacity(part.len() + part.len() / 16);
-        for token in part {
-            match stays[usize::from(token)] {
-                true => tokens.push(token),
-                false => trie.respell(vocabulary.get(token.into()), &stays, &mut tokens),
+        for run in part.split_inclusive(|&token| !stays[usize::from(token)]) {
+            tokens.extend_from_slice(run);
+            if let Some(rare) = tokens.pop_if(|token| !stays[usize::from(*token)]) {
+                trie.respell(vocabulary.get(rare.into()), &stays, &mut tokens);
             }
         }
         tokens
@@ -184,23 +194,27 @@ impl Letters {
         tuning: &Tuning,
     ) -> EncodedPage {
         let Suffixes { block_shift, prefix_bits, .. } = *suffixes;
-        let mut tokens = parts.iter().flatten();
-        let (mut bits, mut ends) = (BitWriter::default(), Vec::new());
-        for first in values.clone().step_by(1 << block_shift) {
-            let end = values.end.min(first + (1 << block_shift));
-            for &prefix in suffixes.prefixes.get(first + 1..end).unwrap_or(&[]) {
-                bits.put(prefix.into(), prefix_bits);
-            }
-            let mut left = end - first;
-            while left > 0
-                && let Some(&token) = tokens.next()
-            {
-                let (word, len, closes) = self.words[usize::from(token)];
-                bits.put(word.into(), len.into());
-                left -= usize::from(closes);
-            }
-            ends.push(bits.position());
-        }
+        let words =
+            Vec::from_iter(parts.iter().flatten().map(|&token| self.words[usize::from(token)]));
+        let (mut bits, mut ends, mut words) = (BitWriter::default(), Vec::new(), &words[..]);
+        accelerated(
+            #[inline(always)]
+            || {
+                for first in values.clone().step_by(1 << block_shift) {
+                    let end = values.end.min(first + (1 << block_shift));
+                    let prefixes = suffixes.prefixes.get(first + 1..end).unwrap_or(&[]);
+                    bits.put_in_groups::<4, _>(prefixes, |&prefix| (prefix.into(), prefix_bits));
+                    let (mut count, mut left) = (0, end - first);
+                    while left > 0 {
+                        (count, left) = (count + 1, left - usize::from(words[count].2));
+                    }
+                    // A token's letter has at most 11 bits and then 16.
+                    bits.put_in_groups::<2, _>(&words[..count], |it| (it.0.into(), it.1.into()));
+                    words = &words[count..];
+                    ends.push(bits.position());
+                }
+            },
+        );
         let mut table = Vec::new();
         Layout { prefix_bits, first_closing: self.first_closing as u64 }.write(&mut table);
         self.code.write(&mut table);

@@ -10,6 +10,7 @@ mod encode;
 mod flat;
 mod layout;
 mod pairs;
+mod parse;
 mod scattered;
 mod singles;
 mod spell;
@@ -30,7 +31,7 @@ const FIRST_PAIR: usize = 257;
 /// A front-coded block holds at most two to this power values.
 const MAX_FRONT_CODED_SHIFT: u32 = 5;
 /// Text is parsed in parts of about this size, so that threads can share a page or a sample.
-const BYTES_A_PART: usize = 48 << 10;
+const BYTES_A_PART: usize = 128 << 10;
 
 /// A piece of text, and whether it ends its value.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

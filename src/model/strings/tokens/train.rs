@@ -1,7 +1,10 @@
 //! Learns a vocabulary of text.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
+use super::parse::parse;
 use super::trie::Trie;
 use super::{BYTES_A_PART, Vocabulary};
 use crate::limits::MAX_TOKEN_LEN;
@@ -12,26 +15,28 @@ const MAX_TOKENS: usize = u16::MAX as usize - 1;
 /// Bounds the trie, and what a reader spells out.
 const MAX_VOCABULARY_BYTES: usize = 2 << 20;
 
-struct Training<F> {
+struct Training<'a, F> {
     vocabulary: Vocabulary,
-    text: F,
+    text: &'a [u8],
+    span: F,
     values_a_task: usize,
 }
 
-/// `text(n)` is the n-th of `count` values, which have `bytes` bytes in all.
-pub fn train<'a>(
-    text: impl Fn(usize) -> &'a [u8] + Sync,
+/// `span(n)` is where the n-th of `count` values lies in `text`. They have `bytes` bytes in all.
+pub fn train(
+    text: &[u8],
+    span: impl Fn(usize) -> Range<usize> + Sync,
     count: usize,
     bytes: usize,
     tuning: &Tuning,
 ) -> Vocabulary {
     let values_a_task = (BYTES_A_PART / (bytes / count.max(1)).max(1)).max(1);
-    let mut training = Training { vocabulary: Vocabulary::new(), text, values_a_task };
+    let mut training = Training { vocabulary: Vocabulary::new(), text, span, values_a_task };
     pairs::train(&mut training, count, bytes, tuning);
     training.vocabulary
 }
 
-impl<'a, F: Fn(usize) -> &'a [u8] + Sync> Learner for Training<F> {
+impl<F: Fn(usize) -> Range<usize> + Sync> Learner for Training<'_, F> {
     type Token = u16;
 
     fn len(&self) -> usize {
@@ -40,7 +45,8 @@ impl<'a, F: Fn(usize) -> &'a [u8] + Sync> Learner for Training<F> {
 
     fn parse(&self, values: &[usize]) -> Vec<Vec<u16>> {
         let trie = Trie::new(&self.vocabulary);
-        let parse = |values: &[usize]| trie.parse(values.iter().map(|&at| (self.text)(at)));
+        let parse =
+            |values: &[usize]| parse(&trie, self.text, values.iter().map(|&at| (self.span)(at)));
         values.par_chunks(self.values_a_task).map(parse).collect()
     }
 
