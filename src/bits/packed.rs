@@ -108,22 +108,27 @@ impl BitWriter {
     pub fn put_in_groups<const N: usize, T>(
         &mut self,
         items: &[T],
-        field: impl Fn(&T) -> (u64, u32),
+        field: impl Fn(&T) -> (u64, u32) + Copy,
     ) {
         let (groups, rest) = items.as_chunks::<N>();
         self.put_short(groups.iter().map(
             #[inline(always)]
-            |group| joined(group, &field),
+            |group| joined(group, field),
         ));
         if !rest.is_empty() {
-            let (value, width) = joined(rest, &field);
+            let (value, width) = joined(rest, field);
             self.put(value, width);
         }
     }
 
     /// The same, where no field has more than `longest` bits, which are up to [`SHORT_BITS`].
     #[inline(always)]
-    pub fn put_each<T>(&mut self, items: &[T], longest: u32, field: impl Fn(&T) -> (u64, u32)) {
+    pub fn put_each<T>(
+        &mut self,
+        items: &[T],
+        longest: u32,
+        field: impl Fn(&T) -> (u64, u32) + Copy,
+    ) {
         match SHORT_BITS / longest.max(1) {
             4.. => self.put_in_groups::<4, _>(items, field),
             2.. => self.put_in_groups::<2, _>(items, field),
@@ -175,7 +180,7 @@ impl BitWriter {
 
 /// The fields of some items as one.
 #[inline(always)]
-fn joined<T>(items: &[T], field: impl Fn(&T) -> (u64, u32)) -> (u64, u32) {
+fn joined<T>(items: &[T], field: impl Fn(&T) -> (u64, u32) + Copy) -> (u64, u32) {
     let (mut word, mut bits) = (0, 0);
     for item in items {
         let (value, width) = field(item);

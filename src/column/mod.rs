@@ -322,21 +322,20 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
     if nulls.is_empty() {
         return None;
     }
-    Some(NullBuffer::new(pack_bits(nulls, |&null| !null))).filter(|nulls| nulls.null_count() > 0)
+    let flags = pack_bits(nulls, |&null| null);
+    Some(NullBuffer::new(!&flags)).filter(|nulls| nulls.null_count() > 0)
 }
 
 #[inline(always)]
 pub fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
     // The product moves the low bit of each flag into the top byte.
-    let pack = |values: &[T]| {
-        let mut flags = [0; 8];
-        flags.iter_mut().zip(values).for_each(|(flag, value)| *flag = u8::from(bit(value)));
-        (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+    let pack = |flags: [bool; 8]| {
+        (u64::from_le_bytes(flags.map(u8::from)).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
     };
     let (eights, rest) = values.as_chunks::<8>();
     let mut bytes = Vec::with_capacity(eights.len() + 1);
-    bytes.extend(eights.iter().map(|eight| pack(eight)));
-    bytes.push(pack(rest));
+    bytes.extend(eights.iter().map(|eight| pack(eight.each_ref().map(&bit))));
+    bytes.push(pack(std::array::from_fn(|at| rest.get(at).is_some_and(&bit))));
     BooleanBuffer::new(Buffer::from_vec(bytes), 0, values.len())
 }
 

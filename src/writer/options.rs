@@ -14,7 +14,7 @@ use crate::release::Release;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Profile {
-    /// Short blocks and little training.
+    /// Short blocks, little training, and no column coded against another.
     Fast,
     /// The default.
     #[default]
@@ -46,7 +46,7 @@ impl Profile {
             forced_block_shift: None,
             forced_code: None,
             compat,
-            may_depend: true,
+            may_depend: self != Self::Fast,
         }
     }
 }
@@ -306,7 +306,8 @@ impl WriteOptions {
                 "row_group_rows is {rows}, but must be 1 to {MAX_GROUP_ROWS}"
             )));
         }
-        let mut common = Tuning { may_depend: self.relations, ..self.profile.tuning(self.compat) };
+        let mut common = self.profile.tuning(self.compat);
+        common.may_depend &= self.relations;
         self.pages.apply(&mut common)?;
         let mut tunings = vec![common; names.len()];
         for (name, settings) in &self.columns {

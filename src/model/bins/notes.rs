@@ -126,7 +126,7 @@ pub fn letters_a_peek(lengths: &[u8]) -> u8 {
     let variance = squares * count - sum * sum;
     let fits = |&letters: &u64| {
         let room = (u64::from(PEEK_BITS) * count).checked_sub(letters * sum);
-        room.is_some_and(|room| room * room >= 7 * letters * variance)
+        room.is_some_and(|room| room * room >= 10 * letters * variance)
     };
     [8, 4, 3].into_iter().find(fits).unwrap_or(2) as u8
 }

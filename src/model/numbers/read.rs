@@ -173,17 +173,23 @@ impl NumberPage {
 #[inline(always)]
 fn put_fields<const N: usize>(
     bytes: &[u8],
-    mut position: usize,
+    position: usize,
     Bin { lower, width }: Bin,
     len: usize,
     out: &mut Tail<i64>,
 ) {
-    for _ in 0..len / N {
-        let (word, mut group) = (peek(bytes, position), [lower; N]);
-        for (at, value) in group.iter_mut().enumerate() {
-            *value = value.wrapping_add(low_bits(word >> (at as u32 * width), width) as i64);
-        }
-        out.put(&group);
-        position += N * width as usize;
-    }
+    let step = N * width as usize;
+    // Hidden from the compiler, which then shifts by all at once.
+    let shifts: [u64; N] =
+        std::hint::black_box(std::array::from_fn(|at| at as u64 * u64::from(width)));
+    out.put_groups((0..len / N).map(
+        #[inline(always)]
+        |group| {
+            let (word, mut values) = (peek(bytes, position + group * step), [lower; N]);
+            for (value, shift) in values.iter_mut().zip(shifts) {
+                *value = value.wrapping_add(low_bits(word >> (shift % 64), width) as i64);
+            }
+            [values]
+        },
+    ));
 }

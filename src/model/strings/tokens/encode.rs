@@ -21,6 +21,10 @@ use crate::page::{Draft, EncodedPage};
 /// Rough figures for compressed text, to choose a block length before anything is parsed.
 const BITS_A_BYTE: f32 = 4.0;
 const SKIP_NS_A_BYTE: f32 = 0.8;
+/// Values of this length have a block each, which lets a read decode many at once, unless they save so
+/// many bits by sharing one.
+const LONG_BYTES: f32 = 256.0;
+const LEAST_SAVED_BITS: f32 = 32.0;
 
 /// How many bytes two values start with in common.
 #[inline(always)]
@@ -70,7 +74,10 @@ impl<'a> Suffixes<'a> {
                 skip_ns: SKIP_NS_A_BYTE * (mean_len + 1.0)
                     + if prefix_bits > 0 { 4.0 } else { 0.0 },
             };
-            let (block_shift, cost) = tuning.choose_block(estimate, MAX_FRONT_CODED_SHIFT);
+            let goes_alone =
+                !tuning.is_thorough() && mean_len > LONG_BYTES && saved < LEAST_SAVED_BITS;
+            let max_shift = if goes_alone { 0 } else { MAX_FRONT_CODED_SHIFT };
+            let (block_shift, cost) = tuning.choose_block(estimate, max_shift);
             (cost, block_shift.min(page_shift), prefix_bits)
         };
         let front_coded =

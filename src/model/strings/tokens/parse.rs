@@ -24,7 +24,7 @@ struct Lanes {
     places: [u32; LANES],
     nodes: [[u32; LANES]; 2],
     /// The token that each step of a round has found, or [`NONE`].
-    found: [[u16; LANES]; ROUND],
+    found: [[u32; LANES]; ROUND],
 }
 
 impl Lanes {
@@ -39,15 +39,16 @@ impl Lanes {
         let (mut symbols, mut children) = ([0; LANES], [[0; LANES]; 2]);
         for step in 0..ROUND {
             for lane in 0..LANES {
-                let symbol = text[self.places[lane] as usize];
-                let Node(child) = nodes[self.node(lane).base() + usize::from(symbol)];
+                let symbol = u32::from(text[self.places[lane] as usize]);
+                let Node(child) = nodes[self.node(lane).base() + symbol as usize];
                 (symbols[lane], children[0][lane], children[1][lane]) =
                     (symbol, child[0], child[1]);
             }
             for lane in 0..LANES {
                 let (node, child) = (self.node(lane), Node([children[0][lane], children[1][lane]]));
-                let (goes_on, at) = (child.symbol() == symbols[lane], self.places[lane]);
-                self.found[step][lane] = select_unpredictable(goes_on, NONE, node.token());
+                let (goes_on, at) = (u32::from(child.symbol()) == symbols[lane], self.places[lane]);
+                self.found[step][lane] =
+                    select_unpredictable(goes_on, NONE.into(), node.token().into());
                 self.places[lane] = select_unpredictable(
                     goes_on,
                     at.wrapping_add(1),
@@ -105,7 +106,7 @@ fn symbols_of(bytes: &[u8], values: &[Range<usize>]) -> (Vec<u16>, Vec<usize>) {
 fn parse_stretches(trie: &Trie, text: &[u16], starts: &[usize]) -> Vec<u16> {
     let last = u32::try_from(text.len() - 1).expect("text is parsed in parts");
     let nodes = trie.root.0.map(|half| [half; LANES]);
-    let mut lanes = Lanes { places: [last; LANES], nodes, found: [[NONE; LANES]; ROUND] };
+    let mut lanes = Lanes { places: [last; LANES], nodes, found: [[0; LANES]; ROUND] };
     // A stretch's tokens take the place of its symbols, which are more.
     let (mut tokens, mut ends) = (vec![0; text.len() + ROUND], starts.to_vec());
     let (mut waiting, mut stretches) = (0..starts.len(), [None; LANES]);
@@ -124,8 +125,8 @@ fn parse_stretches(trie: &Trie, text: &[u16], starts: &[usize]) -> Vec<u16> {
             let Some(end) = stretch.map(|number| &mut ends[number]) else { continue };
             let (to, mut count) = (&mut tokens[*end..][..ROUND], 0);
             for found in &lanes.found {
-                to[count % ROUND] = found[lane];
-                count += usize::from(found[lane] != NONE);
+                to[count % ROUND] = found[lane] as u16;
+                count += usize::from(found[lane] < NONE.into());
             }
             *end += count;
         }
