@@ -3,50 +3,16 @@
 //! An array for each file, and then one of all those, would cost far more than the lookups do.
 
 use arrow_array::ArrayRef;
-use yoke::Yokeable;
 
 use super::fixed::array_of_keys;
 use super::keys::MAX_PARTS;
+use super::routes::Routes;
 use super::{Node, fixed, null_buffer, text};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
-use crate::stream::staged::{Lookups, Route, prefetch_chunks};
+use crate::stream::staged::{Lookups, prefetch_chunks};
 use crate::stream::{Chunk, Context, Stream, Text};
-
-/// The routes to the streams of a flat column.
-#[derive(Yokeable)]
-pub struct Routes<'a> {
-    first: Route<'a>,
-    /// Empty if they hold only zeros, as the high digits of decimals mostly do.
-    others: Box<[Route<'a>]>,
-}
-
-impl<'a> Routes<'a> {
-    /// `None` unless each stream has a route by now.
-    pub fn new(source: &Source, node: &'a Node, rows: u64) -> Option<Self> {
-        match node {
-            Node::Fixed(fixed) => {
-                let mut all = fixed.parts.iter().map(|part| Route::to_numbers(source, part, rows));
-                let (first, mut others) = (all.next()??, all.collect::<Option<Box<_>>>()?);
-                if others.iter().all(Route::has_only_zeros) {
-                    others = Box::default();
-                }
-                Some(Self { first, others })
-            }
-            Node::Text(text) => {
-                let first = Route::to_strings(source, &text.stream, rows)?;
-                Some(Self { first, others: Box::default() })
-            }
-            _ => None,
-        }
-    }
-
-    #[inline(always)]
-    fn of_part(&self, part: usize) -> &Route<'a> {
-        part.checked_sub(1).map_or(&self.first, |at| self.others.get(at).unwrap_or(&Route::ZEROS))
-    }
-}
 
 /// Where the lookups in one file's column start.
 #[derive(Clone, Copy)]
@@ -153,7 +119,7 @@ fn settle<'a, C: Chunk + 'a>(
     for &(source, start, row) in cells {
         match start {
             Start::Node(node) => add(lookups, source, stream(node)?, row)?,
-            Start::Routes(routes) => lookups.add_routed(source, routes.of_part(part), row),
+            Start::Routes(routes) => lookups.add_routed(source, routes.of_part(part), row)?,
         }
     }
     lookups.settle()

@@ -11,6 +11,7 @@ mod list;
 pub mod measure;
 mod nested;
 mod pool;
+pub mod routes;
 pub mod row;
 mod run_end;
 pub mod stages;

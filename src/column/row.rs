@@ -17,6 +17,7 @@ use arrow_schema::DataType;
 
 use super::fixed::{array_of_values, word_of_keys};
 use super::keys::{Layout, MAX_PARTS};
+use super::routes::Routes;
 use super::text_arrays::{INLINE_BYTES, checked_in_debug};
 use super::{Node, too_many};
 use crate::error::{Checked, ensure};
@@ -44,22 +45,21 @@ enum Found<'a> {
     Other(&'a Node),
 }
 
-/// An array of one value from each node. Damage is not placed in a column or in rows.
-pub fn read<'a>(
-    source: &'a Source,
+/// An array of one value from each column. Damage is not placed in a column or in rows.
+pub fn read(
+    source: &Source,
     context: &mut Context,
-    nodes: impl ExactSizeIterator<Item = Checked<&'a Node>>,
+    Settled { lookups, columns }: &Settled,
     row: u64,
 ) -> Checked<Vec<ArrayRef>> {
-    let count = nodes.len();
-    let (lookups, columns) = settle(source, nodes, row)?;
+    let count = columns.len();
 
     // A word for each column, and then one of zeros for the bitmaps of nulls.
     let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
     let mut text = Vec::with_capacity(256);
     let limit = context.byte_limit().min(i32::MAX as usize);
     for (node, own) in columns {
-        let (word, value) = finish(node, &lookups, own, &mut text, limit)?;
+        let (word, value) = finish(node, lookups, own.clone(), &mut text, limit)?;
         words.push(word);
         found.push(value);
     }
@@ -95,47 +95,43 @@ pub fn read<'a>(
     Ok(arrays)
 }
 
-/// A node, and the numbers of its lookups.
-pub type Started<'a> = (&'a Node, Range<usize>);
+pub struct Settled<'a> {
+    pub lookups: Lookups<'a>,
+    /// The node of each, and the numbers of its lookups.
+    pub columns: Vec<(&'a Node, Range<usize>)>,
+}
 
-/// Takes the lookups of one row to their ends, side by side.
+/// Takes the lookups of one row to their ends, side by side. It is number `at` in its group, to which
+/// any routes lead. A flat column whose value fits a word has a lookup for each stream, and others none.
 #[inline(always)]
 pub fn settle<'a>(
     source: &'a Source,
-    nodes: impl ExactSizeIterator<Item = Checked<&'a Node>>,
-    row: u64,
-) -> Checked<(Lookups<'a>, Vec<Started<'a>>)> {
-    let count = nodes.len();
+    starts: impl ExactSizeIterator<Item = Checked<(&'a Node, Option<&'a Routes<'a>>)>>,
+    [row, at]: [u64; 2],
+) -> Checked<Settled<'a>> {
+    let count = starts.len();
     let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::with_capacity(count + 8));
-    for node in nodes {
-        let (node, first) = (node?, lookups.len());
-        start(source, node, row, &mut lookups)?;
+    for start in starts {
+        let ((node, routes), first) = (start?, lookups.len());
+        let parts = match node {
+            Node::Fixed(fixed) if fixed.layout != Layout::I256 => fixed.parts.len(),
+            Node::Text(text) if !matches!(text.data_type, DataType::FixedSizeBinary(_)) => 1,
+            _ => 0,
+        };
+        for part in 0..parts {
+            match (routes, node) {
+                (Some(routes), _) => lookups.add_routed(source, routes.of_part(part), at)?,
+                (None, Node::Fixed(fixed)) => {
+                    lookups.add_number(source, &fixed.parts[part], row)?
+                }
+                (None, Node::Text(text)) => lookups.add_string(source, &text.stream, row)?,
+                (None, _) => {}
+            }
+        }
         columns.push((node, first..lookups.len()));
     }
     lookups.settle()?;
-    Ok((lookups, columns))
-}
-
-/// Adds a lookup for each stream of a flat column whose value fits a word, and none for others.
-#[inline(always)]
-fn start<'a>(
-    source: &'a Source,
-    node: &'a Node,
-    row: u64,
-    lookups: &mut Lookups<'a>,
-) -> Checked<()> {
-    match node {
-        Node::Fixed(fixed) if fixed.layout != Layout::I256 => {
-            for part in &fixed.parts {
-                lookups.add_number(source, part, row)?;
-            }
-        }
-        Node::Text(text) if !matches!(text.data_type, DataType::FixedSizeBinary(_)) => {
-            lookups.add_string(source, &text.stream, row)?;
-        }
-        _ => {}
-    }
-    Ok(())
+    Ok(Settled { lookups, columns })
 }
 
 /// What a column's lookups found, and its word. Any bytes are appended to `text`.

@@ -171,6 +171,13 @@ impl Footer {
         self.group_starts[self.group_starts.len() - 1]
     }
 
+    /// The number of the group that holds a row, and that group's rows.
+    #[inline(always)]
+    pub fn group_of(&self, row: u64) -> Option<(usize, Range<u64>)> {
+        let group = self.group_starts[1..].partition_point(|&end| end <= row);
+        Some((group, self.group_starts[group]..*self.group_starts.get(group + 1)?))
+    }
+
     pub fn columns(&self) -> usize {
         self.records.len()
     }

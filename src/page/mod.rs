@@ -206,6 +206,19 @@ impl Page {
         }
     }
 
+    /// Starts loading all of a span, if it is not long.
+    #[inline(always)]
+    pub fn prefetch_all(&self, source: &Source, span: &Range<u64>) {
+        const MOST_BYTES: usize = 1024;
+        if let Source::Memory(file) = source {
+            let [start, end] =
+                [span.start, span.end].map(|at| (at << self.unit_shift >> 3) as usize);
+            let payload = file.get(self.body.offset as usize + self.payload_start + start..);
+            let payload = payload.unwrap_or_default();
+            cpu::prefetch_all(&payload[..(end - start).min(MOST_BYTES).min(payload.len())]);
+        }
+    }
+
     /// Where in the body value `at` would lie if all values were equally long.
     #[inline(always)]
     fn likely_place(&self, at: usize) -> usize {

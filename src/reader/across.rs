@@ -84,12 +84,13 @@ fn find_cells<'a>(
     cells: &mut Vec<Cell<'a>>,
 ) -> Checked<()> {
     let files = rows.iter().map(|&(file, _)| file);
-    files.clone().for_each(|file| file.routes.prefetch(column));
-    let unrouted: Vec<_> = files.filter(|file| file.routes.get(column).is_none()).collect();
+    files.clone().filter_map(|file| file.routes.sole()).for_each(|it| it.prefetch(column));
+    let routes = |file: &'a OpenFile| file.routes.sole()?.get(column);
+    let unrouted: Vec<_> = files.filter(|file| routes(file).is_none()).collect();
     OpenFile::prefetch_columns(&unrouted, column);
     cells.clear();
     for &(file, row) in rows {
-        let start = match file.routes.get(column) {
+        let start = match routes(file) {
             Some(routes) => Start::Routes(routes),
             None => Start::Node(&file.column(column)?.node),
         };
@@ -101,7 +102,9 @@ fn find_cells<'a>(
 /// Keeps the routes that the lookups of a column's cells may have opened.
 fn learn_routes(rows: &[(&OpenFile, u64)], column: usize, cells: &[Cell]) -> Checked<()> {
     for ((file, _), _) in rows.iter().zip(cells).filter(|it| matches!(it.1.1, Start::Node(_))) {
-        file.routes.learn(&file.source, (column, file.column(column)?), file.footer.rows());
+        if let Some(routes) = file.routes.sole() {
+            routes.learn(&file.source, (column, file.column(column)?), 0..file.footer.rows());
+        }
     }
     Ok(())
 }

@@ -38,8 +38,8 @@ impl<'a> Columns<'a> {
         matches!(*self.file.source, Source::Memory(_)).then_some(())?;
         let starts = &self.file.footer.group_starts[..];
         let make = || Box::new(starts[1..].iter().map(|_| KeptSmall::default()).collect());
-        let group = starts[1..].partition_point(|&end| end <= row);
-        Some((self.index.packed.get_or_init(make).get(group)?, starts[group]..starts[group + 1]))
+        let (group, rows) = self.file.footer.group_of(row)?;
+        Some((self.index.packed.get_or_init(make).get(group)?, rows))
     }
 
     /// The packed keys of a row's group if it has them, and the row's place there.

@@ -9,6 +9,7 @@ use once_cell::race::OnceBox;
 use super::routes::KeptRoutes;
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
+use crate::column::row::Settled;
 use crate::error::{Checked, Error, Fault, Result};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
@@ -29,7 +30,7 @@ impl OpenFile {
     pub fn new(source: Arc<Source>, footer: Arc<Footer>, memory_limit: u64) -> Self {
         tally::add(400 + 2 * (footer.place.end - footer.place.start));
         let columns = (0..footer.columns()).map(|_| OnceBox::new()).collect();
-        let routes = KeptRoutes::new(footer.columns());
+        let routes = KeptRoutes::new(footer.columns(), footer.group_starts.len() - 1);
         Self { source, footer, memory_limit, is_dropped: false.into(), routes, columns }
     }
 
@@ -61,7 +62,7 @@ impl OpenFile {
     /// Starts loading what it points to.
     pub fn prefetch(&self) {
         prefetch(std::slice::from_ref(&*self.source), 0);
-        self.routes.prefetch_groups();
+        self.routes.sole().inspect(|routes| routes.prefetch_bands());
     }
 
     /// Starts loading the way to a column of each file, a step at a time for all.
@@ -113,17 +114,30 @@ impl OpenFile {
         context: &mut Context,
         selection: Selection,
     ) -> Option<Vec<ArrayRef>> {
-        let (
-            Selection::Rows(&Picks { asked: &[row], .. }),
-            Source::Memory(_),
-            row::LEAST_COLUMNS..,
-        ) = (selection, &*self.source, columns.len())
-        else {
-            return None;
-        };
-        let nodes = columns.iter().map(|&column| Ok(&self.column(column)?.node));
-        let budget = context.budget;
-        row::read(&self.source, context, nodes, row).inspect_err(|_| context.budget = budget).ok()
+        let Selection::Rows(&Picks { asked: &[row], .. }) = selection else { return None };
+        let (settled, budget) = (self.settle_row(columns, row)?, context.budget);
+        row::read(&self.source, context, &settled, row)
+            .inspect_err(|_| context.budget = budget)
+            .ok()
+    }
+
+    /// The lookups of one row, taken to their ends side by side. `None` where that does not pay, and
+    /// after a fault: reading each column by itself says where that lies.
+    pub fn settle_row(&self, columns: &[usize], row: u64) -> Option<Settled<'_>> {
+        (columns.len() >= row::LEAST_COLUMNS && matches!(*self.source, Source::Memory(_)))
+            .then_some(())?;
+        let (group, rows) = self.footer.group_of(row)?;
+        let routes = self.routes.of_group(group);
+        let starts =
+            columns.iter().map(|&column| Ok((&self.column(column)?.node, routes.get(column))));
+        let settled = row::settle(&self.source, starts, [row, row - rows.start]).ok()?;
+        // Some columns never have routes, so only one row in many tries. Counting would slow threads down.
+        if row.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59 == 1 {
+            for &column in columns.iter().filter(|&&column| routes.get(column).is_none()) {
+                routes.learn(&self.source, (column, self.column(column).ok()?), rows.clone());
+            }
+        }
+        Some(settled)
     }
 
     /// [`Self::read`], through another view of the file's source.

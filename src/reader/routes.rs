@@ -1,54 +1,89 @@
-//! The routes to a file's columns, which are kept once reads across many files have found them.
+//! The routes to a file's columns, which are kept once reads of single rows have found them.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use once_cell::race::OnceBox;
 use yoke::Yoke;
 
 use crate::bits::cpu::{prefetch, prefetch_all};
-use crate::column::across::Routes;
+use crate::column::routes::Routes;
 use crate::file::footer::OpenColumn;
 use crate::source::Source;
 use crate::tally;
 
 /// Room is made for so many columns at a time, so that a few columns of a wide table take little.
-const GROUP: usize = 16;
+const BAND: usize = 16;
 
-type Group = [OnceLock<Yoke<Routes<'static>, Arc<OpenColumn>>>; GROUP];
+type Band = [OnceLock<Yoke<Routes<'static>, Arc<OpenColumn>>>; BAND];
 
-pub struct KeptRoutes(Box<[OnceBox<Group>]>);
+pub struct KeptRoutes {
+    /// Apart, as small files have no other.
+    first: GroupRoutes,
+    later: Box<[OnceBox<GroupRoutes>]>,
+}
+
+/// Those in one row group.
+pub struct GroupRoutes(Box<[OnceBox<Band>]>);
 
 impl KeptRoutes {
-    pub fn new(columns: usize) -> Self {
-        Self((0..columns.div_ceil(GROUP)).map(|_| OnceBox::new()).collect())
+    pub fn new(columns: usize, groups: usize) -> Self {
+        let later = (1..groups).map(|_| OnceBox::new()).collect();
+        Self { first: GroupRoutes::new(columns.div_ceil(BAND)), later }
+    }
+
+    /// Those of a file that has one row group.
+    #[inline(always)]
+    pub fn sole(&self) -> Option<&GroupRoutes> {
+        self.later.is_empty().then_some(&self.first)
+    }
+
+    #[inline(always)]
+    pub fn of_group(&self, group: usize) -> &GroupRoutes {
+        let Some(later) = group.checked_sub(1) else { return &self.first };
+        self.later[later].get_or_init(|| {
+            tally::add(size_of_val(&*self.first.0) as u64);
+            Box::new(GroupRoutes::new(self.first.0.len()))
+        })
+    }
+}
+
+impl GroupRoutes {
+    fn new(bands: usize) -> Self {
+        Self((0..bands).map(|_| OnceBox::new()).collect())
     }
 
     #[inline(always)]
     pub fn get(&self, column: usize) -> Option<&Routes<'_>> {
-        self.0[column / GROUP].get()?[column % GROUP].get().map(Yoke::get)
+        self.0[column / BAND].get()?[column % BAND].get().map(Yoke::get)
     }
 
     /// Starts loading the way to any routes.
-    pub fn prefetch_groups(&self) {
+    pub fn prefetch_bands(&self) {
         prefetch(&self.0, 0);
     }
 
     #[inline(always)]
     pub fn prefetch(&self, column: usize) {
-        self.0[column / GROUP].get().inspect(|group| prefetch_all(&group[column % GROUP..][..1]));
+        self.0[column / BAND].get().inspect(|band| prefetch_all(&band[column % BAND..][..1]));
     }
 
-    /// Keeps the routes to a column, if it has them by now.
-    pub fn learn(&self, source: &Source, (column, open): (usize, &Arc<OpenColumn>), rows: u64) {
+    /// Keeps the routes to a column in the group's `rows`, if it has them by now.
+    pub fn learn(
+        &self,
+        source: &Source,
+        (column, open): (usize, &Arc<OpenColumn>),
+        rows: Range<u64>,
+    ) {
         let found = Yoke::try_attach_to_cart(open.clone(), |open: &OpenColumn| {
             Routes::new(source, &open.node, rows).ok_or(())
         });
         if let Ok(routes) = found {
-            let group = self.0[column / GROUP].get_or_init(|| {
-                tally::add(size_of::<Group>() as u64);
+            let band = self.0[column / BAND].get_or_init(|| {
+                tally::add(size_of::<Band>() as u64);
                 Box::default()
             });
-            group[column % GROUP].get_or_init(|| routes);
+            band[column % BAND].get_or_init(|| routes);
         }
     }
 }

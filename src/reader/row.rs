@@ -7,8 +7,8 @@ use half::f16;
 
 use super::cell::not_text;
 use super::{Reader, staging};
+use crate::column::Node;
 use crate::column::keys::{Keyed, Layout, MAX_PARTS};
-use crate::column::{Node, row};
 use crate::error::{Checked, Result};
 use crate::source::Source;
 use crate::stream::staged::Lookups;
@@ -74,14 +74,10 @@ impl Reader {
         Ok(self.handle.with_file(|file| {
             file.check_row(row)?;
             staging::start([(file, columns, &[row][..])].into_iter());
-            let pays =
-                columns.len() >= row::LEAST_COLUMNS && matches!(*file.source, Source::Memory(_));
-            let nodes = columns.iter().map(|&column| Ok(&file.column(column)?.node));
-            // After a fault each column is read by itself, which says where that lies.
-            let settled = pays.then(|| row::settle(&file.source, nodes, row).ok()).flatten();
+            let settled = file.settle_row(columns, row);
             let (context, bytes) = (&mut self.take_context(), &mut Vec::with_capacity(256));
             for (at, &column) in columns.iter().enumerate() {
-                let found = settled.as_ref().map(|(lookups, own)| (lookups, own[at].1.clone()));
+                let found = settled.as_ref().map(|it| (&it.lookups, it.columns[at].1.clone()));
                 let node = &file.column(column)?.node;
                 let cell = cell(&file.source, context, (node, row), found, bytes);
                 visit(at, cell.map_err(|fault| file.footer.blame(fault, column))?);

@@ -122,7 +122,7 @@ impl<'a> Lookups<'a> {
             steps: Vec::with_capacity(count),
             waiting: Vec::with_capacity(count),
             numbers: Vec::with_capacity(count),
-            found: Vec::with_capacity(count),
+            found: Vec::with_capacity(2 * count),
             read_numbers: 0,
             recent: [0; _],
             strings: Vec::new(),
@@ -196,7 +196,6 @@ impl<'a> Lookups<'a> {
         self.steps.push(step);
     }
 
-    /// Asks for a number, unless it has just been asked for, and gives its place.
     #[inline(always)]
     fn number(
         &mut self,
@@ -204,7 +203,12 @@ impl<'a> Lookups<'a> {
         pages: &'a Sequence<NumberPage>,
         at: u64,
     ) -> Checked<u32> {
-        let place = Place::new(source, pages, at)?;
+        Place::new(source, pages, at).map(|place| self.ask(place))
+    }
+
+    /// Asks for a number, unless it has just been asked for, and gives its place.
+    #[inline(always)]
+    fn ask(&mut self, place: Place<'a, NumberPage>) -> u32 {
         let hash =
             (std::ptr::from_ref(place.page).addr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let recent = &mut self.recent[(hash >> (64 - RECENT_READS.ilog2())) as usize];
@@ -212,14 +216,9 @@ impl<'a> Lookups<'a> {
             && std::ptr::eq(last.page, place.page)
             && last.at == place.at
         {
-            return Ok(*number);
+            return *number;
         }
         *recent = self.numbers.len() as u32;
-        Ok(self.ask(place))
-    }
-
-    #[inline(always)]
-    fn ask(&mut self, place: Place<'a, NumberPage>) -> u32 {
         let number = self.known(None);
         self.numbers.push((place, number));
         number

@@ -1,12 +1,15 @@
 //! The way from a stream to its pages, found once.
 //!
-//! In a table of many small files, nearly every step of that way is a cache miss. So where each
-//! sequence has one page, lookups start from a route, and come straight to the page or its payload.
+//! Each step of that way waits for the one before, and in a table of many small files nearly every one
+//! is a cache miss. Lookups that start from a route come straight to a sequence, a page or its payload.
+
+use std::ops::Range;
 
 use yoke::Yokeable;
 
 use super::{Lookups, Place, Step};
 use crate::bits::cpu::{prefetch, prefetch_all};
+use crate::error::Checked;
 use crate::model::numbers::{Fields, NumberPage};
 use crate::model::strings::{StringPage, Strings};
 use crate::source::Source;
@@ -21,8 +24,8 @@ enum Goal<'a> {
     /// A dictionary that is kept, and the way to its ranks.
     NumberRank(&'a [i64], Way<'a>),
     StringRank(&'a Strings, Way<'a>),
-    /// With the way to its presence.
-    String(&'a StringChunk, &'a StringPage, Option<Way<'a>>),
+    /// With its page if it has only one, and the way to its presence.
+    String(&'a StringChunk, Option<&'a StringPage>, Option<Way<'a>>),
     /// With the ways to the residual and the parent's lead.
     DependentNumber(&'a NumberChunk, &'a Dependent, [Option<Way<'a>>; 2]),
     DependentString(&'a StringChunk, &'a Dependent, [Option<Way<'a>>; 2]),
@@ -34,23 +37,25 @@ enum Way<'a> {
     Constant(Option<i64>),
     Fields(Fields<'a>),
     Page(&'a NumberPage),
+    Pages(&'a Sequence<NumberPage>),
 }
 
-/// The chunk of a stream that has no other, if it is open.
-fn sole_chunk<C: Chunk>(stream: &Stream<C>, rows: u64) -> Option<&C> {
-    let [slot] = stream.slots() else { return None };
-    slot.chunk.get().filter(|_| slot.place.values == (0..rows))
+/// The chunk that holds just these rows, if it is open.
+fn chunk_of<C: Chunk>(stream: &Stream<C>, rows: Range<u64>) -> Option<&C> {
+    let slot = stream.slot_of(rows.start).ok()?;
+    slot.chunk.get().filter(|_| slot.place.values == rows)
 }
 
-/// The same for a page.
-fn sole_page<P: OpenPage>(pages: &Sequence<P>, rows: u64) -> Option<&P> {
-    pages.opened(0).filter(|_| pages.extents.len() == 1 && pages.len == rows)
+/// For a sequence of `rows` values whose only page is open: that. For one with more pages, none.
+fn sole_page<P: OpenPage>(pages: &Sequence<P>, rows: u64) -> Option<Option<&P>> {
+    (pages.len == rows).then_some(())?;
+    if pages.extents.len() == 1 { pages.opened(0).map(Some) } else { Some(None) }
 }
 
 impl<'a> Way<'a> {
     /// `None` too while a page under the fixed code has segments that were never checked.
     fn to(pages: &'a Sequence<NumberPage>, rows: u64) -> Option<Self> {
-        let page = sole_page(pages, rows)?;
+        let Some(page) = sole_page(pages, rows)? else { return Some(Self::Pages(pages)) };
         match (page.constant, page.fixed) {
             (Some(value), _) => Some(Self::Constant(value)),
             (None, Some(_)) => page.fields().map(Self::Fields),
@@ -74,6 +79,7 @@ impl<'a> Way<'a> {
     fn prefetch(&self, source: &Source, at: u64) {
         match self {
             Self::Constant(_) => {}
+            Self::Pages(pages) => prefetch_all(std::slice::from_ref(*pages)),
             Self::Fields(fields) => fields.prefetch(source.bytes_in_memory(), at),
             Self::Page(page) => prefetch_all(std::slice::from_ref(*page)),
         }
@@ -83,10 +89,14 @@ impl<'a> Way<'a> {
 impl<'a> Route<'a> {
     pub const ZEROS: Self = Self(Goal::Number(Way::Constant(Some(0))));
 
-    /// For a stream of `rows` values in memory. `None` if it has many pages, or until lookups have
-    /// opened all that the route leads to and kept its dictionary.
-    pub fn to_numbers(source: &Source, stream: &'a Stream<NumberChunk>, rows: u64) -> Option<Self> {
-        let chunk = sole_chunk(stream, rows)?;
+    /// For the rows of one group, in memory. `None` until lookups have opened all that the route leads
+    /// to, and kept its dictionary.
+    pub fn to_numbers(
+        source: &Source,
+        stream: &'a Stream<NumberChunk>,
+        rows: Range<u64>,
+    ) -> Option<Self> {
+        let (rows, chunk) = (rows.end - rows.start, chunk_of(stream, rows)?);
         Some(Self(match (chunk.dependent(), &chunk.ranks) {
             (Some(dependent), _) => {
                 Goal::DependentNumber(chunk, dependent, Way::to_clues(source, dependent, rows)?)
@@ -97,8 +107,12 @@ impl<'a> Route<'a> {
     }
 
     /// As [`Self::to_numbers`].
-    pub fn to_strings(source: &Source, stream: &'a Stream<StringChunk>, rows: u64) -> Option<Self> {
-        let chunk = sole_chunk(stream, rows)?;
+    pub fn to_strings(
+        source: &Source,
+        stream: &'a Stream<StringChunk>,
+        rows: Range<u64>,
+    ) -> Option<Self> {
+        let (rows, chunk) = (rows.end - rows.start, chunk_of(stream, rows)?);
         Some(Self(match (chunk.dependent(), &chunk.ranks, &chunk.presence) {
             (Some(dependent), ..) => {
                 Goal::DependentString(chunk, dependent, Way::to_clues(source, dependent, rows)?)
@@ -127,7 +141,7 @@ impl<'a> Route<'a> {
             }
             Goal::String(chunk, page, presence) => {
                 prefetch_all(std::slice::from_ref(*chunk));
-                prefetch_all(std::slice::from_ref(*page));
+                page.inspect(|&page| prefetch_all(std::slice::from_ref(page)));
                 presence.iter().for_each(ask);
             }
             Goal::DependentNumber(chunk, dependent, clues) => {
@@ -145,37 +159,65 @@ impl<'a> Route<'a> {
 }
 
 impl<'a> Lookups<'a> {
-    /// Adds the lookup of a value of the route's stream.
+    /// Adds the lookup of a value of the route's chunk.
     #[inline(always)]
-    pub fn add_routed(&mut self, source: &'a Source, route: &Route<'a>, at: u64) {
-        let mut follow = |way: Way<'a>| match way {
-            Way::Constant(value) => self.known(value),
-            Way::Fields(fields) => self.known(fields.get(source.bytes_in_memory(), at)),
-            Way::Page(page) => self.ask(Place::in_page(source, page, at as usize)),
-        };
-        let step = match route.0 {
+    pub fn add_routed(&mut self, source: &'a Source, route: &Route<'a>, at: u64) -> Checked<()> {
+        let step = match &route.0 {
             Goal::Number(way) => {
-                let number = follow(way);
-                return self.steps.push(Step::Number(number));
+                let number = self.follow(source, way, at)?;
+                self.steps.push(Step::Number(number));
+                return Ok(());
             }
-            Goal::NumberRank(entries, way) => Step::KeptNumberRank(entries, follow(way)),
-            Goal::StringRank(entries, way) => Step::KeptStringRank(entries, follow(way)),
+            Goal::NumberRank(entries, way) => {
+                Step::KeptNumberRank(entries, self.follow(source, way, at)?)
+            }
+            Goal::StringRank(entries, way) => {
+                Step::KeptStringRank(entries, self.follow(source, way, at)?)
+            }
             Goal::String(chunk, page, presence) => {
                 chunk.prefetch_tokens();
-                let presence = presence.map(follow);
-                self.strings.push(Place::in_page(source, page, at as usize));
-                Step::String(chunk, self.strings.len() as u32 - 1, presence)
+                let presence = self.follow_any(source, presence, at)?;
+                self.strings.push(match page {
+                    Some(page) => Place::in_page(source, page, at as usize),
+                    None => Place::new(source, &chunk.values, at)?,
+                });
+                self.steps.push(Step::String(chunk, self.strings.len() as u32 - 1, presence));
+                return Ok(());
             }
-            Goal::DependentNumber(chunk, dependent, clues) => {
+            Goal::DependentNumber(chunk, dependent, [residual, lead]) => {
                 dependent.prefetch_table();
-                Step::DependentNumber(chunk, clues.map(|way| way.map(&mut follow)))
+                let residual = self.follow_any(source, residual, at)?;
+                Step::DependentNumber(chunk, [residual, self.follow_any(source, lead, at)?])
             }
-            Goal::DependentString(chunk, dependent, clues) => {
+            Goal::DependentString(chunk, dependent, [residual, lead]) => {
                 chunk.entries.prefetch();
                 dependent.prefetch_table();
-                Step::DependentString(chunk, clues.map(|way| way.map(&mut follow)))
+                let residual = self.follow_any(source, residual, at)?;
+                Step::DependentString(chunk, [residual, self.follow_any(source, lead, at)?])
             }
         };
         self.wait(step, source, at);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn follow(&mut self, source: &'a Source, way: &Way<'a>, at: u64) -> Checked<u32> {
+        Ok(match *way {
+            Way::Constant(value) => self.known(value),
+            Way::Fields(fields) => self.known(fields.get(source.bytes_in_memory(), at)),
+            Way::Page(page) => self.ask(Place::in_page(source, page, at as usize)),
+            Way::Pages(pages) => self.number(source, pages, at)?,
+        })
+    }
+
+    #[inline(always)]
+    fn follow_any(
+        &mut self,
+        source: &'a Source,
+        way: &Option<Way<'a>>,
+        at: u64,
+    ) -> Checked<Option<u32>> {
+        let Some(way) = way else { return Ok(None) };
+        self.follow(source, way, at).map(Some)
     }
 }

@@ -7,7 +7,7 @@ use super::StringChunk;
 use crate::error::{Checked, Fault, ensure, shortcut};
 use crate::model::numbers::NumberPage;
 use crate::model::pairs::unknown_token;
-use crate::model::strings::tokens::{FlatTable, PairSource, Scattered, Table};
+use crate::model::strings::tokens::{FlatTable, PairSource, Scattered, Table, reserve_for};
 use crate::model::strings::{self, Shared, StringModel, StringPage, Strings, zstd};
 use crate::source::Source;
 use crate::spare::{self, Spare};
@@ -145,7 +145,8 @@ impl<'a> Opened<'a> {
         let unusual = || Fault::damaged("the tokens need the plain decoder");
         found.clear();
         let (mut ranges, mut rest) = (part.ranges(), 0..0);
-        let mut stretches = Vec::with_capacity(BLOCKS_IN_FLIGHT);
+        let (mut stretches, mut unreserved) =
+            (Vec::with_capacity(BLOCKS_IN_FLIGHT), Some(part.len()));
         loop {
             while stretches.len() < BLOCKS_IN_FLIGHT {
                 if rest.is_empty() {
@@ -159,6 +160,9 @@ impl<'a> Opened<'a> {
             }
             if stretches.is_empty() {
                 return found.spell(table, out, limit).ok_or_else(unusual);
+            }
+            if let Some(values) = unreserved.take() {
+                reserve_for(&stretches[0].page.page, values, out, limit)?;
             }
             for Stretch { page: StringPage { page, model }, block, places, span } in
                 stretches.drain(..)
@@ -178,7 +182,7 @@ impl<'a> Opened<'a> {
     fn first_stretch(&self, values: &Range<u64>) -> Checked<Stretch<'a>> {
         self.chunk.values.at(self.source, values.start, |page, at| {
             let (block, span) = (at >> page.page.block_shift, page.locate(self.source, at)?);
-            page.page.prefetch(self.source, &span);
+            page.page.prefetch_all(self.source, &span);
             let first = at - (block << page.page.block_shift);
             let len = (values.end - values.start).min((page.page.block_len(block) - first) as u64);
             Ok(Stretch { page, block, places: first..first + len as usize, span })

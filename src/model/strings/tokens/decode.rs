@@ -16,7 +16,7 @@ use crate::source::Source;
 use crate::spare::{self, Spare};
 
 /// Room for so many values or more is reserved by a guess at their size.
-const GUESSED_VALUES: usize = 32;
+const GUESSED_VALUES: u64 = 32;
 const MAX_GUESSED_BYTES: usize = 4 << 20;
 
 pub struct TokenDecoder {
@@ -24,6 +24,17 @@ pub struct TokenDecoder {
     pub code: BinDecoder,
     /// The code table that it was made from.
     table: Box<[u8]>,
+}
+
+/// Makes room for so many values like those of `page`, which spares copying the output as it grows.
+pub fn reserve_for(page: &Page, values: u64, out: &mut Strings, limit: usize) -> Checked<()> {
+    if values >= GUESSED_VALUES {
+        // Text seldom shrinks below a sixth.
+        let bits = (page.index.total / page.values as u64).saturating_mul(values);
+        let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
+        out.bytes.try_reserve((bits / 4 * 3).min(room as u64) as usize)?;
+    }
+    Ok(())
 }
 
 /// One block, from its next token on.
@@ -211,12 +222,7 @@ impl TokenDecoder {
         limit: usize,
     ) -> Checked<()> {
         thread_local!(static SPELLER: Spare<Speller> = const { Spare::new(None) });
-        if range.len() >= GUESSED_VALUES {
-            // Text seldom shrinks below a sixth. Guessing spares copying the output as it grows.
-            let bits = page.index.total / page.values as u64 * range.len() as u64;
-            let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
-            out.bytes.try_reserve((bits * 3 / 4).min(room as u64) as usize)?;
-        }
+        reserve_for(page, range.len() as u64, out, limit)?;
         let (shift, layout, blocks) = (page.block_shift, &self.layout, page.blocks_of(&range));
         let end_of = |block: usize| page.values.min(block << shift);
         // The blocks that are wanted whole, and those that are wanted in part on either side.

@@ -18,7 +18,7 @@ mod table;
 mod train;
 mod trie;
 
-pub use decode::TokenDecoder;
+pub use decode::{TokenDecoder, reserve_for};
 pub use encode::encode;
 pub use flat::FlatTable;
 pub use layout::Layout;
