@@ -116,14 +116,23 @@ pub struct Assembler {
 }
 
 fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) -> Buffer {
-    let first = std::mem::take(&mut parts[0]);
+    let mut first = std::mem::take(&mut parts[0]);
+    if size_of::<T>() == size_of::<i64>() && T::LAYOUT.parts().len() == 1 {
+        let value = |key: i64| {
+            let bytes = *T::from_keys([key, 0, 0, 0]).to_byte_slice().first_chunk()?;
+            Some(i64::from_ne_bytes(bytes))
+        };
+        if T::LAYOUT != Layout::I64 {
+            accelerated(
+                #[inline(always)]
+                || first.iter_mut().for_each(|key| *key = value(*key).unwrap_or(0)),
+            );
+        }
+        return first.into();
+    }
     accelerated(
         #[inline(always)]
         || match T::LAYOUT.parts().len() {
-            // This converts in place.
-            1 if size_of::<T>() == size_of::<i64>() => {
-                first.into_iter().map(|key| T::from_keys([key, 0, 0, 0])).collect::<Vec<T>>()
-            }
             1 => collect(first.iter().map(|&key| T::from_keys([key, 0, 0, 0]))),
             2 => collect(first.iter().zip(&parts[1]).map(|(&a, &b)| T::from_keys([a, b, 0, 0]))),
             _ => {

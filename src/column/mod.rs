@@ -323,21 +323,30 @@ fn null_buffer(nulls: &[bool]) -> Option<NullBuffer> {
     if nulls.is_empty() {
         return None;
     }
-    let flags = pack_bits(nulls, |&null| null);
-    Some(NullBuffer::new(!&flags)).filter(|nulls| nulls.null_count() > 0)
+    let valid = pack_flags(nulls, u8::MAX);
+    Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0)
 }
 
 #[inline(always)]
 pub fn pack_bits<T>(values: &[T], bit: impl Fn(&T) -> bool) -> BooleanBuffer {
-    // The product moves the low bit of each flag into the top byte.
-    let pack = |flags: [bool; 8]| {
-        (u64::from_le_bytes(flags.map(u8::from)).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
-    };
-    let (eights, rest) = values.as_chunks::<8>();
+    pack_flags(&Vec::from_iter(values.iter().map(bit)), 0)
+}
+
+/// A bit for each flag, with each byte of those inverted where `flip` has ones.
+fn pack_flags(flags: &[bool], flip: u8) -> BooleanBuffer {
+    let (eights, rest) = flags.as_chunks::<8>();
     let mut bytes = Vec::with_capacity(eights.len() + 1);
-    bytes.extend(eights.iter().map(|eight| pack(eight.each_ref().map(&bit))));
-    bytes.push(pack(std::array::from_fn(|at| rest.get(at).is_some_and(&bit))));
-    BooleanBuffer::new(Buffer::from_vec(bytes), 0, values.len())
+    bytes.extend(eights.iter().map(|eight| packed(eight) ^ flip));
+    bytes.push(packed(&std::array::from_fn(|at| rest.get(at) == Some(&true))) ^ flip);
+    BooleanBuffer::new(Buffer::from_vec(bytes), 0, flags.len())
+}
+
+#[inline(always)]
+fn packed(flags: &[bool; 8]) -> u8 {
+    // SAFETY: a flag is a byte. The compiler does not see that these are one load otherwise.
+    let bytes = u64::from_le_bytes(unsafe { std::mem::transmute::<[bool; 8], [u8; 8]>(*flags) });
+    // The product moves the low bit of each byte into the top one.
+    (bytes.wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
 }
 
 /// Has Arrow check an array that was put together from a file.

@@ -30,7 +30,7 @@ impl Profile {
     fn tuning(self, compat: Release) -> Tuning {
         let (bits_per_ns, sample_values, training_symbols, full_training_rounds, zstd_level) =
             match self {
-                Self::Fast => (0.04, 1024, 1 << 20, 0, 3),
+                Self::Fast => (0.04, 512, 1 << 19, 0, 3),
                 Self::Balanced => (0.01, 2048, 4 << 20, 1, 7),
                 Self::Small => (0.0007, 16384, 24 << 20, 3, 15),
             };
@@ -283,7 +283,7 @@ impl WriteOptions {
     }
 
     /// Whether a column may be coded against another, its *parent*, where that makes it clearly smaller.
-    /// It may by default. Reading such a column also reads the parent's values in the same rows.
+    /// It may by default, but never under [`Profile::Fast`]. Reading such a column also reads the parent's values in the same rows.
     pub fn with_relations(self, relations: bool) -> Self {
         Self { relations, ..self }
     }

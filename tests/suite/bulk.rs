@@ -163,3 +163,35 @@ fn numbers_that_gain_by_no_code_have_long_pages() {
     assert_eq!(page_lens(&noise, PageSettings::default().with_page_len(65_536)).len(), 5);
     assert_eq!(page_lens(&narrowing, PageSettings::default()).len(), 5);
 }
+
+#[test]
+fn short_letters_of_numbers_that_lie_far_apart() {
+    let mut rng = seeded(8);
+    for width in [0, 9, 29, 33] {
+        let number =
+            |_| (rng.random_range(-3..4i64).pow(3) << 40) + rng.random_range(0..1 << width);
+        let table = Table::of([("x", shared(Int64Array::from_iter_values((0..5003).map(number))))]);
+        for block_len in [4, 8, 16, 32, 256] {
+            let pages = PageSettings::default().with_block_len(block_len);
+            let pages = if width == 0 { pages.with_code(Code::LengthLimited(11)) } else { pages };
+            assert_eq!(first_coding(&scanned(&table, pages)).model, "bins");
+        }
+    }
+}
+
+#[test]
+fn long_values_have_a_block_each_and_tokens_of_every_length() {
+    let mut rng = seeded(9);
+    let mut letters = |len| String::from_iter((0..len).map(|_| rng.random_range('a'..='z')));
+    let phrases = Vec::from_iter((1..70).chain([200, 300]).map(&mut letters));
+    let value = |row: usize| {
+        let count = [0, 1, 8, 30][row % 4];
+        (row % 50 != 7)
+            .then(|| String::from_iter(phrases.sample(&mut rng, count).map(String::as_str)))
+    };
+    let table = Table::of([("x", shared(StringArray::from_iter((0..3000).map(value))))]);
+    let layout = scanned(&table, PageSettings::default().with_page_len(1024)).layout().unwrap();
+    let codings = layout.columns[0].pages().flat_map(|page| &page.coding);
+    let tokens = Vec::from_iter(codings.filter(|coding| coding.model == "tokens"));
+    assert!(!tokens.is_empty() && tokens.iter().all(|coding| coding.block_len == 1));
+}

@@ -88,10 +88,17 @@ impl Table {
             Tail::new(values, slots.len()).put_all(slots.iter().map(member));
             return Some(());
         }
-        for (value, &slot) in values.iter_mut().zip(slots) {
+        let member = |value: &mut i64, slot: u32| {
             let place = value.wrapping_add(starts[slot as usize].into()) as u64;
             *value = base.wrapping_add((*members.get(usize::try_from(place).ok()?)?).into());
+            Some(())
+        };
+        // The compiler does not unroll a loop that may end early.
+        let ((fours, rest), (four_slots, rest_slots)) =
+            (values.as_chunks_mut::<4>(), slots.as_chunks::<4>());
+        for (four, slots) in fours.iter_mut().zip(four_slots) {
+            (0..4).try_for_each(|at| member(&mut four[at], slots[at]))?;
         }
-        Some(())
+        rest.iter_mut().zip(rest_slots).try_for_each(|(value, &slot)| member(value, slot))
     }
 }

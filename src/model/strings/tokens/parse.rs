@@ -86,7 +86,11 @@ fn symbols_of(bytes: &[u8], values: &[Range<usize>]) -> (Vec<u16>, Vec<usize>) {
         for start in value.clone().step_by(STRIDE) {
             let count = STRIDE.min(value.end - start);
             match bytes[start..].first_chunk::<STRIDE>() {
-                Some(from) => text.put_first(&from.map(u16::from), count),
+                Some(from) => {
+                    let mut wide = [0; STRIDE];
+                    wide.iter_mut().zip(from).for_each(|(to, &byte)| *to = byte.into());
+                    text.put_first(&wide, count);
+                }
                 None => text.put_all(bytes[start..][..count].iter().map(|&byte| byte.into())),
             }
         }
