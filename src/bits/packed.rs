@@ -113,7 +113,7 @@ impl BitWriter {
         let (groups, rest) = items.as_chunks::<N>();
         self.put_short(groups.iter().map(
             #[inline(always)]
-            |group| joined(group, field),
+            move |group| joined(group, field),
         ));
         if !rest.is_empty() {
             let (value, width) = joined(rest, field);

@@ -28,15 +28,16 @@ pub mod id {
 }
 
 /// About `wanted` positions below `len`, spread evenly but off any period that the data may have.
-pub fn sample_positions(len: usize, wanted: usize) -> impl Iterator<Item = usize> {
+#[inline(always)]
+pub fn sample_positions(len: usize, wanted: usize) -> impl ExactSizeIterator<Item = usize> {
     let count = wanted.min(len) as u64;
     let (step, rest) = (len as u64 / count.max(1), len as u64 % count.max(1));
     let (mut end, mut owed) = (0, 0);
-    (0..count).map(move |at| {
+    (0..count as usize).map(move |at| {
         // So that `end` is (at + 1) × len ÷ count, without a division.
         let (start, carries) = (end, owed + rest >= count);
         (end, owed) = (end + step + u64::from(carries), owed + rest - count * u64::from(carries));
-        let jitter = (at + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let jitter = (at as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let jitter = (jitter ^ jitter >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32;
         (start + (((end - start) * jitter) >> 32)) as usize
     })

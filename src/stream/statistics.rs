@@ -3,7 +3,6 @@
 use crate::bits::{ByteReader, PutBytes};
 use crate::error::{Checked, ensure};
 use crate::limits::MAX_PAGE_SHIFT;
-use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
 
@@ -83,7 +82,7 @@ fn write(
 
 pub fn of_numbers(numbers: &Numbers, shift: u32) -> Vec<u8> {
     write(numbers.len(), shift, &numbers.nulls, |zone, out| {
-        let (least, greatest) = min_max(&numbers.slice(zone).valid());
+        let (least, greatest) = numbers.slice(zone).bounds();
         out.put_signed(least);
         out.put_signed(greatest);
     })
@@ -111,7 +110,7 @@ pub fn of_strings(strings: &Strings, nulls: &[bool], shift: u32) -> Vec<u8> {
 
 pub fn of_ranks(ranks: &Numbers, dictionary: &Strings, shift: u32) -> Vec<u8> {
     write(ranks.len(), shift, &ranks.nulls, |zone, out| {
-        let (least, greatest) = min_max(&ranks.slice(zone).valid());
+        let (least, greatest) = ranks.slice(zone).bounds();
         put_bounds([least, greatest].map(|rank| dictionary.get(rank as usize)), out);
     })
 }

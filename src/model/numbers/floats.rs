@@ -194,6 +194,10 @@ pub fn best_exponent(sample: &[i64], single: bool) -> Option<u8> {
         if bits < best.1 {
             best = (Some(exponent as u8), bits);
         }
+        // A higher power only makes them longer.
+        if sample.iter().all(|&key| decimal_of(key, single, power).is_some()) {
+            break;
+        }
     }
     best.0
 }

@@ -23,9 +23,10 @@ pub use fields::Fields;
 pub use read::NumberPage;
 use walk::Walk;
 
-use super::bins::Histogram;
+use super::bins::{Histogram, min_max};
 use super::tuning::{Estimate, Tuning};
 use super::{bins::BinDecoder, id};
+use crate::bits::cpu::accelerated;
 use crate::bits::{BitWriter, ByteReader, PutBytes, collect};
 use crate::error::{Checked, Fault};
 
@@ -146,6 +147,22 @@ pub struct NumberSlice<'a> {
 }
 
 impl<'a> NumberSlice<'a> {
+    /// The least and the greatest of those that are not null, as [`min_max`] gives them.
+    pub fn bounds(self) -> (i64, i64) {
+        let Some(nulls) = self.nulls else { return min_max(self.values) };
+        accelerated(
+            #[inline(always)]
+            || {
+                let (mut least, mut greatest) = (i64::MAX, i64::MIN);
+                for (&value, &null) in self.values.iter().zip(nulls) {
+                    least = least.min(if null { i64::MAX } else { value });
+                    greatest = greatest.max(if null { i64::MIN } else { value });
+                }
+                (least, greatest)
+            },
+        )
+    }
+
     /// The values that are not null.
     pub fn valid(self) -> std::borrow::Cow<'a, [i64]> {
         let Some(nulls) = self.nulls else { return self.values.into() };

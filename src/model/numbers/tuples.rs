@@ -6,7 +6,7 @@ use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
 use super::walk::{self, Walk};
 use super::{Blocks, Coder, Codewords, Decode, Recipe, Sample, delta};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, PutBytes, Tail, cpu, low_bits, peek};
+use crate::bits::{ByteReader, PutBytes, Tail, collect, cpu, low_bits, peek};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram, min_max};
@@ -129,9 +129,13 @@ impl Coder for Tuples {
         let (len, digits) = (residuals.len(), self.digits(alphabet));
         let block_len = tuning.forced_block_shift.map_or(len, |shift| 1 << shift);
         let digits = digits.min(block_len);
-        let tuples = sample_positions(len.div_ceil(digits), 2 * tuning.sample_values)
-            .map(|at| page.tuple(at * digits, digits, digit_bits(alphabet)));
-        let size = BinCode::estimate(&Histogram::of(&Vec::from_iter(tuples)));
+        let places = sample_positions(len.div_ceil(digits), 2 * tuning.sample_values);
+        let bits = digit_bits(alphabet);
+        let tuples = accelerated(
+            #[inline(always)]
+            || collect(places.map(|at| page.tuple(at * digits, digits, bits))),
+        );
+        let size = BinCode::estimate(&Histogram::of(&tuples));
         let (letters, len) = (len.div_ceil(digits) as f32, len as f32);
         let table_bits = size.table_bits + 8.0 * alphabet as f32;
         Some(Estimate {

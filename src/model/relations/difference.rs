@@ -6,7 +6,6 @@
 use super::{Guess, Side};
 use crate::bits::{ByteReader, PutBytes, log2, width_of, zigzag};
 use crate::error::{Checked, ensure};
-use crate::model::bins::min_max;
 use crate::model::numbers::floats::{
     POWERS_OF_TEN, best_exponent, decimal_of, key_of_decimal, nearest_decimal,
 };
@@ -83,7 +82,7 @@ pub fn split(child: &Side, parent: &Side, decimals: &mut Option<Decimals>) -> (N
         exceptions.values.extend(missed.iter().map(|missed| missed.1));
         exceptions.values.sort_unstable();
         exceptions.values.dedup();
-        let greatest = min_max(&residuals.slice(0..child.len()).valid()).1;
+        let greatest = residuals.slice(0..child.len()).bounds().1;
         decimals.first_exception = greatest + 1;
         for (row, key) in missed {
             let place = exceptions.values.partition_point(|&other| other < key);

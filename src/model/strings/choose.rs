@@ -13,6 +13,7 @@ use crate::page::EncodedPage;
 const PAGE_BYTES: usize = 4 << 20;
 /// From this length on, a value has more to gain from itself than from a shared vocabulary.
 const LONG_VALUE_BYTES: f64 = 2048.0;
+const MIDDLING_BYTES: f64 = 128.0;
 /// What a lookup through tokens costs over a raw one.
 const TOKEN_LOOKUP_NS: f32 = 80.0;
 
@@ -79,21 +80,23 @@ pub fn encode(strings: &Strings, rows: usize, tuning: &Tuning) -> io::Result<Enc
     if bytes < 3 * worth {
         return raw();
     }
-    let sample = zstd::sample(strings, 128 << 10);
+    let squares: f64 = strings.iter().map(|value| (value.len() as f64).powi(2)).sum();
+    let typical_len = squares / bytes as f64;
+    // It takes fewer bytes of short values to show that they are noise.
+    let sample =
+        zstd::sample(strings, if typical_len < MIDDLING_BYTES { 32 << 10 } else { 128 << 10 });
     if bytes > 4096
         && ::zstd::bulk::compress(&sample.bytes, 1)?.len() > sample.bytes.len() / 100 * 98
     {
         return raw();
     }
 
-    let squares: f64 = strings.iter().map(|value| (value.len() as f64).powi(2)).sum();
-    let typical_len = squares / bytes as f64;
     let mut best = match typical_len < LONG_VALUE_BYTES {
         true => EncodedStrings::tokens(strings, page_shift, tuning),
         false => EncodedStrings::zstd(strings, page_shift, tuning)?,
     };
     // Values of middling length may repeat within themselves more than between each other.
-    if (128.0..LONG_VALUE_BYTES).contains(&typical_len) {
+    if (MIDDLING_BYTES..LONG_VALUE_BYTES).contains(&typical_len) {
         let frames = zstd::Encoder::new(&[], 1).codewords(&sample, 0..sample.len())?;
         let expected = frames.bytes.len() as f64 / sample.bytes.len() as f64 * bytes as f64;
         if expected < 0.9 * best.size() as f64 {

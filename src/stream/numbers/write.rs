@@ -226,10 +226,10 @@ fn with_dictionary(
     tuning: &Tuning,
 ) -> Option<[Candidate<'static>; 2]> {
     let overhead = tuning.cost(to_beat, DICTIONARY_NS) - to_beat + 256.0 / numbers.len() as f32;
-    let (least, greatest) = min_max(&numbers.values);
     // In a narrow range, bins give each value a letter of its own anyway.
+    let is_narrow = |(least, greatest): (i64, i64)| greatest.abs_diff(least) < 1024;
     if to_beat < 4.0 * overhead
-        || greatest.abs_diff(least) < 1024
+        || is_narrow(min_max(&numbers.values))
         || !may_repeat(numbers.len(), |at| numbers.values[at])
     {
         return None;
