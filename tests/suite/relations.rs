@@ -7,7 +7,10 @@ use arrow::compute::cast;
 use arrow::datatypes::{DataType, Int32Type, Int64Type, UInt16Type};
 use rand::prelude::*;
 use vlcc::layout::Layout;
-use vlcc::{Dataset, ReadOptions, Reader, Release, ScanOptions, WriteOptions, Writer, add_index};
+use vlcc::{
+    Dataset, PageSettings, ReadOptions, Reader, Release, ScanOptions, WriteOptions, Writer,
+    add_index,
+};
 
 use crate::random::lists::{Kind, items, variable};
 use crate::random::values::sentence;
@@ -306,4 +309,19 @@ fn a_value_of_the_parent_that_passes_the_memory_limit_spares_a_row_that_differs(
     part.check_take(&child, &[499, 500, 501]).unwrap();
     part.check_scan(&child, 0..1000, ScanOptions::default()).unwrap();
     assert_fails(scan_all(&reader, ScanOptions::default()).map(drop), "TooLarge", "\"parent\"");
+}
+
+#[test]
+fn single_rows_come_back_by_the_routes_of_each_row_group() {
+    let (table, rng) = (trips(15_000), &mut seeded(9));
+    for page_len in [1024, 8192] {
+        let pages = PageSettings::default().with_page_len(page_len);
+        let options = WriteOptions::default().with_row_group_rows(6000).with_pages(pages);
+        let reader = open(&table.write(options));
+        assert!(relations(&reader.layout().unwrap()).len() >= 4);
+        // The first few hundred open the pages, and find the routes.
+        let rows = Vec::from_iter((0..2000).map(|_| rng.random_range(0..table.rows)));
+        rows.iter().for_each(|&row| table.check_take(&reader, &[row]).unwrap());
+        table.check_visit(&reader, &rows[..200]).unwrap();
+    }
 }

@@ -2,5 +2,6 @@
 
 mod dishonest;
 mod flips;
+mod lanes;
 mod storage;
 mod threads;
