@@ -133,7 +133,12 @@ pub fn with_parts<T>(
     }
     let mut held = Vec::with_capacity(width);
     push(key, width, &mut held)?;
-    work(&Vec::from_iter(held.iter().map(Held::part))).map_err(wrong_type)
+    match &held[..] {
+        [a, b] => work(&[a.part(), b.part()]),
+        [a, b, c] => work(&[a.part(), b.part(), c.part()]),
+        _ => work(&Vec::from_iter(held.iter().map(Held::part))),
+    }
+    .map_err(wrong_type)
 }
 
 fn push<'py>(key: &Object<'py>, width: usize, held: &mut Vec<Held<'py>>) -> PyResult<()> {

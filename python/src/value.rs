@@ -23,10 +23,30 @@ pub enum Converter {
     Decimal(Decimals),
     /// Dates, times and durations: a Python function of the stored integer.
     Temporal(Py<PyAny>),
+    /// Timestamps with a zone: that function, and the way for whole seconds.
+    Instant(Py<PyAny>, WholeSeconds),
     List(Box<Converter>),
     Struct(Keys, Vec<Converter>),
     Map(Box<[Converter; 2]>),
     Dictionary(Box<Converter>),
+}
+
+/// How many ticks a second has, `datetime.fromtimestamp`, and the zone.
+#[derive(FromPyObject)]
+pub struct WholeSeconds(i64, Py<PyAny>, Py<PyAny>);
+
+impl WholeSeconds {
+    /// Much faster than `otherwise`, but exact on every platform only for these.
+    #[inline]
+    fn make<'py>(&self, otherwise: &Object<'py>, ticks: i64) -> PyResult<Object<'py>> {
+        let Self(ticks_a_second, from_seconds, zone) = self;
+        match (ticks / ticks_a_second, ticks % ticks_a_second) {
+            (seconds @ 0..0x8000_0000, 0) => {
+                from_seconds.bind(otherwise.py()).call1((seconds, zone))
+            }
+            _ => otherwise.call1((ticks,)),
+        }
+    }
 }
 
 /// Whether pyarrow must convert this field: extension types, unions and the like.
@@ -73,7 +93,10 @@ impl Converter {
             temporal if temporal.is_temporal() => {
                 let schema = Schema::new(vec![Field::new("", temporal.clone(), true)]);
                 let maker = py.import("vlcc._values")?.getattr("temporal_converter")?;
-                Self::Temporal(maker.call1((export_schema(py, &schema)?,))?.unbind())
+                match maker.call1((export_schema(py, &schema)?,))?.extract()? {
+                    (function, Some(whole_seconds)) => Self::Instant(function, whole_seconds),
+                    (function, None) => Self::Temporal(function),
+                }
             }
             _ => Self::Plain,
         })
@@ -88,6 +111,9 @@ impl Converter {
             (Cell::Integer(digits), Self::Decimal(decimals)) => decimals.make(py, digits),
             (Cell::Integer(ticks), Self::Temporal(function)) => {
                 function.bind(py).call1((ticks as i64,))
+            }
+            (Cell::Integer(ticks), Self::Instant(function, whole_seconds)) => {
+                whole_seconds.make(function.bind(py), ticks as i64)
             }
             // Wider integers take a far slower way.
             (Cell::Integer(number), _) => match i64::try_from(number) {
@@ -115,8 +141,15 @@ impl Converter {
             Self::Plain => plain(py, array, at),
             Self::Decimal(decimals) => decimals.of_array(py, array, at),
             Self::Temporal(function) => function.bind(py).call1((ticks(array, at),)),
+            Self::Instant(function, whole_seconds) => {
+                whole_seconds.make(function.bind(py), ticks(array, at))
+            }
             Self::List(item) => {
                 let (items, range) = list_items(array, at);
+                if let Some(text) = items.as_string_opt::<i32>() {
+                    let value = |at| text.is_valid(at).then(|| text.value(at));
+                    return Ok(PyList::new(py, range.map(value))?.into_any());
+                }
                 list(py, range.map(|at| item.convert(py, items, at)))
             }
             Self::Struct(keys, fields) => {

@@ -1,11 +1,11 @@
 """What the native code asks of Python to give the same values as pyarrow's `to_pylist`."""
 
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Context
 from functools import lru_cache, partial
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -17,6 +17,7 @@ _UNITS = {
     "us": timedelta(microseconds=1),
 }
 _EPOCH = datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 
 # Enough for any 64-bit integer times any power of ten that a scale stands for.
 multiply_exactly = Context(prec=20, Emin=-200, Emax=200, clamp=0, traps=[]).multiply
@@ -34,10 +35,29 @@ def _date(days: int) -> date:
     return _EPOCH.date() + timedelta(days)
 
 
-def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
-    """The function from a stored integer to its object, for the type of a schema's only field."""
-    arrow_type = pa.schema(SimpleNamespace(__arrow_c_schema__=lambda: schema_capsule)).types[0]
+def temporal_converter(
+    schema_capsule: object,
+) -> tuple[Callable[[int], object], tuple[int, object, tzinfo] | None]:
+    """The function from a stored integer to its object, for the type of a schema's only field.
 
+    With it, where there is one, what `WholeSeconds` in the native code needs for a quicker way.
+    """
+    arrow_type = pa.schema(SimpleNamespace(__arrow_c_schema__=lambda: schema_capsule)).types[0]
+    convert = _temporal(arrow_type)
+    if not isinstance(convert, _InZone):
+        return convert, None
+    return convert, (_UNITS["s"] // convert.unit, datetime.fromtimestamp, convert.zone)
+
+
+class _InZone(NamedTuple):
+    unit: timedelta
+    zone: tzinfo
+
+    def __call__(self, ticks: int) -> datetime:
+        return (_UTC_EPOCH + self.unit * ticks).astimezone(self.zone)
+
+
+def _temporal(arrow_type: pa.DataType) -> Callable[[int], object]:
     def through_pyarrow(ticks: int) -> Any:
         return pa.scalar(ticks, arrow_type).as_py()
 
@@ -68,14 +88,4 @@ def temporal_converter(schema_capsule: object) -> Callable[[int], object]:
     unit = _UNITS[arrow_type.unit]
     if zone is None:
         return lambda ticks: _EPOCH + unit * ticks
-    epoch = _EPOCH.replace(tzinfo=UTC)
-    ticks_a_second, from_seconds = _UNITS["s"] // unit, datetime.fromtimestamp
-
-    def in_zone(ticks: int) -> datetime:
-        seconds = ticks // ticks_a_second
-        # Much faster, but exact on every platform only for these.
-        if seconds * ticks_a_second == ticks and 0 <= seconds < 1 << 31:
-            return from_seconds(seconds, zone)
-        return (epoch + unit * ticks).astimezone(zone)
-
-    return in_zone
+    return _InZone(unit, zone)

@@ -123,6 +123,7 @@ impl OpenFile {
 
     /// The lookups of one row, taken to their ends side by side. `None` where that does not pay, and
     /// after a fault: reading each column by itself says where that lies.
+    #[inline(always)]
     pub fn settle_row(&self, columns: &[usize], row: u64) -> Option<Settled<'_>> {
         (columns.len() >= row::LEAST_COLUMNS && matches!(*self.source, Source::Memory(_)))
             .then_some(())?;

@@ -1,10 +1,11 @@
 //! The state of one `take` or one scan.
 
 use std::any::Any;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::fast::FixedState;
 
 use super::kept::{ENTRIES_A_LOOKUP, FEW_LOOKUPS};
 use super::{Part, Sequence};
@@ -16,6 +17,7 @@ use crate::source::Source;
 /// What decoding one number or one string is charged, beside the string's bytes.
 pub const BYTES_A_VALUE: u64 = 9;
 
+/// Its tables have addresses for keys, which no file can choose, and so need no random seed.
 pub struct Context {
     /// The bytes that the present batch may still decode to.
     pub budget: u64,
@@ -26,11 +28,11 @@ pub struct Context {
     /// Whether a result that is too large will be tried again with fewer rows.
     pub can_cut: bool,
     /// For each stream, the dictionary of the chunk that it was last in.
-    dictionaries: HashMap<(usize, usize), Dictionary>,
+    dictionaries: HashMap<(usize, usize), Dictionary, FixedState>,
     /// While several columns are read together: the streams that others depend on.
-    parents: HashSet<usize>,
+    parents: HashSet<usize, FixedState>,
     /// For a chunk of those, the values that were last read and their leads.
-    leads: HashMap<u64, (Vec<Range<u64>>, Arc<Numbers>)>,
+    leads: HashMap<u64, (Vec<Range<u64>>, Arc<Numbers>), FixedState>,
 }
 
 #[derive(Default)]
@@ -56,6 +58,7 @@ impl ChunkKey {
 }
 
 impl Context {
+    #[inline]
     pub fn new(hard_limit: u64, scan_rows: u64) -> Self {
         Self {
             budget: hard_limit,

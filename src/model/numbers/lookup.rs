@@ -89,7 +89,7 @@ impl NumberPage {
 
     /// The bits of a value under the fixed code.
     #[inline(always)]
-    fn field(&self, at: usize) -> Option<Range<u64>> {
+    pub fn field(&self, at: usize) -> Option<Range<u64>> {
         let width = u64::from(self.fixed?.width);
         Some(at as u64 * width..(at as u64 + 1) * width)
     }

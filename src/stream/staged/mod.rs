@@ -117,6 +117,7 @@ pub struct Lookups<'a> {
 }
 
 impl<'a> Lookups<'a> {
+    #[inline(always)]
     pub fn with_capacity(count: usize) -> Self {
         Self {
             steps: Vec::with_capacity(count),
@@ -125,7 +126,7 @@ impl<'a> Lookups<'a> {
             found: Vec::with_capacity(2 * count),
             read_numbers: 0,
             recent: [0; _],
-            strings: Vec::new(),
+            strings: Vec::with_capacity(count.min(8)),
             located_strings: 0,
         }
     }
@@ -316,12 +317,13 @@ impl<'a> Lookups<'a> {
             page.page.prefetch(source, span);
         }
         for (Place { source, page, at, span }, _) in &mut *numbers {
-            if page.fixed.is_none() {
-                let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
-                *span = page.locate_in(resident, *at)?;
-                resident.prefetch(span);
-            } else {
-                *span = page.locate(source, *at)?;
+            match page.field(*at) {
+                Some(bits) => *span = bits,
+                None => {
+                    let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
+                    *span = page.locate_in(resident, *at)?;
+                    resident.prefetch(span);
+                }
             }
         }
         for (Place { source, page, at, span }, number) in &*numbers {
