@@ -1,11 +1,12 @@
 """What the native code asks of Python to give the same values as pyarrow's `to_pylist`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Context
 from functools import lru_cache, partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 
@@ -49,7 +50,8 @@ def temporal_converter(
     return convert, (_UNITS["s"] // convert.unit, datetime.fromtimestamp, convert.zone)
 
 
-class _InZone(NamedTuple):
+@dataclass(frozen=True)
+class _InZone:
     unit: timedelta
     zone: tzinfo
 

@@ -17,7 +17,9 @@ use crate::source::Source;
 /// What decoding one number or one string is charged, beside the string's bytes.
 pub const BYTES_A_VALUE: u64 = 9;
 
-/// Its tables have addresses for keys, which no file can choose, and so need no random seed.
+/// The keys are addresses, which no file can choose, and so need no random seed.
+type Map<K, V> = HashMap<K, V, FixedState>;
+
 pub struct Context {
     /// The bytes that the present batch may still decode to.
     pub budget: u64,
@@ -28,11 +30,11 @@ pub struct Context {
     /// Whether a result that is too large will be tried again with fewer rows.
     pub can_cut: bool,
     /// For each stream, the dictionary of the chunk that it was last in.
-    dictionaries: HashMap<(usize, usize), Dictionary, FixedState>,
+    dictionaries: Map<(usize, usize), Dictionary>,
     /// While several columns are read together: the streams that others depend on.
     parents: HashSet<usize, FixedState>,
     /// For a chunk of those, the values that were last read and their leads.
-    leads: HashMap<u64, (Vec<Range<u64>>, Arc<Numbers>), FixedState>,
+    leads: Map<u64, (Vec<Range<u64>>, Arc<Numbers>)>,
 }
 
 #[derive(Default)]
