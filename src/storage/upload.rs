@@ -67,6 +67,20 @@ impl Upload {
         })
     }
 
+    /// Chooses parts that are large enough for about so many bytes, as a store takes only so many.
+    /// It does nothing after the first write, or with the setting `part_bytes`.
+    pub fn with_expected_size(mut self, bytes: u64) -> Self {
+        if self.buffer.is_empty() && self.multipart.is_none() {
+            self.sizes.expect(bytes);
+        }
+        self
+    }
+
+    /// The most bytes that its parts can hold. The store may have a lower limit.
+    pub fn largest_size(&self) -> u64 {
+        self.sizes.largest_object()
+    }
+
     /// Makes the object appear, in place of any that had its name.
     pub fn commit(mut self) -> io::Result<()> {
         self.check_usable()?;

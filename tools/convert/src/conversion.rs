@@ -57,7 +57,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     if options.for_vlcc().has_index() && format.is_some_and(|format| format != Format::Vlcc) {
         return Err(wrong_call("only a .vlcc output can have an index"));
     }
-    let output = match options.append || options.split_bytes.is_some() {
+    let mut output = match options.append || options.split_bytes.is_some() {
         true => Output::Folder(Folder::new(location, options)?.into()),
         false => {
             Output::File(Target::new(location, options.to, options.force, &options.storage)?.into())
@@ -69,6 +69,9 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     };
     let (sources, mut partitions) = input::list(inputs, location, options, console)?;
     let bytes_read = sources.iter().map(Source::size).sum();
+    if let Output::File(target) = &mut output {
+        target.expect(bytes_read, console)?;
+    }
 
     let mut import = options.import.clone();
     import.partition_keys = partitions.iter().map(|partition| partition.key.clone()).collect();

@@ -5,6 +5,7 @@ mod daemon;
 #[path = "../../../../tests/suite/store/moto.rs"]
 mod moto;
 
+use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::process::Command;
 
@@ -88,6 +89,31 @@ fn an_object_is_replaced_only_by_force_and_only_by_a_whole_one() {
     run("vlcc convert bad.vlcc s3://kept/a.vlcc --force").fails(1, "damaged file");
     assert_eq!(moto.call("GET", "kept/a.vlcc", b"").unwrap(), b"old");
     run("vlcc convert in.csv s3://kept/a.vlcc --force; vlcc verify s3://kept/a.vlcc").succeeds();
+}
+
+#[test]
+fn parts_follow_the_size_of_the_input_and_a_hopeless_upload_never_starts() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "huge", b"");
+    let folder = Folder::with("in.csv", FLIGHTS);
+    folder.run("convert in.csv in.parquet").succeeds();
+    let parquet = folder.bytes("in.parquet");
+    // A hole, which takes no room on the disk, and then a second copy for its footer.
+    let convert = |size: u64, setting: &str| {
+        let mut file = std::fs::File::create(folder.path("huge.parquet")).unwrap();
+        file.write_all(&parquet).unwrap();
+        file.seek(SeekFrom::Start(size)).unwrap();
+        file.write_all(&parquet).unwrap();
+        shell(&folder, moto, &format!("{setting} vlcc convert huge.parquet s3://huge/{size}.vlcc"))
+    };
+    let (small_parts, limit) = ("AWS_PART_BYTES=5242880", "can have at most 52428800000 bytes");
+    for (size, setting, warns) in [(1 << 40, "", false), (1 << 36, small_parts, true)] {
+        let outcome = convert(size, setting);
+        assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
+        assert_eq!(outcome.stderr.contains("can have at most"), warns, "{}", outcome.stderr);
+    }
+    convert(6 << 40, small_parts).fails(2, limit);
+    assert_eq!(moto.call("GET", &format!("huge/{}.vlcc", 6u64 << 40), b""), None);
 }
 
 #[test]

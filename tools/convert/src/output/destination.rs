@@ -11,6 +11,7 @@ use vlcc::internal::{PendingFile, output_path, scratch, sync_folder};
 use vlcc::storage::{Storage, Upload};
 
 use super::Written;
+use crate::console::Console;
 use crate::failure::{ClosedPipe, wrong_call};
 use crate::format::{Compression, EXTENSIONS, Format};
 use crate::input::is_standard_stream;
@@ -23,7 +24,14 @@ pub struct Target {
     compression: Option<Compression>,
     replace: bool,
     storage: Storage,
+    /// A generous guess at the size of an upload.
+    expected_bytes: u64,
 }
+
+/// How many times larger than its inputs an output is taken to be at most, with and without compression.
+const GROWTH: [u64; 2] = [2, 16];
+/// And how many times smaller. Only a table with little in it shrinks further.
+const SHRINKAGE: u64 = 100;
 
 impl Target {
     pub fn new(
@@ -43,7 +51,7 @@ impl Target {
         };
         let (path, compression) = (&*output_path(path), Compression::of_path(path));
         let target =
-            Self { path: path.to_owned(), format, compression, replace, storage: storage.clone() };
+            Self { path: path.to_owned(), format, compression, replace, storage: storage.clone(), expected_bytes: 0 };
         if !format.is_text() && target.compression().is_some() {
             return Err(wrong_call("only CSV, TSV and JSON Lines are written as .gz or .zst"));
         }
@@ -78,7 +86,33 @@ impl Target {
             compression,
             replace: true,
             storage: Storage::default(),
+            expected_bytes: 0,
         }
+    }
+
+    /// Sizes the parts of an upload for inputs of so many bytes. One that cannot be large enough is
+    /// refused now, and not hours later.
+    pub fn expect(&mut self, input_bytes: u64, console: &Console) -> Result<()> {
+        let Some(url) = as_url(&self.path) else { return Ok(()) };
+        let is_compressed =
+            matches!(self.format, Format::Vlcc | Format::Parquet) || self.compression.is_some();
+        self.expected_bytes = input_bytes.saturating_mul(GROWTH[usize::from(!is_compressed)]);
+        let largest = self.upload(url)?.largest_size();
+        let limit = format!(
+            "{} can have at most {largest} bytes, and the inputs have {input_bytes}; raise the setting part_bytes, or pass --split",
+            self.name()
+        );
+        if largest < input_bytes / SHRINKAGE {
+            return Err(wrong_call(limit));
+        }
+        if largest < self.expected_bytes {
+            console.warning(limit);
+        }
+        Ok(())
+    }
+
+    fn upload(&self, url: &str) -> Result<Upload> {
+        Ok(self.storage.upload(url)?.with_expected_size(self.expected_bytes))
     }
 
     fn exists(&self) -> anyhow::Error {
@@ -154,7 +188,7 @@ pub type Output = Stream<BufWriter<Box<dyn Write + Send>>>;
 impl Destination {
     pub fn open(target: &Target) -> Result<Self> {
         if let Some(url) = as_url(&target.path) {
-            let upload = SharedUpload(Arc::new(Some(target.storage.upload(url)?).into()));
+            let upload = SharedUpload(Arc::new(Some(target.upload(url)?).into()));
             return Ok(Self {
                 place: Place::Object(upload),
                 name: target.name(),
