@@ -20,6 +20,8 @@ pub struct Peers {
 pub fn measure(python: &Path, table: &Table, effort: Effort) -> Result<Peers> {
     let mut command = Command::new(python);
     command.args(["-c", include_str!("../../peers.py")]).arg(&table.path);
+    // Or glibc may hand each batch's memory back to the kernel, which can triple the time of Vortex's scan.
+    command.env("MALLOC_TRIM_THRESHOLD_", "4000000000").env("MALLOC_MMAP_THRESHOLD_", "1000000000");
     command.arg(format!("--rounds={}", effort.rounds));
     command.arg(format!("--turn={}", effort.turn.as_secs_f64()));
     command.arg(format!("--budget={}", effort.budget.as_secs_f64()));
