@@ -19,6 +19,13 @@ impl<T> Reusable for Vec<T> {
     }
 }
 
+/// The room of a vector, for items of the same size. It lets a thread keep one whose items borrow.
+#[inline(always)]
+pub fn recycled<A, B>(mut vector: Vec<A>) -> Vec<B> {
+    vector.clear();
+    vector.into_iter().filter_map(|_| None).collect()
+}
+
 /// Lends `work` the thread's buffers as they were last left, or new ones.
 #[inline(always)]
 pub fn lend<T: Reusable, R>(

@@ -1,4 +1,4 @@
-//! Run-time choice between two compilations of the same safe decode loop.
+//! Run-time choice between two compilations of the same loop.
 
 /// Runs `kernel` compiled for AVX2 and BMI2 where the processor has them, and as portable code
 /// elsewhere. Only what is inlined into the closure gains, so mark it `#[inline(always)]`.

@@ -2,7 +2,9 @@
 
 mod bytes;
 pub mod cpu;
+pub mod large;
 mod packed;
+pub mod slot;
 mod tail;
 
 pub use bytes::{ByteReader, PutBytes, has_checksum, strip_checksum};

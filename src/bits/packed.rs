@@ -87,20 +87,24 @@ impl BitWriter {
         }
     }
 
-    /// Appends fields of up to [`SHORT_BITS`], each as its value and its width, with no branch.
+    /// For fields of up to [`SHORT_BITS`] that take up to so many bytes in all.
     #[inline(always)]
-    pub fn put_short(&mut self, mut fields: impl ExactSizeIterator<Item = (u64, u32)>) {
-        let mut bytes = Tail::new(&mut self.bytes, 7 * fields.len() + 16);
-        let (mut word, mut bits) = (self.pending, self.pending_bits);
-        // The first only makes room in the word.
-        let mut next = Some((0, 0));
-        while let Some((value, width)) = next {
-            debug_assert!(width_of(value) <= width && width <= SHORT_BITS);
-            (word, bits) = (word | value << bits, bits + width);
-            bytes.put_first(&word.to_le_bytes(), (bits as usize / 8) % 8);
-            (word, bits, next) = (word >> (bits & 56), bits % 8, fields.next());
+    pub fn short(&mut self, bytes: usize) -> ShortWriter<'_> {
+        let Self { bytes: written, pending, pending_bits } = self;
+        let (bytes, word, bits) = (Tail::new(written, bytes + 16), *pending, *pending_bits);
+        let mut writer = ShortWriter { bytes, word, bits, pending: (pending, pending_bits) };
+        // This only makes room in the word.
+        writer.put(0, 0);
+        writer
+    }
+
+    /// Appends such fields, each as its value and its width.
+    #[inline(always)]
+    pub fn put_short(&mut self, fields: impl ExactSizeIterator<Item = (u64, u32)>) {
+        let mut out = self.short(7 * fields.len());
+        for (value, width) in fields {
+            out.put(value, width);
         }
-        (self.pending, self.pending_bits) = (word, bits);
     }
 
     /// Appends the `field` of each item, where any `N` together have up to [`SHORT_BITS`].
@@ -111,13 +115,14 @@ impl BitWriter {
         field: impl Fn(&T) -> (u64, u32) + Copy,
     ) {
         let (groups, rest) = items.as_chunks::<N>();
-        self.put_short(groups.iter().map(
-            #[inline(always)]
-            move |group| joined(group, field),
-        ));
+        let mut out = self.short(7 * (groups.len() + 1));
+        for group in groups {
+            let (value, width) = joined(group, field);
+            out.put(value, width);
+        }
         if !rest.is_empty() {
             let (value, width) = joined(rest, field);
-            self.put(value, width);
+            out.put(value, width);
         }
     }
 
@@ -175,6 +180,37 @@ impl BitWriter {
     pub fn finish(mut self) -> Vec<u8> {
         self.put_bytes([].into_iter());
         self.bytes
+    }
+}
+
+/// Appends short fields to a [`BitWriter`], with no branch.
+pub struct ShortWriter<'a> {
+    bytes: Tail<'a, u8>,
+    word: u64,
+    bits: u32,
+    /// Where those two go back to.
+    pending: (&'a mut u64, &'a mut u32),
+}
+
+impl ShortWriter<'_> {
+    #[inline(always)]
+    pub fn put(&mut self, value: u64, width: u32) {
+        debug_assert!(width_of(value) <= width && width <= SHORT_BITS);
+        let (word, bits) = (self.word | value << self.bits, self.bits + width);
+        self.bytes.put_first(&word.to_le_bytes(), (bits as usize / 8) % 8);
+        (self.word, self.bits) = (word >> (bits & 56), bits % 8);
+    }
+
+    #[inline(always)]
+    pub fn position(&self) -> u64 {
+        self.bytes.len() as u64 * 8 + u64::from(self.bits)
+    }
+}
+
+impl Drop for ShortWriter<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        (*self.pending.0, *self.pending.1) = (self.word, self.bits);
     }
 }
 

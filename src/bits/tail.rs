@@ -81,6 +81,41 @@ impl<'a, T: Copy> Tail<'a, T> {
         }
     }
 
+    /// Appends the first `COUNT` items of each array, but needs room for all of the last.
+    #[inline(always)]
+    pub fn put_firsts<const N: usize, const COUNT: usize>(
+        &mut self,
+        arrays: impl ExactSizeIterator<Item = [T; N]>,
+    ) {
+        const { assert!(0 < COUNT && COUNT <= N) };
+        let count = arrays.len();
+        assert!(count <= (self.capacity - self.len).saturating_sub(N - COUNT) / COUNT);
+        for (_, array) in (0..count).zip(arrays) {
+            // SAFETY: so many fit the capacity, and an array is laid out as its items are.
+            unsafe { self.start.add(self.len).cast::<[T; N]>().write(array) };
+            self.len += COUNT;
+        }
+    }
+
+    /// [`Self::put_groups`], for arrays that lie in a table.
+    #[inline(always)]
+    pub fn put_copies<'t, const N: usize, const M: usize>(
+        &mut self,
+        groups: impl ExactSizeIterator<Item = [&'t [T; N]; M]>,
+    ) where
+        T: 't,
+    {
+        let count = groups.len();
+        assert!(count <= (self.capacity - self.len) / (N * M));
+        for (_, group) in (0..count).zip(groups) {
+            for array in group {
+                // SAFETY: so many groups fit the capacity, and an array is laid out as its items are.
+                unsafe { self.start.add(self.len).cast::<[T; N]>().write(*array) };
+                self.len += N;
+            }
+        }
+    }
+
     /// Appends `count` items from `start` on in the vector itself.
     #[inline(always)]
     pub fn put_again(&mut self, start: usize, count: usize) {
@@ -101,7 +136,7 @@ impl<T: Copy> Drop for Tail<'_, T> {
 /// `Iterator::collect`, but always inlined.
 #[inline(always)]
 pub fn collect<T: Copy>(items: impl ExactSizeIterator<Item = T>) -> Vec<T> {
-    let mut vector = Vec::with_capacity(items.len());
+    let mut vector = super::large::with_capacity(items.len());
     Tail::new(&mut vector, 0).put_all(items);
     vector
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BooleanArray, PrimitiveArray};
@@ -15,8 +16,8 @@ use half::f16;
 
 use super::keys::{Keyed, Layout, MAX_PARTS};
 use super::{AnyStream, Buffered, Shape, Shred, StreamVisitor, Streams, null_buffer, pack_bits};
-use crate::bits::collect;
 use crate::bits::cpu::accelerated;
+use crate::bits::{Tail, collect};
 use crate::error::Checked;
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -122,17 +123,22 @@ fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) 
             let bytes = *T::from_keys([key, 0, 0, 0]).to_byte_slice().first_chunk()?;
             Some(i64::from_ne_bytes(bytes))
         };
-        if T::LAYOUT != Layout::I64 {
-            accelerated(
-                #[inline(always)]
-                || first.iter_mut().for_each(|key| *key = value(*key).unwrap_or(0)),
-            );
-        }
+        accelerated(
+            #[inline(always)]
+            || match T::LAYOUT {
+                Layout::I64 => {}
+                // Floats that are not negative are their own keys.
+                Layout::F64 if first.chunks(256).all(|it| it.iter().fold(0, |a, b| a | b) >= 0) => {
+                }
+                _ => first.iter_mut().for_each(|key| *key = value(*key).unwrap_or(0)),
+            },
+        );
         return first.into();
     }
     accelerated(
         #[inline(always)]
         || match T::LAYOUT.parts().len() {
+            2 if parts[1].is_empty() => widened(&first),
             1 => collect(first.iter().map(|&key| T::from_keys([key, 0, 0, 0]))),
             2 => collect(first.iter().zip(&parts[1]).map(|(&a, &b)| T::from_keys([a, b, 0, 0]))),
             _ => {
@@ -143,6 +149,24 @@ fn native_buffer<T: Keyed + ArrowNativeType>(parts: &mut [Vec<i64>; MAX_PARTS]) 
         },
     )
     .into()
+}
+
+/// The values of two keys whose second is zero.
+#[inline(always)]
+fn widened<T: Keyed>(keys: &[i64]) -> Vec<T> {
+    let value = |key: i64| {
+        // The compiler's vector instructions for this take twice as long.
+        compiler_fence(SeqCst);
+        [T::from_keys([key, 0, 0, 0])]
+    };
+    let ((fours, rest), mut values) = (keys.as_chunks::<4>(), Vec::new());
+    let mut tail = Tail::new(&mut values, keys.len());
+    for &four in fours {
+        tail.put([value(four[0]), value(four[1]), value(four[2]), value(four[3])].as_flattened());
+    }
+    rest.iter().for_each(|&key| tail.put(&value(key)));
+    drop(tail);
+    values
 }
 
 #[inline]
@@ -183,7 +207,8 @@ pub fn array_of_values(
     make(values, nulls, data_type)
 }
 
-/// The array of a fixed-width type that has these keys, one vector for each of its streams.
+/// The array of a fixed-width type that has these keys, one vector for each of its streams. The second
+/// of two may be empty for zeros.
 pub fn array_of_keys(
     data_type: &DataType,
     layout: Layout,
@@ -234,7 +259,10 @@ impl Assembler {
         let nulls = null_buffer(&first.nulls);
         let mut parts = [first.values, Vec::new(), Vec::new(), Vec::new()];
         for (keys, stream) in parts[1..].iter_mut().zip(&self.parts[1..]) {
-            *keys = stream.read(source, context, selection)?.values;
+            match self.layout == Layout::I128 && stream.is_blank(source, selection) {
+                true => context.charge_values(selection.len()).map(drop)?,
+                false => *keys = stream.read(source, context, selection)?.values,
+            }
         }
         Ok(array_of_keys(&self.data_type, self.layout, parts, nulls))
     }

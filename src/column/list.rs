@@ -101,6 +101,11 @@ impl Shred for Shredder {
         self.ends.push_nulls(count);
     }
 
+    fn reserve(&mut self, factor: f64) {
+        super::reserve(&mut self.ends.values, factor);
+        self.items.reserve(factor);
+    }
+
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
         let start = std::mem::replace(&mut self.items_written.start, self.items_written.end);
         let ends = std::mem::take(&mut self.ends);

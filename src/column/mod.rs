@@ -3,6 +3,7 @@
 //! A [`Shred`] and a [`Node`] for the same type have the same streams in the same order.
 
 pub mod across;
+mod common;
 mod dictionary;
 pub mod fixed;
 mod joined;
@@ -26,6 +27,7 @@ use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayDataBuilder;
 use arrow_schema::{ArrowError, DataType, Field};
 
+use crate::bits::large;
 use crate::error::{Checked, Fault};
 use crate::model::numbers::{Meaning, Numbers};
 use crate::source::Source;
@@ -67,7 +69,7 @@ pub trait Shred: Send {
 
 /// [`Shred::reserve`] for one buffer. If there is no memory for it, the buffer grows as needed.
 fn reserve<T>(buffer: &mut Vec<T>, factor: f64) {
-    let _ = buffer.try_reserve_exact((buffer.len() as f64 * (factor - 1.0)) as usize);
+    large::try_reserve(buffer, (buffer.len() as f64 * (factor - 1.0)) as usize);
 }
 
 struct NullShredder;

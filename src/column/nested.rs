@@ -76,6 +76,11 @@ impl Shred for Shredder {
         self.children.iter_mut().for_each(|child| child.append_nulls(count * self.size));
     }
 
+    fn reserve(&mut self, factor: f64) {
+        super::reserve(&mut self.presence.values, factor);
+        self.children.iter_mut().for_each(|child| child.reserve(factor));
+    }
+
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
         if let Some(joiner) = &self.joiner {
             let (presence, items) = (std::mem::take(&mut self.presence), &mut *self.children[0]);

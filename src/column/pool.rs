@@ -9,21 +9,23 @@ use arrow_buffer::ArrowNativeType;
 
 use super::too_many;
 use crate::bits::cpu::{accelerated, prefetch};
+use crate::bits::slot::{GROUP, SLOT_BYTES, Slot, copy_group};
 use crate::bits::{BYTE_MASKS, Tail, collect};
 use crate::error::Checked;
 use crate::model::numbers::Numbers;
 use crate::model::strings::{SHORT_COPY, Strings};
 use crate::stream::Context;
 
-const SLOT_BYTES: usize = 16;
 /// How many values ahead an entry is asked for, in a dictionary that outgrows the cache.
-const AHEAD: usize = 24;
+const AHEAD: usize = 32;
 const CACHED_SLOTS: usize = 8192;
+
+type Copier<O> = unsafe fn(&[Slot], &[i64], &mut Vec<u8>, &mut Vec<O>);
 
 /// Both forms end with an empty entry, for nulls.
 pub enum Pool {
     /// Each entry with its length in the last byte, so that it takes one cache line to find.
-    Short { slots: Vec<[u8; SLOT_BYTES]>, longest: usize, is_even: bool },
+    Short { slots: Vec<Slot>, longest: usize, is_even: bool },
     /// The start and length of each entry.
     Long { entries: Arc<Strings>, spans: Vec<(usize, usize)> },
 }
@@ -36,11 +38,14 @@ impl Pool {
             entries.ends.first().map(|&len| (0, len)).into_iter().chain(later).chain([(0, 0)]);
         let longest = spans.clone().map(|span| span.1).max().unwrap_or(0);
         if longest >= SLOT_BYTES {
+            let padded =
+                entries.bytes.len().checked_sub(SHORT_COPY).expect("the entries are padded");
+            assert!(entries.ends.is_sorted() && entries.ends.last() <= Some(&padded));
             return Self::Long { spans: spans.collect(), entries };
         }
         let slot = |(start, len): (usize, usize)| {
             let bytes = entries.bytes[start..].first_chunk().expect("the entries are padded");
-            (u128::from_le_bytes(*bytes) & BYTE_MASKS[len] | (len as u128) << 120).to_le_bytes()
+            Slot::new(u128::from_le_bytes(*bytes) & BYTE_MASKS[len], len)
         };
         let is_even = entries.ends.last() == Some(&(entries.len() * longest));
         Self::Short { slots: spans.map(slot).collect(), longest, is_even }
@@ -78,18 +83,19 @@ impl Pool {
                 let room = places.len().saturating_mul(*longest).saturating_add(SLOT_BYTES);
                 bytes.try_reserve_exact(room)?;
                 // A copy that straddles two halves of a cache line is slow, so short ones gain.
-                let copy = match (*longest, *is_even && ranks.nulls.is_empty()) {
+                let copy: Copier<O> = match (*longest, *is_even && ranks.nulls.is_empty()) {
                     (..=8, _) if slots.len() > CACHED_SLOTS => copy_short::<O, 8, true>,
                     _ if slots.len() > CACHED_SLOTS => copy_short::<O, SLOT_BYTES, true>,
-                    (1, true) => copy_even::<O, 1>,
-                    (2, true) => copy_even::<O, 2>,
-                    (3, true) => copy_even::<O, 3>,
-                    (4, true) => copy_even::<O, 4>,
+                    (1, true) => copy_even::<O, 1, 1>,
+                    (2, true) => copy_even::<O, 2, 2>,
+                    (3, true) => copy_even::<O, 3, 4>,
+                    (4, true) => copy_even::<O, 4, 4>,
                     (..=4, _) => copy_short::<O, 4, false>,
                     (..=8, _) => copy_short::<O, 8, false>,
                     _ => copy_short::<O, SLOT_BYTES, false>,
                 };
-                copy(slots, &places, &mut bytes, ends);
+                // SAFETY: there is room for the longest entry each time, and that fits the width.
+                unsafe { copy(slots, &places, &mut bytes, ends) };
                 admit::<O>(bytes.len(), context)?;
             }
             Self::Long { entries, spans } => {
@@ -99,7 +105,8 @@ impl Pool {
                 bytes.try_reserve_exact(total.saturating_add(SHORT_COPY))?;
                 accelerated(
                     #[inline(always)]
-                    || copy_long(&entries.bytes, spans, &places, &mut bytes, ends),
+                    // SAFETY: `new` has checked the spans, and the room was made just above.
+                    || unsafe { copy_long(&entries.bytes, spans, &places, &mut bytes, ends) },
                 );
             }
         }
@@ -113,28 +120,37 @@ fn admit<O: ArrowNativeType>(bytes: usize, context: &mut Context) -> Checked<()>
     context.charge(bytes as u64)
 }
 
-/// For entries of up to `WIDTH` bytes.
+/// # Safety
+/// No entry may have more than `WIDTH` bytes, and `to` must have room for them and for a slot more.
 #[inline(never)]
-fn copy_short<O: ArrowNativeType, const WIDTH: usize, const PREFETCH: bool>(
-    slots: &[[u8; SLOT_BYTES]],
+unsafe fn copy_short<O: ArrowNativeType, const WIDTH: usize, const PREFETCH: bool>(
+    slots: &[Slot],
     places: &[i64],
     to: &mut Vec<u8>,
     ends: &mut Vec<O>,
 ) {
-    let mut to = Tail::new(to, 0);
-    Tail::new(ends, 0).put_all(places.iter().enumerate().map(|(at, &place)| {
-        if PREFETCH && let Some(&later) = places.get(at + AHEAD) {
-            prefetch(slots, later as usize);
+    let (groups, rest) = places.as_chunks::<GROUP>();
+    let (start, mut len, mut ends) = (to.as_mut_ptr(), to.len(), Tail::new(ends, 0));
+    for (at, group) in groups.iter().enumerate() {
+        if PREFETCH && let Some(later) = groups.get(at + AHEAD / GROUP) {
+            later.iter().for_each(|&place| prefetch(slots, place as usize));
         }
-        let slot = &slots[place as usize];
-        to.put_first(&slot[..WIDTH], usize::from(slot[SLOT_BYTES - 1]));
-        O::usize_as(to.len())
-    }));
+        // SAFETY: the caller has made room.
+        let found = unsafe { copy_group::<WIDTH>(|nth| &slots[group[nth] as usize], start, len) };
+        ends.put(&found.map(O::usize_as));
+        len = found[GROUP - 1];
+    }
+    // SAFETY: each copy has covered its entry.
+    unsafe { to.set_len(len) };
+    for slot in rest.iter().map(|&place| &slots[place as usize]) {
+        to.extend_from_slice(&slot.0[..slot.len()]);
+        ends.put(&[O::usize_as(to.len())]);
+    }
 }
 
-/// For entries that all have `LEN` bytes.
-fn copy_even<O: ArrowNativeType, const LEN: usize>(
-    slots: &[[u8; SLOT_BYTES]],
+/// For entries that all have `LEN` bytes, which are copied `WIDTH` at a time.
+fn copy_even<O: ArrowNativeType, const LEN: usize, const WIDTH: usize>(
+    slots: &[Slot],
     places: &[i64],
     to: &mut Vec<u8>,
     ends: &mut Vec<O>,
@@ -142,39 +158,60 @@ fn copy_even<O: ArrowNativeType, const LEN: usize>(
     accelerated(
         #[inline(always)]
         || {
-            let entry = |slot: &[u8; SLOT_BYTES]| *slot.first_chunk::<LEN>().expect("it is short");
+            let entry = |slot: &Slot| *slot.0.first_chunk::<WIDTH>().expect("it is short");
             let mut to = Tail::new(to, 0);
             if slots.len() <= 256 {
                 // Any byte is a place in this, which spares a check.
-                let mut table = [[0; LEN]; 256];
+                let mut table = [[0; WIDTH]; 256];
                 table.iter_mut().zip(slots).for_each(|(to, slot)| *to = entry(slot));
-                to.put_groups(places.iter().map(|&place| [table[usize::from(place as u8)]]));
+                to.put_firsts::<WIDTH, LEN>(
+                    places.iter().map(|&place| table[usize::from(place as u8)]),
+                );
             } else {
-                to.put_groups(places.iter().map(|&place| [entry(&slots[place as usize])]));
+                to.put_firsts::<WIDTH, LEN>(
+                    places.iter().map(|&place| entry(&slots[place as usize])),
+                );
             }
             Tail::new(ends, 0).put_all((1..places.len() + 1).map(|count| O::usize_as(count * LEN)));
         },
     );
 }
 
+/// # Safety
+/// The spans must lie in `from`, which goes on for a [`SHORT_COPY`] after each. `to` must have room for
+/// those at `places`, and for as much more.
 #[inline(always)]
-fn copy_long<O: ArrowNativeType>(
+unsafe fn copy_long<O: ArrowNativeType>(
     from: &[u8],
     spans: &[(usize, usize)],
     places: &[i64],
     to: &mut Vec<u8>,
     ends: &mut Vec<O>,
 ) {
-    let (mut to, mut ends) = (Tail::new(to, 0), Tail::new(ends, 0));
+    let (start, mut filled, mut ends) = (to.as_mut_ptr(), to.len(), Tail::new(ends, 0));
+    let ahead = if from.len() > CACHED_SLOTS * SLOT_BYTES { AHEAD } else { places.len() };
     for (at, &place) in places.iter().enumerate() {
-        if let Some(&later) = places.get(at + AHEAD) {
+        if let Some(&later) = places.get(at + ahead) {
             let (start, len) = spans[later as usize];
             prefetch(from, start);
             prefetch(from, start + len / 2);
             prefetch(from, start + len);
         }
-        let (start, len) = spans[place as usize];
-        to.put_strides::<SHORT_COPY>(&from[start..], len);
-        ends.put(&[O::usize_as(to.len())]);
+        let (first, len) = spans[place as usize];
+        // SAFETY: the caller's promises. No copy passes the entry's end by more than a short one.
+        unsafe {
+            let (from, to) = (from.as_ptr().add(first), start.add(filled));
+            to.copy_from_nonoverlapping(from, SHORT_COPY);
+            if len > 2 * SHORT_COPY {
+                to.copy_from_nonoverlapping(from, len);
+            } else {
+                let rest = len.saturating_sub(SHORT_COPY);
+                to.add(rest).copy_from_nonoverlapping(from.add(rest), SHORT_COPY);
+            }
+        }
+        filled += len;
+        ends.put(&[O::usize_as(filled)]);
     }
+    // SAFETY: each entry has been copied whole.
+    unsafe { to.set_len(filled) };
 }

@@ -1,7 +1,7 @@
 //! One row of many columns.
 //!
 //! The time goes to cache misses and to allocations. So the lookups go through their stages
-//! together, and the arrays of the flat columns are slices of two buffers.
+//! together, and the arrays of the flat columns are [shared](Common) or are slices of one buffer.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,11 +15,13 @@ use arrow_array::{ArrayRef, BooleanArray, GenericByteArray, GenericByteViewArray
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::DataType;
 
+use super::common::Common;
 use super::fixed::{array_of_values, word_of_keys};
-use super::keys::{Layout, MAX_PARTS};
+use super::keys::Layout;
 use super::routes::Routes;
 use super::text_arrays::{INLINE_BYTES, checked_in_debug};
 use super::{Node, too_many};
+use crate::bits::Tail;
 use crate::error::{Checked, ensure};
 use crate::source::Source;
 use crate::stream::staged::Lookups;
@@ -27,7 +29,11 @@ use crate::stream::{Context, Picks, Selection};
 
 /// Fewer gain nothing by going through their stages together.
 pub const LEAST_COLUMNS: usize = 3;
+/// The entries of a dictionary of up to this size come often enough to be shared.
+const FEW_ENTRIES: usize = 256;
 const WORD_BYTES: usize = size_of::<u128>();
+/// More text than this has a buffer of its own.
+const SHORT_TEXT: usize = 512;
 
 enum Found<'a> {
     /// Its value is the first `width` bytes of its word.
@@ -42,6 +48,7 @@ enum Found<'a> {
         bytes: Range<usize>,
         is_valid: bool,
     },
+    Common(ArrayRef),
     Other(&'a Node),
 }
 
@@ -54,20 +61,36 @@ pub fn read(
 ) -> Checked<Vec<ArrayRef>> {
     let count = columns.len();
 
-    // A word for each column, and then one of zeros for the bitmaps of nulls.
-    let (mut words, mut found) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
-    let mut text = Vec::with_capacity(256);
+    let (mut words, mut found) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    let mut text = Vec::with_capacity(SHORT_TEXT + WORD_BYTES);
     let limit = context.byte_limit().min(i32::MAX as usize);
-    for (node, own) in columns {
-        let (word, value) = finish(node, lookups, own.clone(), &mut text, limit)?;
-        words.push(word);
-        found.push(value);
-    }
-    words.push(0);
-    context.charge_values(count as u64)?;
+    Common::lend(
+        #[inline(always)]
+        |common| {
+            for (node, own) in columns {
+                let (word, value) = finish(node, lookups, own.clone(), common, &mut text, limit)?;
+                words.push(word);
+                found.push(value);
+            }
+            context.charge_values(count as u64)
+        },
+    )?;
     context.charge(text.len() as u64)?;
 
-    let (words, text) = (Buffer::from_vec(words), Buffer::from_vec(text));
+    // A word for each column, one of zeros for the bitmaps of nulls, and then any short text.
+    let is_short = text.len() <= SHORT_TEXT;
+    if is_short {
+        text.extend([0; WORD_BYTES - 1]);
+    }
+    let (whole, mut all) = (if is_short { text.as_chunks().0 } else { &[] }, Vec::new());
+    let mut tail = Tail::new(&mut all, count + 1 + whole.len());
+    tail.put(&words);
+    tail.put(&[0]);
+    tail.put_all(whole.iter().map(|&bytes| u128::from_ne_bytes(bytes)));
+    drop(tail);
+    let words = Buffer::from_vec(all);
+    let long = (!is_short).then(|| Buffer::from_vec(text));
+    let (text, text_start) = long.as_ref().map_or((&words, (count + 1) * WORD_BYTES), |it| (it, 0));
     let word = |column: usize, width: usize| words.slice_with_length(column * WORD_BYTES, width);
     let bit = |column: usize| BooleanBuffer::new(word(column, 1), 0, 1);
     let nulls = |is_valid: bool| (!is_valid).then(|| NullBuffer::new(bit(count)));
@@ -81,12 +104,13 @@ pub fn read(
                 array_of_values(data_type, word(column, width), nulls(is_valid))
             }
             Found::Text { data_type, bytes, is_valid } => {
-                let bytes = text.slice_with_length(bytes.start, bytes.len());
+                let bytes = text.slice_with_length(text_start + bytes.start, bytes.len());
                 // SAFETY: `finish` made the word of these bytes.
                 unsafe {
                     text_array(data_type, |width| word(column, width), bytes, nulls(is_valid))
                 }
             }
+            Found::Common(array) => array,
             Found::Other(node) => {
                 node.read(source, context, Selection::Rows(&Picks::new(&[row])))?
             }
@@ -110,7 +134,7 @@ pub fn settle<'a>(
     [row, at]: [u64; 2],
 ) -> Checked<Settled<'a>> {
     let count = starts.len();
-    let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::with_capacity(count + 8));
+    let (mut columns, mut lookups) = (Vec::with_capacity(count), Lookups::new());
     for start in starts {
         let ((node, routes), first) = (start?, lookups.len());
         let parts = match node {
@@ -140,14 +164,20 @@ fn finish<'a>(
     node: &'a Node,
     lookups: &Lookups,
     own: Range<usize>,
+    common: &mut Common,
     text: &mut Vec<u8>,
     limit: usize,
 ) -> Checked<(u128, Found<'a>)> {
     Ok(match (node, own.len()) {
         (Node::Fixed(fixed), 1..) => {
-            let (mut keys, is_valid) = ([0; MAX_PARTS], lookups.found(own.start).is_some());
-            for (key, lookup) in keys.iter_mut().zip(own) {
-                *key = lookups.found(lookup).unwrap_or(0);
+            let key = |part| if part < own.len() { lookups.found(own.start + part) } else { None };
+            let first = key(0);
+            if let Some(array) = common.number(fixed, first) {
+                return Ok((0, Found::Common(array)));
+            }
+            let (mut keys, is_valid) = ([first.unwrap_or(0), 0, 0, 0], first.is_some());
+            if own.len() > 1 {
+                keys[1..].iter_mut().zip(1..).for_each(|(to, part)| *to = key(part).unwrap_or(0));
             }
             if fixed.layout == Layout::Bool {
                 keys[0] = (keys[0] != 0).into();
@@ -156,6 +186,11 @@ fn finish<'a>(
             (word, Found::Fixed { data_type: &fixed.data_type, width, is_valid })
         }
         (Node::Text(column), 1) => {
+            if let Some((head, len)) = lookups.entry_among(own.start, FEW_ENTRIES)
+                && let Some(array) = common.text(column, head, len)
+            {
+                return Ok((0, Found::Common(array)));
+            }
             let (data_type, start) = (&column.data_type, text.len());
             let is_valid = lookups.append(own.start, text, limit)?;
             let word = text_word(data_type, &text[start..])?;

@@ -14,7 +14,7 @@ use arrow_schema::DataType;
 use super::pool::Pool;
 use super::too_many;
 use crate::bits::cpu::accelerated;
-use crate::bits::{BYTE_MASKS, Tail};
+use crate::bits::{BYTE_MASKS, Tail, collect};
 use crate::error::{Checked, ensure};
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
@@ -39,8 +39,10 @@ fn check_utf8(strings: &Strings) -> Checked<()> {
     if !strings.bytes.is_ascii() {
         let text = simdutf8::basic::from_utf8(&strings.bytes);
         // No value may start with a continuation byte. This checks them all without a branch.
-        let starts = strings.ends.iter().map(|&end| strings.bytes.get(end).map_or(0, |&b| b as i8));
-        let whole = text.is_ok() && starts.fold(0, i8::min) >= -0x40;
+        let Strings { bytes, ends } = strings;
+        let starts = ends[..ends.partition_point(|&end| end < bytes.len())].iter();
+        let signs = starts.fold(0, |signs, &start| signs | (i32::from(bytes[start] as i8) + 0x40));
+        let whole = text.is_ok() && signs >= 0;
         ensure!(whole, "a text value is not UTF-8");
     }
     Ok(())
@@ -136,13 +138,32 @@ pub enum Views<T: ByteViewType> {
     Copied(Pool),
 }
 
-/// The view of a value of `len` bytes that starts with `head`, at `offset` in a buffer.
+/// The view of a value of `len` bytes that starts with `head`. If it is long, it lies at `place`.
 #[inline(always)]
-fn view(head: [u8; 16], len: usize, buffer: u64, offset: usize) -> u128 {
-    let head = u128::from_le_bytes(head) & BYTE_MASKS[len.min(INLINE_BYTES)];
-    let (inline, place) = ((head >> 32) as u64, buffer | (offset as u64) << 32);
-    let back = std::hint::select_unpredictable(len <= INLINE_BYTES, inline, place);
-    u128::from(len as u32 as u64 | (head as u64) << 32) | u128::from(back) << 64
+fn view(head: &[u8; INLINE_BYTES], len: usize, place: u64) -> u128 {
+    const MASKS: [[u64; 2]; INLINE_BYTES + 1] = {
+        let (mut masks, mut len) = ([[0; 2]; _], 0);
+        while len <= INLINE_BYTES {
+            masks[len] = [(BYTE_MASKS[len] as u64) << 32, (BYTE_MASKS[len] >> 32) as u64];
+            len += 1;
+        }
+        masks
+    };
+    let word = |at: usize| u64::from_le_bytes(*head[at..].first_chunk().expect("it has eight"));
+    let [front, back] = MASKS[len.min(INLINE_BYTES)];
+    let back = std::hint::select_unpredictable(len <= INLINE_BYTES, word(4) & back, place);
+    u128::from(len as u32 as u64 | word(0) << 32 & front) | u128::from(back) << 64
+}
+
+/// Appends the views of the values from `base` to each of `ends`, in a buffer that starts there.
+#[inline(never)]
+fn put_views(bytes: &[u8], (buffer, base): (u64, usize), ends: &[usize], out: &mut Vec<u128>) {
+    let mut start = base;
+    Tail::new(out, ends.len()).put_all(ends.iter().map(move |&end| {
+        let start = std::mem::replace(&mut start, end);
+        let head = bytes[start..start + INLINE_BYTES].first_chunk().expect("it has so many");
+        view(head, end - start, buffer | ((start - base) as u64) << 32)
+    }));
 }
 
 impl<T: ByteViewType> Views<T> {
@@ -163,30 +184,24 @@ impl<T: ByteViewType> Views<T> {
         strings.bytes.extend([0; 16]);
         // Where each data buffer starts; all are slices of the one allocation.
         let mut cuts = vec![0];
-        let mut views = Vec::new();
-        let (mut tail, mut longest) = (Tail::new(&mut views, strings.len()), 0);
-        let (mut start, mut rest) = (0, &strings.ends[..]);
-        while let [_, later @ ..] = rest {
-            let base = start;
-            let fitting = 1 + later.partition_point(|end| end - base <= BUFFER_BYTES);
-            let buffer = cuts.len() as u64 - 1;
-            for &end in &rest[..fitting] {
-                let len = end - start;
-                let head = strings.bytes[start..].first_chunk().copied().unwrap_or_default();
-                tail.put(&[view(head, len, buffer, start - base)]);
-                (start, longest) = (end, longest.max(len));
-            }
-            rest = &rest[fitting..];
+        let (mut views, mut start, mut rest) =
+            (Vec::with_capacity(strings.len()), 0, &strings.ends[..]);
+        while !rest.is_empty() {
+            let fitting;
+            (fitting, rest) =
+                rest.split_at(rest.partition_point(|end| end - start <= BUFFER_BYTES));
+            ensure!(
+                !fitting.is_empty(),
+                "a value is longer than the limit of {BUFFER_BYTES} bytes"
+            );
+            put_views(&strings.bytes, (cuts.len() as u64 - 1, start), fitting, &mut views);
+            start = fitting[fitting.len() - 1];
             cuts.push(start);
         }
-        drop(tail);
-        ensure!(
-            longest <= BUFFER_BYTES,
-            "a value is longer than the limit of {BUFFER_BYTES} bytes"
-        );
+        let has_long = views.iter().any(|&view| view as u32 as usize > INLINE_BYTES);
         let bytes = Buffer::from(trimmed(strings.bytes));
         let pieces = cuts.windows(2).map(|cut| bytes.slice_with_length(cut[0], cut[1] - cut[0]));
-        let buffers = pieces.filter(|_| longest > INLINE_BYTES).collect();
+        let buffers = pieces.filter(|_| has_long).collect();
         // SAFETY: each view is built above from its value: short ones inline and padded with zeros,
         // long ones with their prefix and their place in `buffers`. Text was checked to be UTF-8.
         Ok(unsafe { GenericByteViewArray::new_unchecked(views.into(), buffers, nulls) })
@@ -223,9 +238,18 @@ impl<T: ByteViewType> Form for Views<T> {
         };
         assert!(nulls.as_ref().is_none_or(|nulls| nulls.len() == ranks.len()));
         let all = &entries.views()[..];
-        let views: Vec<u128> = ranks.values.iter().map(|&rank| all[rank as usize]).collect();
+        let views = if all.len() <= 256 && ranks.len() > 256 {
+            // Any byte is a place in this, which spares a check.
+            let (mut table, mut views) = ([[0]; 256], Vec::new());
+            table.as_flattened_mut()[..all.len()].copy_from_slice(all);
+            let picked = ranks.values.iter().map(|&rank| [&table[usize::from(rank as u8)]]);
+            Tail::new(&mut views, ranks.len()).put_copies(picked);
+            views
+        } else {
+            collect(ranks.values.iter().map(|&rank| all[rank as usize]))
+        };
         let buffers = entries.data_buffers().to_vec().into();
-        // SAFETY: each view is one of a valid array with the same buffers.
+        // SAFETY: each view is empty, or one of a valid array with the same buffers.
         Ok(checked_in_debug(unsafe {
             GenericByteViewArray::<T>::new_unchecked(views.into(), buffers, nulls)
         }))

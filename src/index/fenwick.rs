@@ -30,13 +30,27 @@ pub struct Node {
     pub added: bool,
 }
 
-impl Tree {
-    /// For a tree of the usual size: the same, but the compiler knows that and unrolls its loops.
+/// The bytes from the start of a group's record on. Its size is known, which spares each read a check.
+#[derive(Clone, Copy)]
+pub struct Window<'a>(&'a [u8; 72]);
+
+impl<'a> Window<'a> {
+    /// A record of up to this size fits, with the address that starts the next.
+    pub const RECORD_BITS: usize = 504;
+
     #[inline(always)]
-    pub fn usual(self) -> Self {
-        Self { blocks: USUAL_BLOCKS, ..self }
+    pub fn new(bytes: &'a [u8]) -> Option<Self> {
+        bytes.first_chunk().map(Self)
     }
 
+    #[inline(always)]
+    pub fn field(self, at: usize, width: u32) -> u64 {
+        let word = u64::from_le_bytes(*self.0[at / 8 % 64..].first_chunk().expect("eight follow"));
+        low_bits(word >> (at % 8), width)
+    }
+}
+
+impl Tree {
     #[inline(always)]
     pub fn levels(self) -> u32 {
         width_of(self.blocks as u64 - 1)
@@ -97,6 +111,28 @@ impl Tree {
                 start = std::hint::select_unpredictable(added, middle, start);
             }
             level_at += self.level_bits(level);
+        }
+        start..end
+    }
+
+    /// [`Self::descend`] in a tree of the usual size. Only the last four bits of `block` count.
+    #[inline(always)]
+    pub fn descend_usual(
+        self,
+        window: Window,
+        mut level_at: usize,
+        span: Range<u64>,
+        block: usize,
+    ) -> Range<u64> {
+        let Range { mut start, mut end } = span;
+        for level in [3, 2, 1, 0] {
+            let (width, number) = (self.length_bits + level, (block % USUAL_BLOCKS) >> (level + 1));
+            let stored = window.field(level_at + number * width as usize, width);
+            let (middle, added) =
+                (start + stored + (self.least_length << level), block >> level & 1 == 1);
+            end = std::hint::select_unpredictable(added, end, middle);
+            start = std::hint::select_unpredictable(added, middle, start);
+            level_at += (width as usize) << (3 - level);
         }
         start..end
     }

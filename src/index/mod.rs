@@ -2,13 +2,15 @@
 
 mod fenwick;
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use crate::bits::cpu::accelerated;
 use crate::bits::{BitWriter, ByteReader, PutBytes, low_bits, peek, width_of};
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_PAGE_SHIFT;
-use fenwick::USUAL_BLOCKS;
 pub use fenwick::{Node, Tree};
+use fenwick::{USUAL_BLOCKS, Window};
 
 /// With [`MAX_PAGE_SHIFT`] levels above it, a tree node still fits one `peek`.
 const MAX_LENGTH_BITS: u64 = 37;
@@ -36,6 +38,8 @@ pub struct Index {
     pub address_bits: u32,
     /// The size of a whole group's start address and tree.
     record_bits: usize,
+    /// How many of the first blocks lie in whole groups of the usual size, whose records fit a [`Window`].
+    usual_blocks: usize,
 }
 
 impl Index {
@@ -47,13 +51,25 @@ impl Index {
         total: u64,
     ) -> Self {
         let address_bits = width_of(total);
-        let mut index =
-            Self { kind, blocks, least_length, length_bits, total, address_bits, record_bits: 0 };
+        let (mut record_bits, mut usual_blocks) = (0, 0);
         if let IndexKind::Fenwick { group_shift } = kind {
             let tree = Tree { blocks: 1 << group_shift, length_bits, least_length };
-            index.record_bits = address_bits as usize + tree.bit_len();
+            record_bits = address_bits as usize + tree.bit_len();
+            if tree.blocks == USUAL_BLOCKS && length_bits > 0 && record_bits <= Window::RECORD_BITS
+            {
+                usual_blocks = blocks - blocks % USUAL_BLOCKS;
+            }
         }
-        index
+        Self {
+            kind,
+            blocks,
+            least_length,
+            length_bits,
+            total,
+            address_bits,
+            record_bits,
+            usual_blocks,
+        }
     }
 
     /// Indexes the codewords that end at `ends`, of which there is at least one.
@@ -141,7 +157,49 @@ impl Index {
     /// Where a block's codeword lies. `bytes` start where [`Self::bytes_for`] says.
     #[inline(always)]
     pub fn locate(&self, bytes: &[u8], block: usize) -> Checked<Range<u64>> {
-        self.locate_visiting(bytes, block, |_| {})
+        if block < self.usual_blocks
+            && let Some(span) = self.locate_usual(bytes, block)
+        {
+            return Ok(span);
+        }
+        self.locate_any(bytes, block)
+    }
+
+    #[inline(never)]
+    fn locate_any(&self, bytes: &[u8], block: usize) -> Checked<Range<u64>> {
+        accelerated(
+            #[inline(always)]
+            || self.locate_visiting(bytes, block, |_| {}),
+        )
+    }
+
+    /// [`Self::bytes_for`] one block.
+    #[inline(always)]
+    pub fn bytes_for_one(&self, block: usize) -> Range<usize> {
+        if block >= self.usual_blocks {
+            return self.bytes_for(block..block + 1);
+        }
+        let start = block / USUAL_BLOCKS * self.record_bits;
+        start / 8..(start + self.record_bits + self.address_bits as usize).div_ceil(8)
+    }
+
+    /// [`Self::locate`] in half the instructions. `None` where it finds damage, or `bytes` do not go on
+    /// for long enough.
+    #[inline(always)]
+    fn locate_usual(&self, bytes: &[u8], block: usize) -> Option<Range<u64>> {
+        let (window, record) = (Window::new(bytes)?, block / USUAL_BLOCKS * self.record_bits % 8);
+        let address = |at| window.field(at, self.address_bits);
+        let is_last = block | (USUAL_BLOCKS - 1) == self.blocks - 1;
+        let end = select_unpredictable(is_last, self.total, address(record + self.record_bits));
+        let Self { length_bits, least_length, .. } = *self;
+        let tree = Tree { blocks: USUAL_BLOCKS, length_bits, least_length };
+        let span = tree.descend_usual(
+            window,
+            record + self.address_bits as usize,
+            address(record)..end,
+            block,
+        );
+        (span.start <= span.end && span.end <= self.total).then_some(span)
     }
 
     /// [`Self::locate`], showing `visit` each tree node that is read.
@@ -159,13 +217,7 @@ impl Index {
                 let record = (group * self.record_bits) & 7;
                 let tree_at = record + self.address_bits as usize;
                 let span = self.group_span(bytes, record, first + (1 << group_shift));
-                match self.tree(first, group_shift) {
-                    tree @ Tree { blocks: USUAL_BLOCKS, .. } => {
-                        let (tree, block) = (tree.usual(), (block - first) % USUAL_BLOCKS);
-                        tree.descend(bytes, tree_at, span, block, visit)
-                    }
-                    tree => tree.descend(bytes, tree_at, span, block - first, visit),
-                }
+                self.tree(first, group_shift).descend(bytes, tree_at, span, block - first, visit)
             }
             _ => {
                 let start = self.listed_sum(bytes, 0..block);
@@ -252,7 +304,7 @@ mod tests {
         let trees = [0, 1, 4, 20].map(|group_shift| IndexKind::Fenwick { group_shift });
         for kind in trees.into_iter().chain([IndexKind::LengthList]) {
             for blocks in 1..70 {
-                let spread = [1, 2, 9, 1 << 33][blocks % 4];
+                let spread = [1, 2, 9, 1 << 33, 1 << 26, 1 << 29, 900][blocks % 7];
                 let mut bounds = vec![0];
                 (0..blocks)
                     .for_each(|at| bounds.push(bounds[at] + 3 + rng.random_range(0..spread)));
@@ -260,10 +312,11 @@ mod tests {
                 assert_eq!(bytes.len(), index.byte_len());
                 for first in 0..blocks {
                     let bytes = &bytes[index.bytes_for(first..first + 1).start..];
-                    assert_eq!(
-                        index.locate(bytes, first).unwrap(),
-                        bounds[first]..bounds[first + 1]
-                    );
+                    assert_eq!(index.bytes_for_one(first), index.bytes_for(first..first + 1));
+                    for bytes in [bytes, &[bytes, &[0xff; 80]].concat()] {
+                        let span = bounds[first]..bounds[first + 1];
+                        assert_eq!(index.locate(bytes, first).unwrap(), span);
+                    }
                     let mut found = vec![0; rng.random_range(1..=blocks - first) + 1];
                     index.bounds(bytes, first, &mut found).unwrap();
                     assert_eq!(found, bounds[first..][..found.len()]);

@@ -155,7 +155,7 @@ impl Page {
         {
             let index = self.body.read(source, self.index_start..self.payload_start)?;
             // Padded, which keeps a read of its last bits on the quick path.
-            self.kept.get_or_init(|| Box::new(([&index[..len], &[0; 8]].concat(), room)));
+            self.kept.get_or_init(|| Box::new(([&index[..len], &[0; 72]].concat(), room)));
         }
         Ok(())
     }
@@ -241,7 +241,7 @@ impl Page {
     pub fn prefetch_lookup(&self, source: &Source, at: usize) {
         if let Source::Memory(file) = source {
             let (body, block) = (self.body.offset as usize, at >> self.block_shift);
-            let index = self.index.bytes_for(block..block + 1);
+            let index = self.index.bytes_for_one(block);
             let guess = self.likely_place(at);
             cpu::prefetch(file, body + guess);
             self.body.prefetch_flag(guess);
@@ -282,13 +282,25 @@ impl Page {
         &self,
         source: &Source,
         blocks: Range<usize>,
+        decode: impl FnMut(usize, &[u8], &[usize]) -> Checked<()>,
+    ) -> Checked<()> {
+        self.in_strips_of::<{ STRIP_BLOCKS + 1 }>(STRIP_BLOCKS, source, blocks, decode)
+    }
+
+    /// The same in strips of `len` blocks, which is a power of two below `ROOM`.
+    #[inline(always)]
+    pub fn in_strips_of<const ROOM: usize>(
+        &self,
+        len: usize,
+        source: &Source,
+        blocks: Range<usize>,
         mut decode: impl FnMut(usize, &[u8], &[usize]) -> Checked<()>,
     ) -> Checked<()> {
-        let (mut addresses, mut positions) = ([0; STRIP_BLOCKS + 1], [0; STRIP_BLOCKS + 1]);
+        let (mut addresses, mut positions) = ([0; ROOM], [0; ROOM]);
         let mut first = blocks.start;
         while first < blocks.end {
             // Strips end on multiples of their size, so that they hold whole trees.
-            let end = (first + 1).next_multiple_of(STRIP_BLOCKS).min(blocks.end);
+            let end = ((first | (len - 1)) + 1).min(blocks.end);
             let addresses = &mut addresses[..=end - first];
             self.index.bounds(&self.index_bytes(source, first..end)?, first, addresses)?;
             let span = self.payload(source, addresses[0]..addresses[end - first])?;

@@ -41,7 +41,7 @@ impl Resident<'_> {
     #[inline(always)]
     pub fn locate(self, block: usize) -> Checked<Range<u64>> {
         let Page { index, index_start, payload_start, body, kept, .. } = self.page;
-        let wanted = index.bytes_for(block..block + 1);
+        let wanted = index.bytes_for_one(block);
         let bytes = match kept.get() {
             Some((copy, _)) => &copy[wanted.start..],
             None => {

@@ -51,7 +51,7 @@ impl<'a> Spread<'a> {
             collectors.push(Collector::new(&first.node, places.len(), context)?);
         }
         let (mut rows, mut cells) = (Vec::new(), Vec::with_capacity(ROWS_AT_ONCE));
-        let mut lookups = Lookups::with_capacity(2 * ROWS_AT_ONCE);
+        let mut lookups = Lookups::new();
         for places in places.chunks(ROWS_AT_ONCE) {
             let row = |&(part, at): &(usize, usize)| (&*self.parts[part].0, self.parts[part].1[at]);
             rows.clear();

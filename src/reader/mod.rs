@@ -21,9 +21,9 @@ mod verify;
 use std::fmt;
 use std::ops::{Range, RangeBounds};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{Fields, Schema, SchemaRef};
 use bytes::Bytes;
 use once_cell::race::OnceBox;
@@ -41,6 +41,7 @@ pub use scan::{Scan, ScanOptions};
 pub(crate) use tables::TableBudget;
 
 use crate::error::{Checked, Error, Fault, Result};
+use crate::file::footer::Footer;
 use crate::source::{ByteSource, Source};
 use crate::stream::{Context, Picks, Selection};
 use open_file::OpenFile;
@@ -59,7 +60,8 @@ pub struct Reader {
 struct View {
     /// Their numbers in the file.
     columns: Arc<[usize]>,
-    schema: OnceBox<SchemaRef>,
+    /// With the footer that its fields come from, unless they come from an outline.
+    schema: OnceBox<(SchemaRef, Weak<Footer>)>,
 }
 
 impl Reader {
@@ -164,7 +166,7 @@ impl Reader {
     }
 
     fn parsed_schema(&self) -> Checked<&SchemaRef> {
-        self.view.schema.get_or_try_init(|| {
+        let parse = || -> Checked<_> {
             let footer = &self.handle.file()?.footer;
             let field = |&column: &usize| match self.handle.outline() {
                 Some(outline) => Ok(outline.fields[column].clone()),
@@ -175,7 +177,20 @@ impl Reader {
                 fields.collect::<Checked<Fields>>()?,
                 footer.metadata.clone(),
             );
-            Ok(Box::new(Arc::new(schema)))
+            let origin =
+                self.handle.outline().map_or_else(|| Arc::downgrade(footer), |_| Weak::new());
+            Ok(Box::new((Arc::new(schema), origin)))
+        };
+        Ok(&self.view.schema.get_or_try_init(parse)?.0)
+    }
+
+    /// Whether arrays that were read from `file` are sure to fit the schema.
+    #[inline(always)]
+    fn fit_schema(&self, file: &OpenFile, arrays: &[ArrayRef]) -> bool {
+        self.view.schema.get().is_some_and(|(schema, origin)| {
+            let mut columns = schema.fields().iter().zip(arrays);
+            origin.as_ptr() == Arc::as_ptr(&file.footer)
+                && columns.all(|(field, array)| field.is_nullable() || array.null_count() == 0)
         })
     }
 
@@ -276,16 +291,14 @@ impl Reader {
             let parents = file.parents_of(columns);
             context.sharing(parents, |context| staging::read(file, columns, context, selection))?
         } else if let Some(arrays) = file.read_row(columns, context, selection) {
+            if self.fit_schema(file, &arrays) {
+                debug_assert!(RecordBatch::try_new(schema.clone(), arrays.clone()).is_ok());
+                // SAFETY: each array has one row, and was made from the same record as its field.
+                return Ok(unsafe { RecordBatch::new_unchecked(schema, arrays, 1) });
+            }
             arrays
         } else {
-            let mut arrays = Vec::with_capacity(columns.len());
-            let shared = if selection.len() > 1 && columns.len() > 1 { columns } else { &[] };
-            context.sharing(file.parents_of(shared), |context| {
-                columns.iter().try_for_each(|&column| {
-                    file.read(column, context, selection).map(|array| arrays.push(array))
-                })
-            })?;
-            arrays
+            file.read_columns(columns, context, selection)?
         };
         let options = RecordBatchOptions::new().with_row_count(Some(selection.len() as usize));
         RecordBatch::try_new_with_options(schema, arrays, &options).map_err(|error| {

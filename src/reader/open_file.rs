@@ -106,6 +106,39 @@ impl OpenFile {
         self.read_from(&self.source, column, context, selection)
     }
 
+    /// Parents come last, and take over what their dependents have decoded of them.
+    pub fn read_columns(
+        &self,
+        columns: &[usize],
+        context: &mut Context,
+        selection: Selection,
+    ) -> Checked<Vec<ArrayRef>> {
+        let shared = if selection.len() > 1 && columns.len() > 1 { columns } else { &[] };
+        let open = shared.iter().filter_map(|&column| self.column(column).ok());
+        let mut parents =
+            Vec::from_iter(open.flat_map(|it| it.parents.iter().map(|it| it.place.0)));
+        if parents.is_empty() {
+            return columns.iter().map(|&column| self.read(column, context, selection)).collect();
+        }
+        parents.sort_unstable();
+        context.sharing(self.parents_of(shared), |context| {
+            // A fault is kept until its turn, as a parent before it may be the one to blame.
+            let mut early = Vec::with_capacity(columns.len());
+            for &column in columns {
+                let is_early = parents.binary_search(&column).is_err();
+                early.push(is_early.then(|| self.read(column, context, selection)));
+                if let Some(Some(Err(_))) = early.last() {
+                    break;
+                }
+            }
+            context.stop_sharing();
+            let finish = |(early, &column): (Option<_>, _)| {
+                early.unwrap_or_else(|| self.read(column, context, selection))
+            };
+            early.into_iter().zip(columns).map(finish).collect()
+        })
+    }
+
     /// The quick way to a single row of several columns. After any fault it gives up, so that
     /// [`Self::read`] meets that again and says where it lies.
     pub fn read_row(

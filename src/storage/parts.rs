@@ -43,7 +43,9 @@ impl PartSizes {
             Some(bytes) if ALLOWED_BYTES.contains(&bytes) => (bytes, most, 1, Chosen),
             Some(bytes) => return Err(format!("part_bytes is {bytes}, not from 5 to 4000 MiB")),
             None if is_at(".r2.cloudflarestorage.com") => (EQUAL_PART_BYTES, most, 1, ForAllParts),
-            None if endpoint.is_none() || is_at(".amazonaws.com") => (PART_BYTES, 1000, 1000, ForAllParts),
+            None if endpoint.is_none() || is_at(".amazonaws.com") => {
+                (PART_BYTES, 1000, 1000, ForAllParts)
+            }
             // Equal for nearly as long as that can work at all.
             None => (PART_BYTES, 9000, 50, ForEqualParts),
         };

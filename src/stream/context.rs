@@ -116,10 +116,20 @@ impl Context {
         part: Part,
         out: &mut Numbers,
     ) -> Checked<()> {
-        match self.parents.contains(&key.0.0) {
-            true => self.shared_leads(source, key, pages, part).map(|leads| out.extend(&leads)),
-            false => pages.read(source, part, out),
+        if self.parents.contains(&key.0.0) {
+            return self.shared_leads(source, key, pages, part).map(|leads| out.extend(&leads));
         }
+        let is_same = |known: &(Vec<_>, _)| part.ranges().eq(known.0.iter().cloned());
+        match self.leads.remove(&key.1).filter(is_same) {
+            Some((_, leads)) => out.append(Arc::unwrap_or_clone(leads)),
+            None => pages.read(source, part, out)?,
+        }
+        Ok(())
+    }
+
+    /// Says that only parents are left to read, which may then have their leads without a copy.
+    pub fn stop_sharing(&mut self) {
+        self.parents.clear();
     }
 
     /// A context for decoding a dictionary, which outlives the batch and is not charged to it.

@@ -9,31 +9,38 @@ use foldhash::{HashMap, quality};
 use rayon::prelude::*;
 
 use crate::bits::cpu::accelerated;
-use crate::bits::{BYTE_MASKS, first_word};
+use crate::bits::{BYTE_MASKS, collect, first_word, large};
 use crate::error::{Checked, Fault, ensure};
-use crate::model::bins::min_max;
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
 
 /// The distinct numbers in rising order, and a rank for each that is not null. `None` if there are
-/// more than `most`.
-pub fn rank_numbers(numbers: &Numbers, most: usize) -> Option<(Vec<i64>, Numbers)> {
+/// more than `most`. The bounds take in the zeros of nulls.
+pub fn rank_numbers(
+    numbers: &Numbers,
+    (least, greatest): (i64, i64),
+    most: usize,
+) -> Option<(Vec<i64>, Numbers)> {
     let Numbers { values, nulls } = numbers;
-    let (least, greatest) = min_max(values);
     if greatest.abs_diff(least) >= 2 * values.len() as u64 {
-        return rank(values.iter().copied(), nulls, most);
+        return rank(values.iter().copied(), values.iter(), nulls, most);
     }
     // A slot for each number in the range spares hashing and sorting.
-    let slot = |value: i64| value.abs_diff(least) as usize;
+    let slot = move |value: i64| value.wrapping_sub(least) as usize;
     let mut rank_of = vec![0u32; slot(greatest) + 1];
-    (0..values.len()).filter_map(|at| numbers.get(at)).for_each(|value| rank_of[slot(value)] = 1);
+    match &nulls[..] {
+        [] => values.iter().for_each(|&value| rank_of[slot(value)] = 1),
+        _ => {
+            values.iter().zip(nulls).for_each(|(&it, &null)| rank_of[slot(it)] |= u32::from(!null))
+        }
+    }
     let mut entries = Vec::new();
     for (rank, value) in rank_of.iter_mut().zip(least..=greatest).filter(|(seen, _)| **seen > 0) {
         *rank = entries.len() as u32;
         entries.push(value);
     }
     (entries.len() <= most).then(|| {
-        let ranks = values.iter().map(|&value| rank_of[slot(value)].into()).collect();
+        let ranks = collect(values.iter().map(|&value| rank_of[slot(value)].into()));
         (entries, with_nulls(ranks, nulls))
     })
 }
@@ -62,22 +69,29 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
             let head = head(span);
             Long { head, rest, hash: hasher.hash_one((head, rest)) }
         });
-        let (entries, ranks) = rank(long, nulls, most)?;
+        // Those that differ only in the middle count as one, which can only cost time.
+        let marks = spans().map(|span| {
+            let tail = span.end.saturating_sub(8).max(span.start);
+            let last = first_word(&strings.bytes[tail..]) & BYTE_MASKS[span.end - tail];
+            head(span.clone()) ^ last << 8 ^ (span.len() as u128) << 72
+        });
+        let (entries, ranks) = rank(long, marks, nulls, most)?;
         return Some((spelled(entries.iter().map(|entry| (entry.head, entry.rest))), ranks));
     }
     if longest < 8 {
         // Half a word is quicker to hash, and its table is smaller.
         let half = |span: Range<usize>| (head(span.clone()) >> 64) as u64 | span.len() as u64;
-        let (entries, ranks) = rank(spans().map(half), nulls, most)?;
+        let (entries, ranks) = rank(spans().map(half), spans().map(half), nulls, most)?;
         let whole = |half: u64| (u128::from(half & !0xff) << 64 | u128::from(half as u8), &[][..]);
         return Some((spelled(entries.into_iter().map(whole)), ranks));
     }
-    let (entries, ranks) = rank(spans().map(head), nulls, most)?;
+    let (entries, ranks) = rank(spans().map(head), spans().map(head), nulls, most)?;
     Some((spelled(entries.into_iter().map(|head| (head, &[][..]))), ranks))
 }
 
 const HEAD_BYTES: usize = 15;
-/// Once a table of entries outgrows the cache, counting them first costs less than growing it.
+/// Once a table of entries outgrows the cache, counting them first costs less than growing it,
+/// unless it fills slowly.
 const CACHED_ENTRIES: usize = 28 << 10;
 
 /// A string that keeps its hash, for when the table grows.
@@ -119,22 +133,24 @@ fn with_nulls(values: Vec<i64>, nulls: &[bool]) -> Numbers {
     ranks
 }
 
+/// `marks` are quick to hash, and equal where `values` are.
 fn rank<T: Copy + Ord + Hash + Send>(
-    values: impl ExactSizeIterator<Item = T> + Clone,
+    values: impl ExactSizeIterator<Item = T>,
+    marks: impl ExactSizeIterator<Item = impl Hash> + Clone,
     nulls: &[bool],
     most: usize,
 ) -> Option<(Vec<T>, Numbers)> {
     let mut seen: HashMap<T, u32> = HashMap::default();
-    let mut ranks = Vec::with_capacity(values.len());
-    for (at, value) in values.clone().enumerate() {
+    let mut ranks = large::with_capacity(values.len());
+    for (at, value) in values.enumerate() {
         let number = match seen.get(&value) {
             Some(&number) => number,
             None if nulls.get(at) == Some(&true) => 0,
             None if seen.len() == most => return None,
             None => {
-                if seen.len() == CACHED_ENTRIES {
+                if seen.len() == CACHED_ENTRIES && at < 8 * CACHED_ENTRIES {
                     // Many times the estimate's error, so that the outcome does not depend on it.
-                    let distinct = count_roughly(values.clone());
+                    let distinct = count_roughly(marks.clone());
                     (distinct <= most + most / 16).then_some(())?;
                     seen.reserve(distinct.min(most).saturating_sub(seen.len()));
                 }

@@ -37,8 +37,11 @@ impl<T> Kept<T> {
         self.table.get()
     }
 
+    #[inline(always)]
     pub fn prefetch(&self) {
-        self.get().inspect(|&table| prefetch_all(std::slice::from_ref(table)));
+        if let Some(table) = self.get() {
+            prefetch_all(std::slice::from_ref(table));
+        }
     }
 
     /// Whether so many more lookups would make `enough`.

@@ -17,8 +17,9 @@ use crate::stream::EncodedChunk;
 
 /// Below this many bytes, handing a batch to other threads takes longer than copying it.
 const PARALLEL_BYTES: u64 = 256 << 10;
-/// A row group that has filled one part in so many is likely to go on.
-const SHARE_TO_RESERVE: u64 = 32;
+/// From this many bytes on, buffers grow by this factor, up to the size of a whole row group.
+const LEAST_RESERVED: u64 = 64 << 10;
+const GROWTH: f64 = 16.0;
 
 pub struct RowGroup {
     shredders: Vec<Box<dyn Shred>>,
@@ -30,6 +31,8 @@ pub struct RowGroup {
     pool: ThreadPool,
     pub rows: u64,
     pub bytes: u64,
+    /// The bytes that the buffers have room for, roughly.
+    reserved: u64,
     max_rows: u64,
     max_bytes: u64,
 }
@@ -57,6 +60,7 @@ impl RowGroup {
             pool: pool.build().map_err(io::Error::other)?,
             rows: 0,
             bytes: 0,
+            reserved: 0,
             max_rows,
             max_bytes,
         })
@@ -87,6 +91,9 @@ impl RowGroup {
             }
         }
 
+        if self.bytes >= LEAST_RESERVED && self.bytes + bytes > self.reserved {
+            self.reserve();
+        }
         let append = |(shredder, column): (&mut Box<dyn Shred>, &ArrayRef)| {
             shredder.append(column, rows.start..rows.start + len)
         };
@@ -95,25 +102,23 @@ impl RowGroup {
             true => self.pool.install(|| shredders.par_iter_mut().zip(columns).map(append).sum()),
             false => shredders.iter_mut().zip(columns).map(append).sum(),
         };
-        let was_small = self.bytes < self.max_bytes / SHARE_TO_RESERVE;
         self.rows += len as u64;
         self.bytes += bytes + entries;
-        if was_small && self.bytes >= self.max_bytes / SHARE_TO_RESERVE {
-            self.reserve();
-        }
         (len, bytes)
     }
 
-    /// Makes room for a whole row group. Buffers that double are copied, and touch twice the memory.
+    /// Makes room for many more rows. Buffers that double are copied, and touch twice the memory.
     fn reserve(&mut self) {
         let by_bytes = self.max_bytes as f64 / self.bytes as f64;
-        let factor = 1.05 * by_bytes.min(self.max_rows as f64 / self.rows as f64);
+        let whole = by_bytes.min(self.max_rows as f64 / self.rows as f64);
+        self.reserved = if whole <= GROWTH { u64::MAX } else { self.bytes * GROWTH as u64 };
+        let factor = 1.05 * whole.min(GROWTH);
         self.shredders.iter_mut().for_each(|shredder| shredder.reserve(factor));
     }
 
     /// Empties the buffer into each column's chunks.
     pub fn encode(&mut self) -> io::Result<Vec<Vec<EncodedChunk>>> {
-        (self.rows, self.bytes) = (0, 0);
+        (self.rows, self.bytes, self.reserved) = (0, 0, 0);
         let memory = self.max_bytes / 2 / self.shredders.len().max(1) as u64;
         let mut streams = Vec::new();
         for (column, shredder) in self.shredders.iter_mut().enumerate() {

@@ -1,8 +1,10 @@
 //! A small dictionary is decoded for good once it is much in use.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, StringArray};
+use arrow::compute::cast;
 use rand::prelude::*;
 use vlcc::{PageSettings, WriteOptions};
 
@@ -71,5 +73,32 @@ fn damage_in_one_page_of_a_dictionary_never_spreads_to_the_others() {
             table.check_get(&reader, &Vec::from_iter(0..512)).unwrap();
             assert_fails(table.check_get(&reader, &[599]), "Damaged", "checksum");
         }
+    }
+}
+
+#[test]
+fn rows_that_share_arrays_keep_their_own_types_and_values() {
+    use arrow::datatypes::DataType::*;
+
+    let rows = 0..1500;
+    let number = |row: i64| (row % 9 != 4).then_some(row * 7 % 560 - 50);
+    let numbers = shared(Int64Array::from_iter(rows.clone().map(number)));
+    // Some differ only in their length.
+    let word = |row: i64| format!("{}{}", row % 11, "\0".repeat(row as usize % 17));
+    let words = rows.clone().map(|row| number(row).map(|_| word(row)));
+    let words = shared(StringArray::from_iter(words));
+    let of_numbers = [
+        Boolean, Int8, Int16, Int32, Int64, UInt8, UInt16, UInt32, UInt64, Float32, Float64, Date32,
+    ];
+    let of_words = [Utf8, LargeUtf8, Utf8View, Binary];
+    let types =
+        of_numbers.iter().map(|it| (&numbers, it)).chain(of_words.iter().map(|it| (&words, it)));
+    let named = Vec::from_iter(types.map(|(from, to)| (to.to_string(), cast(from, to).unwrap())));
+    let table = Table::of(named.iter().map(|(name, array)| (&**name, array.clone())));
+    let reader = open(&table.write(WriteOptions::default().with_relations(false)));
+    rows.for_each(|row| table.check_take(&reader, &[row as u64]).unwrap());
+    for name in ["Int64", "Utf8"] {
+        let take = |row| reader.take(&[row]).unwrap()[name].clone();
+        assert!((5..12).any(|row| Arc::ptr_eq(&take(row), &take(row))), "{name}");
     }
 }

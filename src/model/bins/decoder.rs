@@ -1,10 +1,10 @@
 //! Table-driven decoding of bins.
 
 use super::entry::{Entry, Narrow};
-use super::notes::{LANES, LONGEST_LETTER, letters_a_peek};
-use super::{Bin, BinCode, Letter, USUAL_CODE_BITS, teams};
+use super::notes::{LONGEST_LETTER, letters_a_peek};
+use super::{Bin, BinCode, USUAL_CODE_BITS, teams};
 use crate::bits::cpu::prefetch_all;
-use crate::bits::{PEEK_BITS, peek, read_bits};
+use crate::bits::{PEEK_BITS, peek};
 use crate::limits::MAX_CODE_BITS;
 
 /// A position past every payload. A decoder that meets nonsense goes there, and the check of
@@ -33,7 +33,9 @@ pub struct BinDecoder {
     mean_bits: u8,
     index_bits: u8,
     letters_a_peek: u8,
-    makes_letters: bool,
+    /// A pattern of bits that starts no letter counts as the longest of all.
+    most_bits: u8,
+    widest: u8,
 }
 
 impl BinDecoder {
@@ -61,13 +63,14 @@ impl BinDecoder {
             |entry: &Entry| if is_narrow { entry.total_bits() } else { entry.wide_parts().1 };
         let skips: Box<[u8]> = entries.iter().map(|entry| total_bits(entry) as u8).collect();
         let bits: usize = skips.iter().map(|&bits| usize::from(bits)).sum();
-        let is_short =
-            !code.code.trimmed && skips.iter().all(|&bits| u32::from(bits) <= LONGEST_LETTER);
+        let most_bits = skips.iter().copied().fold(0, u8::max);
+        let is_short = !code.code.trimmed && u32::from(most_bits) <= LONGEST_LETTER;
         Self {
             letters_a_peek: if is_short { letters_a_peek(&skips) } else { 0 },
             mean_bits: bits.div_ceil(skips.len()) as u8,
             index_bits: longest,
-            makes_letters: bits > 0 && code.bins.iter().all(|bin| bin.width < Letter::NUMBER_BITS),
+            widest: code.bins.iter().fold(0, |widest, bin| bin.width.max(widest)) as u8,
+            most_bits,
             entries: entries.into(),
             skips,
             lowers: code.bins.iter().filter(|_| !is_narrow).map(|bin| bin.lower).collect(),
@@ -101,7 +104,8 @@ impl BinDecoder {
                 index_bits: self.index_bits.into(),
                 mean_bits: self.mean_bits.into(),
                 letters_a_peek: self.letters_a_peek,
-                makes_letters: self.makes_letters,
+                most_bits: self.most_bits,
+                widest: self.widest,
             },
             lowers: &self.lowers,
         }
@@ -152,9 +156,9 @@ impl BinDecoder {
     ) {
         let letters = self.reader(bytes);
         let Letters { narrow: code @ Narrow { base, .. }, lowers } = letters;
-        if teams::suits(code, len) && positions.len() >= LANES {
+        if let suited @ 1.. = teams::suited(code, positions.len(), len) {
             let teams;
-            (teams, positions) = positions.as_chunks_mut();
+            (teams, positions) = positions.split_at_mut(suited);
             match lowers.len().checked_sub(1) {
                 None => teams::decode(code, teams, len, out, move |entry, word| {
                     make(base.wrapping_add(entry.above_base(word).into()))
@@ -167,25 +171,58 @@ impl BinDecoder {
         }
         let start = out.len();
         out.resize(start + positions.len() * len, T::default());
-        let (couples, single) = positions.as_chunks_mut::<2>();
-        let (couple_out, single_out) = out[start..].split_at_mut(2 * couples.len() * len);
-        for (couple, out) in couples.iter_mut().zip(couple_out.chunks_exact_mut(2 * len)) {
-            let [mut a, mut b] = *couple;
-            let (out_a, out_b) = out.split_at_mut(len);
-            for (out_a, out_b) in out_a.iter_mut().zip(out_b) {
-                *out_a = make(letters.next(&mut a));
-                *out_b = make(letters.next(&mut b));
-            }
-            *couple = [a, b];
-        }
-        if let [position] = single {
-            let mut at = *position;
-            for number in single_out {
-                *number = make(letters.next(&mut at));
-            }
-            *position = at;
-        }
+        let out = &mut out[start..];
+        let done = match lowers.len().checked_sub(1) {
+            Some(last) if u32::from(self.most_bits) <= PEEK_BITS => side_by_side::<T, 4>(
+                positions,
+                len,
+                out,
+                #[inline(always)]
+                move |position| {
+                    let word = peek(bytes, *position);
+                    let entry = code.entry(word);
+                    *position += entry.total_bits() as usize;
+                    let lower = lowers[entry.wide_parts().0.min(last)];
+                    make(lower.wrapping_add(entry.offset(word) as i64))
+                },
+            ),
+            _ => side_by_side::<T, 2>(
+                positions,
+                len,
+                out,
+                #[inline(always)]
+                move |position| make(letters.next(position)),
+            ),
+        };
+        side_by_side::<T, 1>(
+            &mut positions[done..],
+            len,
+            &mut out[done * len..],
+            #[inline(always)]
+            move |position| make(letters.next(position)),
+        );
     }
+}
+
+/// Reads `N` blocks at a time while there are so many, and says how many it has read.
+#[inline(always)]
+fn side_by_side<T, const N: usize>(
+    positions: &mut [usize],
+    len: usize,
+    out: &mut [T],
+    next: impl Fn(&mut usize) -> T,
+) -> usize {
+    let teams = positions.as_chunks_mut::<N>().0;
+    for (team, out) in teams.iter_mut().zip(out.chunks_exact_mut(N * len)) {
+        let mut positions = *team;
+        for at in 0..len {
+            for (lane, position) in positions.iter_mut().enumerate() {
+                out[lane * len + at] = next(position);
+            }
+        }
+        *team = positions;
+    }
+    N * teams.len()
 }
 
 /// Any code together with the bytes that it decodes.
@@ -215,11 +252,13 @@ impl<'a> Letters<'a> {
         let Some(&lower) = self.lowers.get(letter) else {
             return Self::lose(position);
         };
-        let offset = match total_bits <= PEEK_BITS {
-            true => entry.offset(word),
-            false => {
-                read_bits(self.narrow.bytes, *position + code_bits as usize, total_bits - code_bits)
-            }
+        // The branch is on the code, as one on the letter could not be predicted.
+        let offset = if u32::from(self.narrow.most_bits) <= PEEK_BITS {
+            entry.offset(word)
+        } else {
+            let half = |at: u32| peek(self.narrow.bytes, *position + (code_bits + at) as usize);
+            let mask = u64::MAX.unbounded_shr(64 + code_bits - total_bits);
+            (u64::from(half(0) as u32) | half(32) << 32) & mask
         };
         *position += total_bits as usize;
         lower.wrapping_add(offset as i64)

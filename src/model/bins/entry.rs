@@ -1,5 +1,6 @@
 //! An entry of a decode table, and reading a letter by it.
 
+use super::Letter;
 use crate::bits::{low_bits, peek};
 
 /// What the next bits of the payload say. From the lowest bit: the length of codeword and offset
@@ -64,7 +65,8 @@ impl Entry {
     }
 }
 
-/// A narrow code together with the bytes that it decodes.
+/// A code's table together with the bytes that it decodes. Its own ways to a number are for narrow codes:
+/// in a wide one, an entry only names a bin.
 #[derive(Clone, Copy)]
 pub struct Narrow<'a> {
     pub bytes: &'a [u8],
@@ -76,11 +78,18 @@ pub struct Narrow<'a> {
     pub mean_bits: usize,
     /// So many letters nearly always fit one `peek`: 2, 3, 4 or 8. Zero where lanes cannot read the code.
     pub(super) letters_a_peek: u8,
-    /// Whether each letter takes a bit, and its number fits a [`Letter`](super::Letter).
-    pub makes_letters: bool,
+    /// The bits of the longest letter, and of the widest bin.
+    pub(super) most_bits: u8,
+    pub(super) widest: u8,
 }
 
 impl Narrow<'_> {
+    /// Whether each letter takes a bit, and its number fits a [`Letter`].
+    #[inline(always)]
+    pub fn makes_letters(self) -> bool {
+        self.most_bits > 0 && u32::from(self.widest) < Letter::NUMBER_BITS
+    }
+
     #[inline(always)]
     pub(super) fn entry(self, word: u64) -> Entry {
         // SAFETY: there is an entry for each number of so many bits.

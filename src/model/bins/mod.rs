@@ -11,6 +11,8 @@ mod notes;
 mod partition;
 mod stretches;
 mod teams;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 pub use decoder::{BinDecoder, Letters};
 pub use entry::Narrow;
@@ -29,6 +31,7 @@ use crate::limits::MAX_LETTERS;
 
 /// Keeps a decode table within 8 KiB.
 const USUAL_CODE_BITS: u32 = 11;
+const QUANTILES: usize = 2048;
 const USUAL_LETTERS: usize = 1024;
 /// What a bin takes in the code table, roughly.
 const BITS_A_BIN: f32 = 14.0;
@@ -87,8 +90,13 @@ impl BinCode {
 
     /// The code that takes the fewest bits for these numbers, its table included.
     pub fn fit(numbers: &Histogram) -> Self {
+        Self::fit_between(numbers, QUANTILES)
+    }
+
+    /// The same, where bins may start only at so many quantiles.
+    pub fn fit_between(numbers: &Histogram, quantiles: usize) -> Self {
         // Twice a bin's size in the file, as it also takes room in the reader's cache.
-        let (bins, counts) = few_bins(numbers, USUAL_LETTERS, 2.0 * BITS_A_BIN);
+        let (bins, counts) = few_bins_between(numbers, quantiles, USUAL_LETTERS, 2.0 * BITS_A_BIN);
         let bits = |code: &PrefixCode| -> u64 {
             counts.iter().zip(&code.lengths).map(|(count, &len)| count * u64::from(len)).sum()
         };
@@ -190,7 +198,12 @@ impl BinCode {
 
     /// Fits a code to `numbers`, adds it to `table`, and returns its encoder.
     pub fn prepare(numbers: &[i64], table: &mut Vec<u8>) -> BinEncoder {
-        let histogram = Histogram::of(numbers);
+        Self::prepare_within(numbers, min_max(numbers), table)
+    }
+
+    /// The same for numbers that are known to lie between these two.
+    pub fn prepare_within(numbers: &[i64], bounds: (i64, i64), table: &mut Vec<u8>) -> BinEncoder {
+        let histogram = Histogram::within(numbers, bounds);
         let code = Self::fit(&histogram);
         code.write(table);
         code.encoder(histogram.greatest(), numbers.len())
@@ -198,9 +211,18 @@ impl BinCode {
 }
 
 /// The best bins and their counts, where each costs `bits_a_bin`, or more if there would be over `most`.
-pub fn few_bins(numbers: &Histogram, most: usize, mut bits_a_bin: f32) -> (Vec<Bin>, Vec<u64>) {
+pub fn few_bins(numbers: &Histogram, most: usize, bits_a_bin: f32) -> (Vec<Bin>, Vec<u64>) {
+    few_bins_between(numbers, QUANTILES, most, bits_a_bin)
+}
+
+fn few_bins_between(
+    numbers: &Histogram,
+    quantiles: usize,
+    most: usize,
+    mut bits_a_bin: f32,
+) -> (Vec<Bin>, Vec<u64>) {
     loop {
-        let bins = partition::best_bins(numbers, 2048, bits_a_bin);
+        let bins = partition::best_bins(numbers, quantiles, bits_a_bin);
         if bins.len() <= most {
             return bins.into_iter().unzip();
         }

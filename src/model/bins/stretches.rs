@@ -5,9 +5,9 @@
 
 use std::array::from_fn;
 
-use super::entry::Narrow;
+use super::entry::{Entry, Narrow};
 use super::joined::{Joined, MOST_BITS};
-use super::notes::{LANES, Notes};
+use super::notes::{LANES, Notes, Team};
 use crate::bits::cpu::accelerated;
 use crate::bits::{Tail, peek};
 use crate::spare::{self, Reusable, Spare};
@@ -15,39 +15,41 @@ use crate::spare::{self, Reusable, Spare};
 /// The letters of a round, in each lane.
 const COUNT: usize = 48;
 /// Fewer bits are read in one lane.
-const LEAST_BITS: usize = 1024;
+const LEAST_BITS: usize = 1536;
 
-/// A letter's number less its code's base (24 bits), its length (7), and a flag that is the caller's.
-#[derive(Clone, Copy)]
+/// A letter's number less its code's base (23 bits), a zero, its length (7), and a flag that is the
+/// caller's.
+#[derive(Clone, Copy, Default)]
+#[repr(transparent)]
 pub struct Letter(u32);
 
 impl Letter {
-    pub const NUMBER_BITS: u32 = 24;
+    pub const NUMBER_BITS: u32 = 23;
 
     #[inline(always)]
     pub fn new(number: u32, bits: u32, flag: bool) -> Self {
-        Self(number << 8 | bits << 1 | u32::from(flag))
+        Self(number << 9 | bits << 1 | u32::from(flag))
     }
 
     #[inline(always)]
     pub fn number(self) -> u32 {
-        self.0 >> 8
+        self.0 >> 9
+    }
+
+    /// Twice its number, which is one shift. An address can be eight times that, but not sixteen.
+    #[inline(always)]
+    pub fn doubled(self) -> usize {
+        (self.0 >> 8) as usize
     }
 
     #[inline(always)]
     pub fn bits(self) -> usize {
-        usize::from(self.tail() >> 1)
+        usize::from(self.0 as u8 >> 1)
     }
 
     #[inline(always)]
     pub fn flag(self) -> bool {
         self.0 & 1 == 1
-    }
-
-    /// Twice its length, and one more for a flag.
-    #[inline(always)]
-    pub fn tail(self) -> u8 {
-        self.0 as u8
     }
 }
 
@@ -80,7 +82,7 @@ impl Stretches {
         [starts, ends]: [&[usize]; 2],
         flagged: u32,
     ) -> Option<&[Letter]> {
-        codes.iter().all(|code| code.makes_letters).then_some(())?;
+        codes.iter().all(|code| code.makes_letters()).then_some(())?;
         let (bytes, Self { lanes, joined }) = (codes[0].bytes, self);
         if starts[1..] == ends[..ends.len() - 1] && starts[0] <= ends[0] {
             return read(codes, bytes, (starts[0], ends), flagged, lanes);
@@ -97,7 +99,7 @@ impl Stretches {
         joined: &Joined,
         flagged: u32,
     ) -> Option<&[Letter]> {
-        codes.iter().all(|code| code.makes_letters).then_some(())?;
+        codes.iter().all(|code| code.makes_letters()).then_some(())?;
         read(codes, &joined.payload, (0, joined.ends()), flagged, &mut self.lanes)
     }
 }
@@ -119,10 +121,12 @@ fn read<'a, const CODES: usize>(
     lanes.iter_mut().for_each(Vec::clear);
     macro_rules! in_lanes {
         ($a_peek:literal) => {
-            accelerated(
-                #[inline(always)]
-                || in_lanes::<$a_peek>(both(), cuts, flagged, lanes),
-            )
+            Notes::lend(|notes| {
+                accelerated(
+                    #[inline(always)]
+                    || in_lanes::<$a_peek>(both(), cuts, flagged, lanes, notes),
+                )
+            })
         };
     }
     match codes[0].letters_a_peek.min(codes[CODES - 1].letters_a_peek) {
@@ -170,18 +174,22 @@ fn in_lanes<const N: usize>(
     cuts: [usize; LANES + 1],
     flagged: u32,
     lanes: &mut [Vec<Letter>; LANES],
+    notes: &mut Notes,
 ) -> Option<()> {
-    let (mut notes, mut team) = (Notes::new(), from_fn(|lane| cuts[lane]));
+    let mut team = Team::new(codes);
+    team.positions = from_fn(|lane| cuts[lane]);
     let mut is_busy: [bool; LANES] = from_fn(|lane| cuts[lane] < cuts[lane + 1]);
     while is_busy.contains(&true) {
-        notes.read::<N, COUNT>(codes, &mut team);
-        for (lane, (letters, position)) in lanes.iter_mut().zip(&mut team).enumerate() {
+        team.read::<N, COUNT>(notes);
+        for (lane, (letters, position)) in lanes.iter_mut().zip(&mut team.positions).enumerate() {
             if is_busy[lane] {
-                let read = notes.letters(lane * COUNT, COUNT).map(|(entry, word)| {
+                let letter = move |entry: Entry, word| {
                     let number = entry.above_base(word);
                     Letter::new(number, entry.total_bits(), number >= flagged)
-                });
-                Tail::new(letters, COUNT).put_all(read);
+                };
+                let mut tail = Tail::new(letters, COUNT);
+                notes.for_each_group([lane * COUNT, COUNT], letter, |group| tail.put(group));
+                drop(tail);
                 let end = cuts[lane + 1];
                 if *position < end {
                     continue;

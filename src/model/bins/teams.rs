@@ -1,13 +1,20 @@
 //! Decodes blocks that all have the same number of letters, a block in each lane.
 
 use super::entry::{Entry, Narrow};
-use super::notes::{LANES, Notes, ROUND};
+use super::notes::{GROUP, LANES, Notes, ROUND, Team};
 use crate::bits::Tail;
 use crate::bits::cpu::accelerated;
 
-/// Whether blocks of so many letters can go in teams.
-pub fn suits(code: Narrow, len: usize) -> bool {
-    code.letters_a_peek > 0 && len >= 4 && len.is_power_of_two()
+/// A team that has fewer blocks is slower than they are by themselves.
+const LEAST_BLOCKS: usize = 3;
+
+/// How many of these blocks, which have `len` letters each, can go in teams.
+pub fn suited(code: Narrow, blocks: usize, len: usize) -> usize {
+    match blocks % LANES {
+        _ if code.letters_a_peek == 0 || len < 4 || !len.is_power_of_two() => 0,
+        rest @ ..LEAST_BLOCKS => blocks - rest,
+        _ => blocks,
+    }
 }
 
 /// Appends a block of `len` letters from each position, and moves that past it. `make` is given each
@@ -15,60 +22,73 @@ pub fn suits(code: Narrow, len: usize) -> bool {
 #[inline(never)]
 pub fn decode<T: Copy + Default>(
     code: Narrow,
-    teams: &mut [[usize; LANES]],
+    positions: &mut [usize],
     len: usize,
     out: &mut Vec<T>,
-    make: impl Fn(Entry, u32) -> T,
+    make: impl Fn(Entry, u32) -> T + Copy,
 ) {
-    macro_rules! in_rounds {
-        ($a_peek:literal, $count:literal) => {
-            accelerated(
-                #[inline(always)]
-                move || in_rounds::<T, $a_peek, $count>(code, teams, len, out, make),
-            )
-        };
-    }
-    match (code.letters_a_peek, len) {
-        (_, 4) => in_rounds!(2, 4),
-        (4.., 8) => in_rounds!(4, 8),
-        (_, 8) => in_rounds!(2, 8),
-        (4.., 16) => in_rounds!(4, 16),
-        (_, 16) => in_rounds!(2, 16),
-        (8.., 32) => in_rounds!(8, 32),
-        (4.., 32) => in_rounds!(4, 32),
-        (_, 32) => in_rounds!(2, 32),
-        (8.., _) => in_rounds!(8, 64),
-        (4.., _) => in_rounds!(4, 64),
-        _ => in_rounds!(2, 64),
+    let read = match len {
+        4 => Team::read::<2, 4>,
+        8 => reader::<8>(code),
+        16 => reader::<16>(code),
+        32 => reader::<32>(code),
+        _ => reader::<ROUND>(code),
+    };
+    Notes::lend(|notes| {
+        accelerated(
+            #[inline(always)]
+            move || in_rounds((Team::new([code; 2]), notes), read, positions, len, out, make),
+        )
+    });
+}
+
+fn reader<'a, const COUNT: usize>(code: Narrow) -> fn(&mut Team<'a>, &mut Notes) {
+    match code.letters_a_peek {
+        8.. => Team::read::<8, COUNT>,
+        4.. => Team::read::<4, COUNT>,
+        3 => Team::read::<3, COUNT>,
+        _ => Team::read::<2, COUNT>,
     }
 }
 
+/// `read` takes each lane through its block, or through a round of a longer one.
 #[inline(always)]
-fn in_rounds<T: Copy + Default, const N: usize, const COUNT: usize>(
-    code: Narrow,
-    teams: &mut [[usize; LANES]],
+fn in_rounds<'a, T: Copy + Default>(
+    (mut team, notes): (Team<'a>, &mut Notes),
+    read: fn(&mut Team<'a>, &mut Notes),
+    positions: &mut [usize],
     len: usize,
     out: &mut Vec<T>,
-    make: impl Fn(Entry, u32) -> T,
+    make: impl Fn(Entry, u32) -> T + Copy,
 ) {
-    let (mut notes, is_long) = (Notes::new(), COUNT == ROUND && len > ROUND);
-    for team in teams {
-        let start = out.len();
-        if is_long {
-            out.resize(start + LANES * len, T::default());
+    for positions in positions.chunks_mut(LANES) {
+        // Lanes without a block of their own read along with the first.
+        let (start, lanes) = (out.len(), positions.len());
+        team.positions = match positions.first_chunk() {
+            Some(&all) => all,
+            None => std::array::from_fn(|lane| *positions.get(lane).unwrap_or(&positions[0])),
+        };
+        if len <= ROUND {
+            read(&mut team, notes);
+            let mut tail = Tail::new(out, (lanes * len).next_multiple_of(GROUP));
+            notes.for_each_group([0, lanes * len], make, |group| tail.put(group));
+            drop(tail);
+            out.truncate(start + lanes * len);
+        } else {
+            out.resize(start + lanes * len, T::default());
+            for done in (0..len).step_by(ROUND) {
+                read(&mut team, notes);
+                for lane in 0..lanes {
+                    let mut places = out[start + lane * len + done..].as_chunks_mut().0.iter_mut();
+                    notes.for_each_group([lane * ROUND, ROUND], make, |group| {
+                        *places.next().expect("the block has room") = *group;
+                    });
+                }
+            }
         }
-        for done in (0..if is_long { len } else { COUNT }).step_by(COUNT) {
-            notes.read::<N, COUNT>([code; 2], team);
-            let numbers =
-                |first, count| notes.letters(first, count).map(|(entry, word)| make(entry, word));
-            if !is_long {
-                Tail::new(out, LANES * COUNT).put_all(numbers(0, LANES * COUNT));
-                continue;
-            }
-            for lane in 0..LANES {
-                let places = out[start + lane * len + done..][..COUNT].iter_mut();
-                places.zip(numbers(lane * COUNT, COUNT)).for_each(|(place, it)| *place = it);
-            }
+        match positions.first_chunk_mut() {
+            Some(all) => *all = team.positions,
+            None => positions.copy_from_slice(&team.positions[..lanes]),
         }
     }
 }

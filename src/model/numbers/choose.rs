@@ -4,10 +4,9 @@ use super::delta::{Seeds, differences, sure_to_gain};
 use super::floats::FloatForm;
 use super::plain::{INDEX_BITS, LETTER_NS, Plain};
 use super::scale::Scale;
-use super::tuples::Digits;
-use super::{Blocks, CODERS, Coder, NumberSlice, Recipe, Sample};
+use super::{Blocks, CODERS, Coder, Known, NumberSlice, Recipe, STRETCH, Sample};
 use crate::bits::cpu::accelerated;
-use crate::bits::{BitWriter, collect};
+use crate::bits::{BitWriter, Tail, collect};
 use crate::index::IndexKind;
 use crate::model::bins::{Bin, BinCode, Histogram, min_max};
 use crate::model::tuning::Estimate;
@@ -40,7 +39,7 @@ pub struct Plan {
     delta: Option<Delta>,
     /// `None` for the fixed or a forced code.
     coder: Option<&'static dyn Coder>,
-    digits: Option<Digits>,
+    known: Known,
     block_shift: u32,
 }
 
@@ -92,7 +91,10 @@ impl Plan {
     ) -> Self {
         let residuals = match page.nulls {
             None => valid,
-            Some(nulls) => with_nulls(&valid, nulls, *recipe.null.insert(unused_number(&valid))),
+            Some(nulls) => {
+                let null = *recipe.null.insert(unused_number(&valid));
+                with_nulls(valid, nulls, null)
+            }
         };
         let (least, greatest) = min_max(&residuals);
         let fixed_bits = Bin::spanning(least, greatest).width as f32;
@@ -103,7 +105,7 @@ impl Plan {
             residuals,
             delta: delta.map(|(start, _)| Delta { start, opener: None }),
             coder: None,
-            digits: None,
+            known: Known { bounds: (least, greatest), digits: None },
             block_shift: tuning.forced_block_shift.unwrap_or(0),
         };
         if delta.is_none() {
@@ -146,7 +148,7 @@ impl Plan {
             }
         }
         // Openers change the residuals.
-        self.digits = sample.digits.into_inner().flatten().filter(|_| self.delta.is_none());
+        self.known.digits = sample.digits.into_inner().flatten().filter(|_| self.delta.is_none());
     }
 
     /// The running sum before each block.
@@ -188,7 +190,7 @@ impl Plan {
         }
         let mut table = Vec::new();
         self.recipe.write(&mut table);
-        coder.encode(&self.residuals, self.digits, block_len, &mut table, &mut blocks);
+        coder.encode(&self.residuals, self.known, block_len, &mut table, &mut blocks);
         let (model, block_shift, index) = (coder.id(), self.block_shift, self.tuning.index);
         let (payload, ends) = (blocks.bits.finish(), blocks.ends);
         Draft { model, block_shift, unit_shift: 0, index, table, payload, ends }.seal()
@@ -224,12 +226,23 @@ pub fn unused_number(numbers: &[i64]) -> i64 {
     })
 }
 
-fn with_nulls(valid: &[i64], nulls: &[bool], null: i64) -> Vec<i64> {
-    let mut next = 0;
-    let residual = |&is_null: &bool| {
-        let value = valid.get(next).copied().unwrap_or(null);
-        next += usize::from(!is_null);
-        std::hint::select_unpredictable(is_null, null, value)
-    };
-    nulls.iter().map(residual).collect()
+fn with_nulls(mut valid: Vec<i64>, nulls: &[bool], null: i64) -> Vec<i64> {
+    // Read at the last nulls, and not used.
+    valid.push(null);
+    let (mut next, mut residuals) = (0, Vec::new());
+    let mut out = Tail::new(&mut residuals, nulls.len());
+    for nulls in nulls.chunks(STRETCH) {
+        if *nulls == [false; STRETCH] {
+            out.put(&valid[next..][..STRETCH]);
+            next += STRETCH;
+            continue;
+        }
+        out.put_all(nulls.iter().map(|&is_null| {
+            let value = valid[next];
+            next += usize::from(!is_null);
+            std::hint::select_unpredictable(is_null, null, value)
+        }));
+    }
+    drop(out);
+    residuals
 }

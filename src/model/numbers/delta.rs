@@ -14,10 +14,10 @@ pub fn step(residual: i64, null: i64) -> i64 {
 
 /// Turns each block's residuals into running sums from its seed on.
 #[inline(always)]
-pub fn add_up<'a>(blocks: impl Iterator<Item = (&'a mut [i64], i64)>, step: impl Fn(i64) -> i64) {
+pub fn add_up<'a>(blocks: impl Iterator<Item = (&'a mut [i64], i64)>) {
     for (block, mut sum) in blocks {
         for value in block {
-            sum = sum.wrapping_add(step(*value));
+            sum = sum.wrapping_add(*value);
             *value = sum;
         }
     }

@@ -18,9 +18,7 @@ pub struct Fields<'a> {
 impl NumberPage {
     pub fn fields(&self) -> Option<Fields<'_>> {
         let (bin, start) = (self.fixed?, self.page.verified_payload()?);
-        let Recipe { null, scale, floats, .. } = &self.recipe;
-        let recipe =
-            (null.is_some() || scale.is_some() || floats.is_some()).then_some(&self.recipe);
+        let recipe = Some(&self.recipe).filter(|recipe| !recipe.is_empty());
         Some(Fields { start, lower: bin.lower, width: bin.width, recipe })
     }
 }

@@ -4,6 +4,8 @@
 //! may be taken ([`delta`]), and nulls get a number that nothing else uses. A [`Coder`] writes the
 //! *residuals* that remain.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod choose;
 pub mod delta;
 mod fields;
@@ -11,6 +13,7 @@ pub mod floats;
 mod lookup;
 mod plain;
 mod read;
+mod run_list;
 pub mod runs;
 pub mod scale;
 pub mod tuples;
@@ -27,8 +30,11 @@ use super::bins::{Histogram, min_max};
 use super::tuning::{Estimate, Tuning};
 use super::{bins::BinDecoder, id};
 use crate::bits::cpu::accelerated;
-use crate::bits::{BitWriter, ByteReader, PutBytes, collect};
-use crate::error::{Checked, Fault};
+use crate::bits::{BitWriter, ByteReader, PutBytes, Tail, collect};
+use crate::error::{Checked, Fault, ensure};
+
+/// So many values without a null are moved at once.
+const STRETCH: usize = 16;
 
 /// Numbers, some of which may be null.
 #[derive(Clone, Debug, Default)]
@@ -101,6 +107,38 @@ impl Numbers {
         }
     }
 
+    /// Flags and zeroes the values from `start` on that equal `null`. None of them has a flag yet, and
+    /// without a null among them none gets one.
+    #[inline(never)]
+    pub fn take_nulls(&mut self, start: usize, null: i64) {
+        let has_null =
+            |some: &[i64]| some.iter().fold(0, |any, &it| any | i64::from(it == null)) != 0;
+        let clear = accelerated(
+            #[inline(always)]
+            || {
+                let mut clear = start;
+                for some in self.values[start..].chunks(128) {
+                    if has_null(some) {
+                        return Some(clear);
+                    }
+                    clear += some.len();
+                }
+                None
+            },
+        );
+        let Some(start) = clear else { return };
+        self.nulls.reserve(self.values.capacity() - self.nulls.len());
+        self.nulls.resize(start, false);
+        let values = &mut self.values[start..];
+        let mut flags = Tail::new(&mut self.nulls, values.len());
+        #[cfg(target_arch = "x86_64")]
+        let done = avx2::take_nulls(values, null, &mut flags);
+        #[cfg(not(target_arch = "x86_64"))]
+        let done = 0;
+        flags.put_all(values[done..].iter().map(|&value| value == null));
+        values[done..].iter_mut().for_each(|value| *value = delta::step(*value, null));
+    }
+
     /// Zeroes the nulls from `start` on.
     #[inline(always)]
     pub fn zero_nulls(&mut self, start: usize) {
@@ -166,12 +204,18 @@ impl<'a> NumberSlice<'a> {
     /// The values that are not null.
     pub fn valid(self) -> std::borrow::Cow<'a, [i64]> {
         let Some(nulls) = self.nulls else { return self.values.into() };
-        let (mut valid, mut len) = (vec![0; self.values.len()], 0);
-        for (&value, &null) in self.values.iter().zip(nulls) {
-            valid[len] = value;
-            len += usize::from(!null);
+        let mut valid = Vec::new();
+        let mut out = Tail::new(&mut valid, self.values.len() + 1);
+        for (values, nulls) in self.values.chunks(STRETCH).zip(nulls.chunks(STRETCH)) {
+            if *nulls == [false; STRETCH] {
+                out.put(&values[..STRETCH]);
+            } else if *nulls != [true; STRETCH] {
+                for (&value, &null) in values.iter().zip(nulls) {
+                    out.put_first(&[value], usize::from(!null));
+                }
+            }
         }
-        valid.truncate(len);
+        drop(out);
         valid.into()
     }
 }
@@ -192,6 +236,14 @@ impl Sample {
     }
 }
 
+/// What planning has found out about a page's residuals.
+pub struct Known {
+    /// None lies outside these.
+    bounds: (i64, i64),
+    /// If an estimate has made them.
+    digits: Option<tuples::Digits>,
+}
+
 /// Writes a block of residuals as one codeword. To add one, see [`CODERS`] and [`Decoder`].
 pub trait Coder: Sync {
     fn id(&self) -> u8;
@@ -200,11 +252,10 @@ pub trait Coder: Sync {
     fn estimate(&self, residuals: &[i64], sample: &Sample, tuning: &Tuning) -> Option<Estimate>;
 
     /// Appends the code table to `table`, and writes each block of `block_len` residuals.
-    /// `digits` are theirs, if an estimate has made those.
     fn encode(
         &self,
         residuals: &[i64],
-        digits: Option<tuples::Digits>,
+        known: Known,
         block_len: usize,
         table: &mut Vec<u8>,
         out: &mut Blocks,
@@ -242,6 +293,20 @@ pub struct Codewords<'a> {
     /// Where they have to end.
     ends: &'a [usize],
     len: usize,
+}
+
+impl Codewords<'_> {
+    #[inline(always)]
+    fn again(&mut self) -> Codewords<'_> {
+        Codewords { positions: self.positions, ..*self }
+    }
+
+    /// Once they have been read.
+    #[inline(always)]
+    fn check_ends(&self) -> Checked<()> {
+        ensure!(self.positions == self.ends, "a block's letters do not fit its codeword");
+        Ok(())
+    }
 }
 
 pub enum Decoder {
@@ -310,6 +375,12 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// Whether the residuals are the values.
+    #[inline(always)]
+    fn is_empty(&self) -> bool {
+        matches!(self, Self { null: None, seeds: None, scale: None, floats: None })
+    }
+
     /// The value of a residual, which follows the running sum `before`.
     #[inline(always)]
     fn value(&self, before: i64, residual: i64) -> Option<i64> {

@@ -1,12 +1,11 @@
 //! One letter a residual.
 
-use super::tuples::Digits;
 use super::walk::{self, Walk};
-use super::{Blocks, Coder, Codewords, Decode, Sample};
+use super::{Blocks, Coder, Codewords, Decode, Known, Sample};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, SHORT_BITS};
 use crate::error::Checked;
-use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram, min_max};
+use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram};
 use crate::model::tuning::{Estimate, Tuning};
 use crate::model::{Code, id};
 
@@ -31,13 +30,13 @@ impl Coder for Plain {
     fn encode(
         &self,
         residuals: &[i64],
-        _: Option<Digits>,
+        Known { bounds, .. }: Known,
         block_len: usize,
         table: &mut Vec<u8>,
         out: &mut Blocks,
     ) {
         if self.0 == Some(Code::Fixed) {
-            let (least, greatest) = min_max(residuals);
+            let (least, greatest) = bounds;
             let bin = Bin::spanning(least, greatest);
             BinCode::fixed(bin).write(table);
             for block in residuals.chunks(block_len) {
@@ -56,7 +55,7 @@ impl Coder for Plain {
             return;
         }
         let encoder = match self.0 {
-            None => BinCode::prepare(residuals, table),
+            None => BinCode::prepare_within(residuals, bounds, table),
             Some(code) => {
                 let histogram = Histogram::of(residuals);
                 let code = BinCode::forced(&histogram, code);

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::run_list::RunList;
+use super::runs::RunDecoder;
 use super::{Codewords, Decode, Decoder, Numbers, Recipe, delta, with_decoder};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail, low_bits, peek, read_bits};
@@ -45,20 +47,36 @@ impl NumberPage {
     pub fn decode(&self, source: &Source, range: Range<usize>, out: &mut Numbers) -> Checked<()> {
         accelerated(
             #[inline(always)]
+            || match self.fixed {
+                Some(bin) => self.unpack(source, bin, range, out),
+                None => self.decode_blocks(source, range, out),
+            },
+        )?;
+        out.pad_nulls();
+        Ok(())
+    }
+
+    /// Flags the nulls among the residuals from `start` on, which then add nothing to a sum.
+    #[inline(always)]
+    fn take_nulls(&self, start: usize, out: &mut Numbers) {
+        self.recipe.null.inspect(|&null| out.take_nulls(start, null));
+    }
+
+    /// Turns the numbers from `start` on into values, once any differences are added up.
+    #[inline(never)]
+    fn restore(&self, start: usize, out: &mut Numbers) {
+        let Recipe { seeds, scale, floats, .. } = &self.recipe;
+        accelerated(
+            #[inline(always)]
             || {
-                let start = out.len();
-                match self.fixed {
-                    Some(bin) => self.unpack(source, bin, range, out)?,
-                    None => self.decode_blocks(source, range, out)?,
-                }
-                out.pad_nulls();
                 self.recipe.restore(&mut out.values[start..]);
-                if self.recipe.null.is_some() {
+                if out.nulls.len() > start
+                    && (seeds.is_some() || scale.is_some() || floats.is_some())
+                {
                     out.zero_nulls(start);
                 }
-                Ok(())
             },
-        )
+        );
     }
 
     #[inline(always)]
@@ -69,12 +87,19 @@ impl NumberPage {
         range: Range<usize>,
         out: &mut Numbers,
     ) -> Checked<()> {
+        if let Some(Some(value)) = self.constant {
+            Tail::new(&mut out.values, range.len()).put_all(range.map(|_| value));
+            return Ok(());
+        }
         let (start, width) = (out.len(), bin.width as usize);
         let bits = range.start as u64 * width as u64..range.end as u64 * width as u64;
         let span = self.page.payload(source, bits)?;
         let (bytes, first) = (&*span.bytes, span.start);
         let (len, mut values) = (range.len(), Tail::new(&mut out.values, range.len()));
+        #[cfg(target_arch = "x86_64")]
+        super::avx2::put_fields(bytes, first, bin, len, &mut values);
         match bin.width {
+            _ if values.len() > start => {}
             0 => values.put_all((0..len).map(|_| bin.lower)),
             1..=7 => put_fields::<8>(bytes, first, bin, len, &mut values),
             8..=14 => put_fields::<4>(bytes, first, bin, len, &mut values),
@@ -86,19 +111,9 @@ impl NumberPage {
             values.put(&[bin.lower.wrapping_add(offset as i64)]);
         }
         drop(values);
-        self.flag_nulls(start, out);
+        self.take_nulls(start, out);
+        self.restore(start, out);
         Ok(())
-    }
-
-    /// Flags the nulls among the residuals from `start` on.
-    #[inline(always)]
-    fn flag_nulls(&self, start: usize, out: &mut Numbers) {
-        if let Some(null) = self.recipe.null {
-            out.nulls.resize(start, false);
-            let residuals = &out.values[start..];
-            Tail::new(&mut out.nulls, residuals.len())
-                .put_all(residuals.iter().map(|&r| r == null));
-        }
     }
 
     #[inline(always)]
@@ -117,9 +132,10 @@ impl NumberPage {
             #[inline(always)]
             |first, bytes, bounds| self.decode_strip(first, bytes, bounds, out),
         )?;
+        out.pad_nulls();
         out.values.truncate(start + surplus + range.len());
         out.values.drain(start..start + surplus);
-        if self.recipe.null.is_some() {
+        if !out.nulls.is_empty() {
             out.nulls.truncate(start + surplus + range.len());
             out.nulls.drain(start..start + surplus);
         }
@@ -138,9 +154,9 @@ impl NumberPage {
         let (mut positions, mut seeds) = ([0; STRIP_BLOCKS], [0; STRIP_BLOCKS]);
         let positions = &mut positions[..count];
         positions.copy_from_slice(&bounds[..count]);
-        if let Some(line) = &self.recipe.seeds {
-            for (at, position) in positions.iter_mut().enumerate() {
-                seeds[at] = line.take(bytes, position, first + at);
+        if let Some(line) = self.recipe.seeds {
+            for ((position, seed), block) in positions.iter_mut().zip(&mut seeds).zip(first..) {
+                *seed = line.take(bytes, position, block);
             }
         }
 
@@ -148,24 +164,59 @@ impl NumberPage {
         let last_len = self.page.block_len(first + count - 1);
         let (whole, short) = positions.split_at_mut(count - usize::from(last_len < block_len));
         let (whole_ends, short_end) = bounds[1..].split_at(whole.len());
-        for (positions, ends, len) in [(whole, whole_ends, block_len), (short, short_end, last_len)]
+        let parts = [(whole, whole_ends, block_len), (short, short_end, last_len)];
+        let parts = parts.into_iter().filter(|part| !part.0.is_empty());
+        let parts = parts.map(|(positions, ends, len)| Codewords { bytes, positions, ends, len });
+        if let Decoder::Runs(decoder) = &self.decoder
+            && !self.recipe.is_empty()
         {
-            if !positions.is_empty() {
-                let blocks = Codewords { bytes, positions, ends, len };
-                with_decoder!(&self.decoder, decode_blocks(blocks, &mut out.values));
-            }
+            return self.decode_runs(decoder, parts, &seeds[..count], out);
         }
-        ensure!(*positions == bounds[1..], "a block's letters do not fit its codeword");
-
-        self.flag_nulls(start, out);
-        if self.recipe.seeds.is_some() {
-            let blocks = out.values[start..].chunks_mut(block_len).zip(seeds);
-            match self.recipe.null {
-                Some(null) => delta::add_up(blocks, |residual| delta::step(residual, null)),
-                None => delta::add_up(blocks, |residual| residual),
-            }
+        for mut blocks in parts {
+            with_decoder!(&self.decoder, decode_blocks(blocks.again(), &mut out.values));
+            blocks.check_ends()?;
         }
+        self.take_nulls(start, out);
+        self.add_up(start, &seeds, out);
+        self.restore(start, out);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn add_up(&self, start: usize, seeds: &[i64], out: &mut Numbers) {
+        if self.recipe.seeds.is_some() {
+            let blocks = out.values[start..].chunks_mut(1 << self.page.block_shift);
+            delta::add_up(blocks.zip(seeds.iter().copied()));
+        }
+    }
+
+    /// Takes runs through as many of the recipe's steps as it pays to, before it spells them out.
+    #[inline(never)]
+    fn decode_runs<'a>(
+        &self,
+        decoder: &RunDecoder,
+        parts: impl Iterator<Item = Codewords<'a>>,
+        seeds: &[i64],
+        out: &mut Numbers,
+    ) -> Checked<()> {
+        // A run costs more than adding up so many values does, and than making floats of fewer.
+        let (least_len, start) = (if self.recipe.floats.is_some() { 4 } else { 24 }, out.len());
+        RunList::lend(|runs| {
+            for mut blocks in parts {
+                decoder.list(blocks.again(), runs);
+                blocks.check_ends()?;
+            }
+            self.take_nulls(0, &mut runs.values);
+            if self.recipe.seeds.is_none() || runs.add_up(seeds, least_len) {
+                self.restore(0, &mut runs.values);
+                runs.spell(out);
+            } else {
+                runs.spell(out);
+                self.add_up(start, seeds, out);
+                self.restore(start, out);
+            }
+            Ok(())
+        })
     }
 }
 

@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder};
-use super::tuples::Digits;
+use super::run_list::RunList;
 use super::walk::{Walk, in_rounds};
-use super::{Blocks, Coder, Codewords, Decode, Sample, delta};
+use super::{Blocks, Coder, Codewords, Decode, Known, Sample, delta};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, Tail};
 use crate::error::Checked;
@@ -84,7 +84,7 @@ impl Coder for Runs {
     fn encode(
         &self,
         residuals: &[i64],
-        _: Option<Digits>,
+        _: Known,
         block_len: usize,
         table: &mut Vec<u8>,
         out: &mut Blocks,
@@ -116,6 +116,26 @@ pub struct RunDecoder {
 impl RunDecoder {
     pub fn read(table: &mut ByteReader) -> Checked<Self> {
         Ok(Self { values: read_decoder(table)?, lengths: read_decoder(table)? })
+    }
+
+    /// Adds the runs of whole blocks, and moves their positions past them.
+    #[inline(never)]
+    pub fn list(&self, blocks: Codewords, out: &mut RunList) {
+        let Codewords { bytes, positions, ends, len } = blocks;
+        let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
+        Stretches::lend(|stretches| {
+            let codes = values.narrow().zip(lengths.narrow()).map(<[_; 2]>::from);
+            let read = codes.and_then(|it| Some((it, stretches.read(it, [positions, ends], 0)?)));
+            match read {
+                Some((codes, letters)) => out.add_letters(
+                    positions,
+                    len,
+                    codes.map(|code| code.base),
+                    letters.as_chunks().0,
+                ),
+                None => out.read(positions, len, [values, lengths]),
+            }
+        });
     }
 }
 
@@ -163,36 +183,12 @@ impl Decode for RunDecoder {
         }
     }
 
-    #[inline(never)]
-    fn decode_blocks(&self, blocks: Codewords, out: &mut Vec<i64>) {
-        let Codewords { bytes, positions, ends, len } = blocks;
-        let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
-        Stretches::lend(|stretches| {
-            let codes = values.narrow().zip(lengths.narrow()).map(<[_; 2]>::from);
-            let read = codes.and_then(|it| Some((it, stretches.read(it, [positions, ends], 0)?)));
-            let Some((codes, letters)) = read else {
-                return fill_blocks(
-                    positions,
-                    len,
-                    out,
-                    #[inline(always)]
-                    |bit| values.next_with(lengths, bit),
-                );
-            };
-            let (bases, mut runs) =
-                (codes.map(|code| code.base), letters.as_chunks::<2>().0.iter());
-            fill_blocks(
-                positions,
-                len,
-                out,
-                #[inline(always)]
-                move |bit| {
-                    let Some(run) = runs.next() else { return [0; 2] };
-                    *bit += run[0].bits() + run[1].bits();
-                    let number = |at: usize| bases[at].wrapping_add(run[at].number().into());
-                    [number(0), number(1)]
-                },
-            );
+    fn decode_blocks(&self, mut blocks: Codewords, out: &mut Vec<i64>) {
+        RunList::lend(|runs| {
+            self.list(blocks.again(), runs);
+            if blocks.check_ends().is_ok() {
+                runs.repeat(&runs.values.values, out);
+            }
         });
     }
 }
@@ -210,40 +206,4 @@ fn pass_run([values, lengths]: [Narrow; 2], walk: &mut Walk, null: i64) -> bool 
         sum: walk.sum.wrapping_add(delta::step(value, null).wrapping_mul(length)),
     };
     passes
-}
-
-/// Appends a block from each position, where `next_run` gives a residual and a length.
-#[inline(always)]
-fn fill_blocks(
-    positions: &mut [usize],
-    len: usize,
-    out: &mut Vec<i64>,
-    mut next_run: impl FnMut(&mut usize) -> [i64; 2],
-) {
-    /// Runs are written this many values at a time, which spares short ones a branch on their length.
-    const STRIDE: usize = 16;
-    accelerated(
-        #[inline(always)]
-        move || {
-            let mut out = Tail::new(out, positions.len() * len + STRIDE);
-            for position in positions {
-                let (mut left, mut bit) = (len, *position);
-                while left > 0 {
-                    let [value, length] = next_run(&mut bit);
-                    if length.wrapping_sub(1) as u64 >= left as u64 {
-                        Letters::lose(&mut bit);
-                        break;
-                    }
-                    let mut length = length as usize;
-                    left -= length;
-                    while length > STRIDE {
-                        out.put(&[value; STRIDE]);
-                        length -= STRIDE;
-                    }
-                    out.put_first(&[value; STRIDE], length);
-                }
-                *position = bit;
-            }
-        },
-    );
 }

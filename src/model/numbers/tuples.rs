@@ -4,17 +4,19 @@
 
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
 use super::walk::{self, Walk};
-use super::{Blocks, Coder, Codewords, Decode, Recipe, Sample, delta};
+use super::{Blocks, Coder, Codewords, Decode, Known, Recipe, Sample, delta};
 use crate::bits::cpu::accelerated;
 use crate::bits::{ByteReader, PutBytes, Tail, collect, cpu, low_bits, peek};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
-use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram, min_max};
+use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
 use crate::model::tuning::{Estimate, Tuning};
 use crate::model::{id, sample_positions};
 use crate::spare::{self, Spare};
 
 const MAX_ALPHABET: usize = 256;
+/// Residuals in a range of so many bits find their digits in a table.
+const TABLE_BITS: u32 = 14;
 /// Fewer bytes of tuples do not pay for a table.
 const LEAST_UNPACKED: usize = 32;
 
@@ -45,15 +47,15 @@ impl Digits {
         let mut order: Vec<usize> = (0..counts.entries.len()).collect();
         order.sort_by_key(|&at| std::cmp::Reverse(counts.entries[at].1));
         let alphabet = Vec::from_iter(order.iter().map(|&at| counts.entries[at].0));
-        let (mut digit_of, bits) = ([0; MAX_ALPHABET], digit_bits(alphabet.len()));
-        let digits = if counts.span().width <= 8 {
-            // Their lowest bytes tell them apart.
-            alphabet
-                .iter()
-                .zip(0..=u8::MAX)
-                .for_each(|(&it, digit)| digit_of[it as usize % 256] = digit);
-            packed(residuals, bits, |residual| digit_of[residual as usize % 256])
+        let bits = digit_bits(alphabet.len());
+        let digits = if counts.span().width <= TABLE_BITS {
+            // Their lowest bits tell them apart.
+            let (mut digit_of, place) =
+                ([0; 1 << TABLE_BITS], |it: i64| it as usize % (1 << TABLE_BITS));
+            alphabet.iter().zip(0..=u8::MAX).for_each(|(&it, digit)| digit_of[place(it)] = digit);
+            packed(residuals, bits, |residual| digit_of[place(residual)])
         } else {
+            let mut digit_of = [0; MAX_ALPHABET];
             order.iter().zip(0..=u8::MAX).for_each(|(&at, digit)| digit_of[at] = digit);
             let rising = counts.entries.iter().map(|entry| entry.0).collect();
             let finder = Finder::new(rising, counts.greatest(), residuals.len());
@@ -101,6 +103,13 @@ impl Tuples {
     fn pack(&self, page: &Digits, block_len: usize) -> Vec<i64> {
         let (len, alphabet) = (page.len, page.alphabet.len());
         let (bits, digits) = (digit_bits(alphabet), self.digits(alphabet));
+        if block_len.is_multiple_of(digits) {
+            let bytes = &page.digits[..len.div_ceil(digits) * self.bytes as usize];
+            return match self.bytes {
+                1 => collect(bytes.iter().map(|&byte| byte.into())),
+                _ => collect(bytes.as_chunks().0.iter().map(|&two| u16::from_le_bytes(two).into())),
+            };
+        }
         let mut tuples = Vec::with_capacity(len / digits + 1);
         for first in (0..len).step_by(block_len) {
             let end = len.min(first + block_len);
@@ -148,14 +157,12 @@ impl Coder for Tuples {
     fn encode(
         &self,
         residuals: &[i64],
-        digits: Option<Digits>,
+        Known { bounds, digits }: Known,
         block_len: usize,
         table: &mut Vec<u8>,
         out: &mut Blocks,
     ) {
-        let page = digits
-            .or_else(|| Digits::of(residuals, min_max(residuals)))
-            .expect("it had an estimate");
+        let page = digits.or_else(|| Digits::of(residuals, bounds)).expect("it had an estimate");
         let (tuples, alphabet) = (self.pack(&page, block_len), page.alphabet);
         table.push(self.bytes as u8);
         table.put_varint(alphabet.len() as u64);
@@ -194,6 +201,9 @@ pub struct TupleDecoder {
     byte_sums: Box<[i64]>,
     /// The step of the digit zero.
     zero_step: i64,
+    /// Made when whole blocks are first read.
+    #[cfg(target_arch = "x86_64")]
+    in_bytes: once_cell::race::OnceBox<Option<super::avx2::ByteAlphabet>>,
 }
 
 impl TupleDecoder {
@@ -214,6 +224,8 @@ impl TupleDecoder {
             byte_sums: (0..if recipe.seeds.is_some() { 256 } else { 0 }).map(byte_sum).collect(),
             zero_step: delta::step(alphabet[0], recipe.null.unwrap_or(0)),
             alphabet: alphabet.into(),
+            #[cfg(target_arch = "x86_64")]
+            in_bytes: Default::default(),
         })
     }
 
@@ -243,16 +255,24 @@ impl TupleDecoder {
     /// Appends the residuals of blocks that have `len` each, from the `bytes` of their tuples.
     #[inline(always)]
     fn unpack_blocks(&self, bytes: &[u8], len: usize, out: &mut Tail<i64>) {
-        let digits = 1 << self.digits_shift;
-        match self.digit_bits {
-            _ if !len.is_multiple_of(digits) || bytes.len() < LEAST_UNPACKED => {
-                let (bits, tuple_bytes) = (self.digit_bits as usize, self.tuple_bytes());
-                for block in bytes.chunks(len.div_ceil(digits) * tuple_bytes) {
-                    let digit =
-                        |at: usize| self.digit(block[at * bits / 8].into(), at % (8 / bits));
-                    out.put_all((0..len).map(digit));
-                }
-            }
+        let (digits, bits) = (1 << self.digits_shift, self.digit_bits as usize);
+        let put_plainly = |bytes: &[u8], len: usize, out: &mut Tail<i64>| {
+            out.put_all(
+                (0..len).map(|at| self.digit(bytes[at * bits / 8].into(), at % (8 / bits))),
+            );
+        };
+        if !len.is_multiple_of(digits) {
+            let blocks = bytes.chunks(len.div_ceil(digits) * self.tuple_bytes());
+            return blocks.for_each(|block| put_plainly(block, len, out));
+        }
+        #[cfg(target_arch = "x86_64")]
+        let bytes = {
+            let make = || Box::new(super::avx2::ByteAlphabet::new(&self.alphabet));
+            let alphabet = self.in_bytes.get_or_init(make).as_ref();
+            &bytes[alphabet.map_or(0, |it| it.put_digits(bytes, self.digit_bits, out))..]
+        };
+        match bits {
+            _ if bytes.len() < LEAST_UNPACKED => put_plainly(bytes, bytes.len() * 8 / bits, out),
             1 => self.unpack::<4, 16>(bytes, out),
             2 => self.unpack::<2, 16>(bytes, out),
             4 => self.unpack::<2, 256>(bytes, out),
@@ -272,8 +292,8 @@ impl TupleDecoder {
         }
         let bytes = bytes.iter().map(|&byte| usize::from(byte));
         match PARTS {
-            16 => out.put_groups(bytes.map(|byte| [table[byte % PARTS], table[byte / PARTS]])),
-            _ => out.put_groups(bytes.map(|byte| [table[byte % PARTS]])),
+            16 => out.put_copies(bytes.map(|byte| [&table[byte % PARTS], &table[byte / PARTS]])),
+            _ => out.put_copies(bytes.map(|byte| [&table[byte % PARTS]])),
         }
     }
 

@@ -3,5 +3,5 @@
 mod order;
 mod train;
 
-pub use order::{MAX_LEAVES, Size, order, too_long, unknown_token};
-pub use train::{Learner, MIN_USES, train, uses};
+pub use order::{MAX_LEAVES, Pair, Size, order, too_long, unknown_token};
+pub use train::{Learner, MIN_USES, best_pairs, train, uses};

@@ -2,6 +2,7 @@
 
 use std::hint::select_unpredictable;
 
+use crate::bits::Tail;
 use crate::error::{Checked, Fault};
 use crate::limits::MAX_TOKEN_LEN;
 
@@ -16,43 +17,65 @@ pub fn unknown_token() -> Fault {
     Fault::damaged("a token is not in the table")
 }
 
-/// How much a symbol spells. It has no leaves until that is known.
-#[derive(Clone, Copy, Default)]
-pub struct Size {
-    pub leaves: u16,
-    pub len: u16,
+/// How much a symbol spells: its leaves above its length.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Size(u32);
+
+impl Size {
+    /// Too long to be part of any token.
+    pub const UNKNOWN: Self = Self(MAX_TOKEN_LEN as u32 + 1);
+
+    pub fn leaf(len: u8) -> Self {
+        Self(1 << 16 | u32::from(len))
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        usize::from(self.0 as u16)
+    }
+
+    #[inline(always)]
+    fn join(self, other: Self) -> Self {
+        let sum = Self(self.0 + other.0);
+        let fits = (sum.len() <= MAX_TOKEN_LEN) & (sum.0 >> 16 <= MAX_LEAVES as u32);
+        select_unpredictable(fits, sum, Self::UNKNOWN)
+    }
 }
 
-/// Puts the symbols that are pairs in an order that has each after its `halves`, and fills in their
+#[derive(Clone, Copy)]
+pub struct Pair {
+    pub symbol: u32,
+    pub halves: [u32; 2],
+}
+
+impl Pair {
+    #[inline(always)]
+    pub fn new(symbol: usize, left: i64, right: i64) -> Self {
+        let half = |half: i64| (half as u64).min(u32::MAX.into()) as u32;
+        Self { symbol: symbol as u32, halves: [half(left), half(right)] }
+    }
+}
+
+/// Puts the symbols that are pairs in an order that has each after its halves, and fills in their
 /// sizes among those of all symbols.
 ///
 /// It goes in rounds over those that still wait, as the branches of a descent into each pair are
 /// unpredictable. A round settles a level of every tree, so [`MAX_LEAVES`] bounds their number.
-pub fn order(
-    mut waiting: Vec<u32>,
-    sizes: &mut [Size],
-    halves: impl Fn(usize) -> [i64; 2],
-) -> Checked<Vec<u32>> {
-    let (mut order, mut settled) = (vec![0; waiting.len()], 0);
+pub fn order(mut waiting: Vec<Pair>, sizes: &mut [Size]) -> Checked<Vec<Pair>> {
+    let mut order = Vec::with_capacity(waiting.len() + 1);
     while !waiting.is_empty() {
-        let mut kept = 0;
-        for at in 0..waiting.len() {
-            let pair = waiting[at];
-            let size = |symbol: i64| {
-                let symbol = usize::try_from(symbol).ok();
-                symbol.and_then(|symbol| sizes.get(symbol).copied()).ok_or_else(unknown_token)
-            };
-            let [left, right] = halves(pair as usize);
-            let (left, right) = (size(left)?, size(right)?);
-            let (leaves, len) = (left.leaves + right.leaves, left.len + right.len);
-            if usize::from(leaves) > MAX_LEAVES || usize::from(len) > MAX_TOKEN_LEN {
-                return Err(too_long());
-            }
-            let is_known = left.leaves.min(right.leaves) > 0;
-            sizes[pair as usize] = Size { leaves: select_unpredictable(is_known, leaves, 0), len };
-            (order[settled], waiting[kept]) = (pair, pair);
-            settled += usize::from(is_known);
-            kept += usize::from(!is_known);
+        // In two passes, or each load of a size would wait to learn where the last pair was put.
+        for &Pair { symbol, halves } in &waiting {
+            let size = |half: u32| sizes.get(half as usize).copied().ok_or_else(unknown_token);
+            sizes[symbol as usize] = size(halves[0])?.join(size(halves[1])?);
+        }
+        let (pairs, mut order, mut kept) = (&mut waiting[..], Tail::new(&mut order, 0), 0);
+        for at in 0..pairs.len() {
+            let pair = pairs[at];
+            let waits = sizes[pair.symbol as usize] == Size::UNKNOWN;
+            order.put_first(&[pair], usize::from(!waits));
+            pairs[kept] = pair;
+            kept += usize::from(waits);
         }
         if kept == waiting.len() {
             return Err(too_long());

@@ -52,17 +52,39 @@ pub fn uses<T: Copy + Into<u32>>(tokens: usize, parsed: &[Vec<T>]) -> Vec<u64> {
 fn refine(learner: &mut impl Learner, sample: &[usize], scale: f32) {
     let parsed = learner.parse(sample);
     let uses = uses(learner.len(), &parsed);
+    let pairs = best_pairs(&parsed, &uses, scale, |left, right| learner.may_join(left, right));
+    learner.revise(&uses, pairs.into_iter());
+}
+
+/// The neighbours that gain by being joined, the best first, in a sample that is one `scale`-th of the values.
+pub fn best_pairs<N: Copy + Default + Into<u32> + Sync>(
+    parsed: &[Vec<N>],
+    uses: &[u64],
+    scale: f32,
+    may_join: impl Fn(usize, usize) -> bool + Sync,
+) -> Vec<[usize; 2]> {
     let total = uses.iter().sum::<u64>() as f32;
-    let mut candidates = frequent_pairs(&parsed, &uses, |left, right, count| {
-        learner.may_join(left, right).then_some(())?;
+    let mut candidates = frequent_pairs(parsed, uses, |left, right, count| {
         // A count that was picked for being high flatters the rest of the values.
         let count = count as f32 - 1.5 * (1.0 - 1.0 / scale);
         let surprise = log2(count * total / (uses[left] as f32 * uses[right] as f32));
         let gain = count * scale * (surprise - 0.5);
-        (gain > BITS_A_PAIR).then_some((gain, [left, right]))
+        // Positive floats are in the order of their bits.
+        let key = || (!gain.to_bits(), left as u32, right as u32);
+        (gain > BITS_A_PAIR && may_join(left, right)).then(key)
     });
-    candidates.par_sort_by(|a, b| b.0.total_cmp(&a.0));
-    learner.revise(&uses, candidates.into_iter().map(|candidate| candidate.1));
+    candidates.par_sort_by_key(|candidate| candidate.0);
+    candidates.into_iter().map(|(_, left, right)| [left as usize, right as usize]).collect()
+}
+
+/// Puts each token at the end of the bucket of the one before it.
+#[inline(never)]
+fn sort_into<N: Copy + Into<u32>>(tokens: &[N], ends: &mut [usize], rights: &mut [N]) {
+    for pair in tokens.windows(2) {
+        let end = &mut ends[pair[0].into() as usize];
+        rights[*end] = pair[1];
+        *end += 1;
+    }
 }
 
 /// What `judge` makes of each pair of neighbouring tokens and its count. They are sorted into a
@@ -82,22 +104,21 @@ fn frequent_pairs<N: Copy + Default + Into<u32> + Sync, T: Send>(
         })
         .collect();
     let (mut ends, mut rights) = (starts.clone(), vec![N::default(); total]);
-    for pair in parsed.iter().flat_map(|tokens| tokens.windows(2)) {
-        let end = &mut ends[place(pair[0])];
-        rights[*end] = pair[1];
-        *end += 1;
-    }
-    let count_bucket = |counts: &mut Vec<u32>, left: usize| {
-        let (bucket, mut found) = (&rights[starts[left]..ends[left]], Vec::new());
-        bucket.iter().for_each(|&right| counts[place(right)] += 1);
-        for &right in bucket {
-            let count = std::mem::take(&mut counts[place(right)]);
-            if u64::from(count) >= MIN_USES {
-                found.extend(judge(left, place(right), count));
+    parsed.iter().for_each(|tokens| sort_into(tokens, &mut ends, &mut rights));
+    let share = uses.len().div_ceil(8 * rayon::current_num_threads() - 7).max(1);
+    let count_buckets = |first: usize| {
+        let (mut counts, mut found) = (vec![0u32; uses.len()], Vec::new());
+        for left in first..uses.len().min(first + share) {
+            let bucket = &rights[starts[left]..ends[left]];
+            bucket.iter().for_each(|&right| counts[place(right)] += 1);
+            for &right in bucket {
+                let count = std::mem::take(&mut counts[place(right)]);
+                if u64::from(count) >= MIN_USES {
+                    found.extend(judge(left, place(right), count));
+                }
             }
         }
         found
     };
-    let lefts = (0..uses.len()).into_par_iter().with_min_len(uses.len() / 16);
-    lefts.map_init(|| vec![0; uses.len()], count_bucket).flatten_iter().collect()
+    (0..uses.len()).into_par_iter().step_by(share).flat_map_iter(count_buckets).collect()
 }

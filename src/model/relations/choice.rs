@@ -9,6 +9,8 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 
 use super::Side;
+use crate::bits::collect;
+use crate::bits::cpu::accelerated;
 use crate::model::numbers::Numbers;
 
 pub struct Chosen {
@@ -32,20 +34,16 @@ struct Pairs {
     /// An open-addressed table of their numbers, at most a quarter full.
     numbers: Vec<u32>,
     hasher: RandomState,
-    /// The least lead and the number of leads, where the table has a place for every pair.
-    direct: Option<(i64, usize)>,
 }
 
 const VACANT: u32 = u32::MAX;
+/// A table with a place for every possible pair is faster than hashing up to this size.
+const PLACES_A_ROW: u64 = 3;
 
 impl Pairs {
     /// The place in the table that has this pair, or is to have it.
     #[inline(always)]
     fn place(&self, tag: u32, lead: i64) -> usize {
-        if let Some((least, leads)) = self.direct {
-            let own = if tag.is_multiple_of(2) { 1 + lead.wrapping_sub(least) as usize } else { 0 };
-            return tag as usize / 2 * (1 + leads) + own;
-        }
         let mask = self.numbers.len() - 1;
         let mut at = self.hasher.hash_one((tag, lead)) as usize & mask;
         let is_other = |pair: &Pair| (pair.tag != tag) | (pair.lead != lead);
@@ -66,7 +64,7 @@ impl Pairs {
         let number = self.all.len() as u32;
         self.numbers[at] = number;
         self.all.push(Pair { tag, rows: 1, lead });
-        if self.direct.is_none() && 4 * self.all.len() > self.numbers.len() {
+        if 4 * self.all.len() > self.numbers.len() {
             self.grow();
         }
         number
@@ -82,19 +80,59 @@ impl Pairs {
     }
 }
 
-/// For a child whose rows lie in `slots`, of which there are `count`. `None` if it takes more than `most` members.
-pub fn split(child: &Side, mut slots: Vec<u32>, count: u32, most: usize) -> Option<Chosen> {
-    let (leads, [least, greatest]) = (child.leads, child.bounds);
-    let places = greatest.abs_diff(least).saturating_add(2).saturating_mul(count.into());
-    let direct =
-        (places <= leads.len() as u64).then(|| (least, greatest.abs_diff(least) as usize + 1));
-    let numbers = vec![VACANT; if direct.is_some() { places as usize } else { 4 << 10 }];
-    let mut pairs = Pairs { all: Vec::new(), numbers, hasher: RandomState::default(), direct };
+/// The pairs that occur, unless they are over `most`. Each row's slot becomes the number of its pair.
+fn hashed_pairs(leads: &Numbers, slots: &mut [u32], most: usize) -> Option<Vec<Pair>> {
+    let numbers = vec![VACANT; 4 << 10];
+    let mut pairs = Pairs { all: Vec::new(), numbers, hasher: RandomState::default() };
     for (row, (slot, &lead)) in slots.iter_mut().zip(&leads.values).enumerate() {
         *slot = pairs.count(2 * *slot + u32::from(leads.is_null(row)), lead);
         (pairs.all.len() <= most).then_some(())?;
     }
-    let (pair_of_row, pairs) = (slots, pairs.all);
+    Some(pairs.all)
+}
+
+/// The same through a table with a place for null and for each of so many `kinds` of leads in each slot.
+/// A row's slot becomes its place there, which has the number of its pair.
+fn counted_pairs(child: &Side, slots: &mut [u32], table: &mut [u32], kinds: u32) -> Vec<Pair> {
+    let (Numbers { values, nulls }, least) = (child.leads, child.bounds[0]);
+    let own = |lead: i64| (lead.wrapping_sub(least) as u32).wrapping_add(1);
+    accelerated(
+        #[inline(always)]
+        || {
+            for (slot, &lead) in slots.iter_mut().zip(values) {
+                *slot = (*slot * kinds).wrapping_add(own(lead));
+            }
+            for (slot, &null) in slots.iter_mut().zip(nulls) {
+                *slot = slot.wrapping_sub(own(0).wrapping_mul(null.into()));
+            }
+        },
+    );
+    slots.iter().for_each(|&place| table[place as usize] += 1);
+    let mut pairs = Vec::new();
+    for (first, some) in (0u32..).step_by(16).zip(table.chunks_mut(16)) {
+        if some.iter().fold(0, |any, rows| any | rows) != 0 {
+            for (place, rows) in (first..).zip(some).filter(|(_, rows)| **rows > 0) {
+                let (slot, own) = (place / kinds, place % kinds);
+                let lead = least.wrapping_add(i64::from(own) - 1);
+                pairs.push(Pair { tag: 2 * slot + u32::from(own == 0), rows: *rows, lead });
+                *rows = pairs.len() as u32 - 1;
+            }
+        }
+    }
+    pairs
+}
+
+/// For a child whose rows lie in `slots`, of which there are `count`. `None` if it takes more than `most` members.
+pub fn split(child: &Side, mut slots: Vec<u32>, count: u32, most: usize) -> Option<Chosen> {
+    let kinds = child.bounds[1].abs_diff(child.bounds[0]).saturating_add(2);
+    let size = kinds.saturating_mul(count.into());
+    let is_small = size <= (PLACES_A_ROW * child.len() as u64).min(u32::MAX.into());
+    let mut table = vec![0; if is_small { size as usize } else { 0 }];
+    let pairs = match is_small {
+        true => Some(counted_pairs(child, &mut slots, &mut table, kinds as u32)),
+        false => hashed_pairs(child.leads, &mut slots, most),
+    };
+    let pairs = pairs.filter(|pairs| pairs.len() <= most)?;
 
     let mut starts = vec![0; count as usize + 1];
     pairs.iter().for_each(|pair| starts[pair.tag as usize / 2] += 1);
@@ -115,9 +153,13 @@ pub fn split(child: &Side, mut slots: Vec<u32>, count: u32, most: usize) -> Opti
             members.push((tag % 2 == 0).then_some(lead));
         }
     }
+    if is_small {
+        table.iter_mut().for_each(|pair| *pair = places[*pair as usize]);
+        places = table;
+    }
     let plain = |values| Numbers { values, nulls: Vec::new() };
     Some(Chosen {
-        residuals: plain(pair_of_row.iter().map(|&pair| places[pair as usize].into()).collect()),
+        residuals: plain(collect(slots.iter().map(|&pair| places[pair as usize].into()))),
         starts: plain(starts[..count as usize].iter().map(|&start| start as i64).collect()),
         members,
     })

@@ -24,6 +24,11 @@ impl Slots {
         })
     }
 
+    /// Whether so many end before the greatest lead does. A lead below the base then cannot wrap around into one.
+    pub fn end_in_range(self, count: u32) -> bool {
+        i128::from(self.base) + (i128::from(count) << self.shift) <= i64::MAX.into()
+    }
+
     pub fn of_all(self, leads: &Numbers, count: u32) -> Vec<u32> {
         self.of_slice(&leads.values, &leads.nulls, count)
     }
@@ -32,13 +37,31 @@ impl Slots {
         accelerated(
             #[inline(always)]
             || {
-                let mut slots = collect(leads.iter().map(|&n| self.of(Some(n), count)));
+                let mut slots = match self.of_near(leads, count) {
+                    Some(slots) => slots,
+                    None => collect(leads.iter().map(|&n| self.of(Some(n), count))),
+                };
                 for (slot, &null) in slots.iter_mut().zip(nulls) {
                     *slot *= u32::from(!null);
                 }
                 slots
             },
         )
+    }
+
+    /// In 32 bits, of which a vector holds more. `None` unless all leads are that near the base.
+    #[inline(always)]
+    fn of_near(self, leads: &[i64], count: u32) -> Option<Vec<u32>> {
+        let Self { base, shift } = self;
+        let (origin, mut all) = (base.checked_sub(1 << 31)?, 0);
+        let is_near = |lead: &i64| lead.abs_diff(base) < 1 << 31;
+        (shift < 32 && base < 1 << 62 && leads.first().is_some_and(is_near)).then_some(())?;
+        let slots = collect(leads.iter().map(|&lead| {
+            let raised = lead.wrapping_sub(origin) as u64;
+            all |= raised;
+            (((raised as u32).saturating_sub(1 << 31) >> shift) + 1).min(count - 1)
+        }));
+        (all >> 32 == 0).then_some(slots)
     }
 
     /// Calls `visit` with each row and its slot.

@@ -83,8 +83,7 @@ pub fn encode(strings: &Strings, rows: usize, tuning: &Tuning) -> io::Result<Enc
     let squares: f64 = strings.iter().map(|value| (value.len() as f64).powi(2)).sum();
     let typical_len = squares / bytes as f64;
     // It takes fewer bytes of short values to show that they are noise.
-    let sample =
-        zstd::sample(strings, if typical_len < MIDDLING_BYTES { 32 << 10 } else { 128 << 10 });
+    let sample = zstd::sample(strings, ((typical_len * 128.0) as usize).clamp(32 << 10, 128 << 10));
     if bytes > 4096
         && ::zstd::bulk::compress(&sample.bytes, 1)?.len() > sample.bytes.len() / 100 * 98
     {

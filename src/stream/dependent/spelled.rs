@@ -2,9 +2,9 @@
 //! any order.
 
 use crate::bits::cpu::accelerated;
-use crate::bits::{Tail, collect};
 use crate::model::bins::min_max;
 use crate::model::numbers::{Numbers, unused_number};
+use crate::model::relations::Slots;
 use crate::tally;
 
 pub struct Table {
@@ -54,51 +54,122 @@ impl Table {
         Some((Some(member) != self.null).then_some(member))
     }
 
-    /// [`Self::get`] for each row. A map has no residuals.
-    pub fn get_all(&self, slots: &[u32], mut values: Vec<i64>) -> Option<Numbers> {
+    /// [`Self::get`] for each row, whose lead lies in one of these `slots`. A map has no residuals.
+    pub fn get_all(&self, slots: Slots, leads: &Numbers, mut values: Vec<i64>) -> Option<Numbers> {
         match &self.members {
-            Offsets::Bytes(members) => self.gather(members, slots, &mut values),
-            Offsets::Shorts(members) => self.gather(members, slots, &mut values),
-            Offsets::Longs(members) => self.gather(members, slots, &mut values),
+            Offsets::Bytes(members) => self.gather(members, slots, leads, &mut values),
+            Offsets::Shorts(members) => self.gather(members, slots, leads, &mut values),
+            Offsets::Longs(members) => self.gather(members, slots, leads, &mut values),
         }?;
         let mut numbers = Numbers { values, nulls: Vec::new() };
-        if let Some(null) = self.null {
-            accelerated(
-                #[inline(always)]
-                || {
-                    numbers.nulls = collect(numbers.values.iter().map(|&value| value == null));
-                    numbers.zero_nulls(0);
-                },
-            );
-        }
+        self.null.inspect(|&null| numbers.take_nulls(0, null));
         Some(numbers)
     }
 
     /// Replaces residuals by members.
-    #[inline(never)]
+    #[inline(always)]
     fn gather<T: Copy + Into<i64>>(
         &self,
         members: &[T],
-        slots: &[u32],
+        slots: Slots,
+        leads: &Numbers,
         values: &mut Vec<i64>,
     ) -> Option<()> {
-        let (starts, base) = (&self.starts[..], self.base);
-        if starts.is_empty() {
-            let member = |&slot: &u32| base.wrapping_add(members[slot as usize].into());
-            Tail::new(values, slots.len()).put_all(slots.iter().map(member));
-            return Some(());
+        let base = self.base;
+        let member = move |member: T| base.wrapping_add(member.into());
+        if self.starts.is_empty() {
+            values.resize(leads.len(), 0);
+            return replace(members, slots, leads, values, move |own, _| Some(member(own)));
         }
-        let member = |value: &mut i64, slot: u32| {
-            let place = value.wrapping_add(starts[slot as usize].into()) as u64;
-            *value = base.wrapping_add((*members.get(usize::try_from(place).ok()?)?).into());
-            Some(())
-        };
-        // The compiler does not unroll a loop that may end early.
-        let ((fours, rest), (four_slots, rest_slots)) =
-            (values.as_chunks_mut::<4>(), slots.as_chunks::<4>());
-        for (four, slots) in fours.iter_mut().zip(four_slots) {
-            (0..4).try_for_each(|at| member(&mut four[at], slots[at]))?;
+        replace(&self.starts, slots, leads, values, move |start, residual| {
+            let place = usize::try_from(residual.wrapping_add(start.into()) as u64).ok()?;
+            members.get(place).copied().map(member)
+        })
+    }
+}
+
+/// Replaces each value by what `make` makes of it and the entry of its row's slot.
+#[inline(never)]
+fn replace<E: Copy>(
+    entries: &[E],
+    slots: Slots,
+    leads: &Numbers,
+    values: &mut [i64],
+    make: impl Fn(E, i64) -> Option<i64> + Copy,
+) -> Option<()> {
+    let count = entries.len() as u32;
+    accelerated(
+        #[inline(always)]
+        move || {
+            if !leads.nulls.is_empty() || !slots.end_in_range(count) {
+                let entry = move |slot: u32| entries[slot as usize];
+                return in_fours(&slots.of_all(leads, count), values, entry, make);
+            }
+            // One check finds the leads before the first slot and past the last, which are rare.
+            let entry = move |lead: i64| {
+                let above = lead.wrapping_sub(slots.base) as u64 >> slots.shift;
+                match usize::try_from(above).ok().and_then(|above| entries[1..].get(above)) {
+                    Some(&entry) => entry,
+                    None => beyond(entries, slots, lead),
+                }
+            };
+            in_fours(&leads.values, values, entry, make)
+        },
+    )
+}
+
+#[cold]
+#[inline(never)]
+fn beyond<E: Copy>(entries: &[E], slots: Slots, lead: i64) -> E {
+    entries[slots.of(Some(lead), entries.len() as u32) as usize]
+}
+
+/// The compiler does not unroll a loop that may end early.
+#[inline(always)]
+fn in_fours<K: Copy, E>(
+    keys: &[K],
+    values: &mut [i64],
+    entry: impl Fn(K) -> E,
+    make: impl Fn(E, i64) -> Option<i64>,
+) -> Option<()> {
+    let ((fours, rest), (four_keys, rest_keys)) =
+        (values.as_chunks_mut::<4>(), keys.as_chunks::<4>());
+    for (four, keys) in fours.iter_mut().zip(four_keys) {
+        for at in 0..4 {
+            four[at] = make(entry(keys[at]), four[at])?;
         }
-        rest.iter_mut().zip(rest_slots).try_for_each(|(value, &slot)| member(value, slot))
+    }
+    for (value, &key) in rest.iter_mut().zip(rest_keys) {
+        *value = make(entry(key), *value)?;
+    }
+    Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_rows_find_the_slots_that_each_does_wherever_their_leads_lie() {
+        let plain = |values: Vec<i64>| Numbers { values, nulls: Vec::new() };
+        let far = [i64::MIN, i64::MIN + 9, -1 << 31, -1, 0, 1 << 31, i64::MAX - 9, i64::MAX];
+        for (base, shift) in
+            far.into_iter().flat_map(|base| [0, 3, 31, 60, 63].map(|it| (base, it)))
+        {
+            let near = (-9..60).map(|step| base.saturating_add(step));
+            let mut with_null = plain(near.clone().collect());
+            with_null.push(None);
+            for leads in [plain(near.chain(far).collect()), with_null] {
+                for starts in [vec![], vec![5, 4, 3, 2, 1, 0]] {
+                    let (slots, residual) = (Slots { base, shift }, i64::from(!starts.is_empty()));
+                    let residuals = vec![residual; leads.len() * residual as usize];
+                    let table = Table::new(starts.into(), plain((10..16 + residual).collect()));
+                    let each = (0..leads.len()).map(|row| slots.of(leads.get(row), 6));
+                    let expected = each.map(|slot| table.get(slot, residual).unwrap().unwrap());
+                    let found = table.get_all(slots, &leads, residuals).unwrap();
+                    assert_eq!(found.values, Vec::from_iter(expected), "{slots:?}");
+                }
+            }
+        }
     }
 }

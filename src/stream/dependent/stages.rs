@@ -144,8 +144,8 @@ impl Dependent {
         }
         let (context, part) =
             (&mut Context::new(u64::MAX, 0), Part::Ranges { ranges: values, base: 0 });
-        let (slots, residuals) =
-            self.read_slots(stages.source, context, slots, members, part).ok()?;
+        let (leads, residuals) = self.read_clues(stages.source, context, part).ok()?;
+        let slots = slots.of_all(&leads, self.slot_count(members));
         if let Some(starts) = &self.starts {
             starts.stage(stages, &ranges_of(slots.iter().map(|&slot| slot.into()))).await?;
         }

@@ -3,9 +3,11 @@
 //! The first lookups go through the pages of the table. It is spelled out once they have cost as much.
 
 use std::iter::repeat;
+use std::sync::Arc;
 
 use super::{Clues, Dependent, Table, bad_place, place_among};
 use crate::error::{Checked, Fault, ensure};
+use crate::model::bins::min_max;
 use crate::model::numbers::{NumberPage, Numbers};
 use crate::model::relations::Slots;
 use crate::source::Source;
@@ -88,7 +90,12 @@ impl Dependent {
     ) -> Checked<Box<[u32]>> {
         let starts = self.starts.as_ref().map(|starts| starts.read_all(source)).transpose();
         let starts = starts.map_err(Fault::without_rows)?.unwrap_or_default();
-        (0..starts.len()).map(|slot| checked_start(starts.get(slot), members.count())).collect()
+        if starts.len() > 0 {
+            let (least, greatest) = min_max(&starts.values);
+            checked_start(Some(least).filter(|_| !starts.nulls.contains(&true)), members.count())?;
+            checked_start(Some(greatest), members.count())?;
+        }
+        Ok(starts.values.iter().map(|&start| start as u32).collect())
     }
 
     /// The place of a row's member, found without the table.
@@ -138,17 +145,14 @@ impl Dependent {
         }
     }
 
-    /// The slot of each row of `part`, and its residual unless this is a map.
-    pub(super) fn read_slots(
+    /// The parent's lead in each row of `part`, and the row's residual unless this is a map.
+    pub(super) fn read_clues(
         &self,
         source: &Source,
         context: &mut Context,
-        slots: Slots,
-        members: &impl Members,
         part: Part,
-    ) -> Checked<(Vec<u32>, Vec<i64>)> {
+    ) -> Checked<(Arc<Numbers>, Vec<i64>)> {
         let leads = self.parent.read_leads(source, context, part)?;
-        let slots = slots.of_all(&leads, self.slot_count(members));
         let residuals = match self.starts {
             None => Numbers::default(),
             Some(_) => self.residuals.read_part(source, part)?,
@@ -156,7 +160,7 @@ impl Dependent {
         if residuals.nulls.contains(&true) {
             Err(bad_place())
         } else {
-            Ok((slots, residuals.values))
+            Ok((leads, residuals.values))
         }
     }
 
@@ -169,11 +173,12 @@ impl Dependent {
         members: &impl Members,
         part: Part,
     ) -> Checked<Numbers> {
-        let (slots, residuals) = self.read_slots(source, context, slots, members, part)?;
-        if let Some(table) = self.table(source, members, context.expected(slots.len()))? {
-            return table.get_all(&slots, residuals).ok_or_else(bad_place);
+        let (leads, residuals) = self.read_clues(source, context, part)?;
+        if let Some(table) = self.table(source, members, context.expected(leads.len()))? {
+            return table.get_all(slots, &leads, residuals).ok_or_else(bad_place);
         }
-        let mut found = Numbers::default();
+        let (slots, mut found) =
+            (slots.of_all(&leads, self.slot_count(members)), Numbers::default());
         for (slot, residual) in slots.into_iter().zip(residuals.into_iter().chain(repeat(0))) {
             found.push(self.look_up(source, members, slot, residual)?);
         }

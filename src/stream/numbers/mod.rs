@@ -175,9 +175,11 @@ impl NumberChunk {
         };
         // A null has the rank zero, which is in every dictionary.
         let entries = &entries[..];
-        for rank in &mut out.values[start..] {
-            *rank = *entries.get(*rank as usize).ok_or_else(bad_rank)?;
-        }
+        let look_up = |rank: &mut i64| entries.get(*rank as usize).map(|&entry| *rank = entry);
+        // The compiler does not unroll a loop that may end early.
+        let (eights, rest) = out.values[start..].as_chunks_mut::<8>();
+        let found = eights.iter_mut().try_for_each(|eight| eight.iter_mut().try_for_each(look_up));
+        found.and_then(|()| rest.iter_mut().try_for_each(look_up)).ok_or_else(bad_rank)?;
         if !out.nulls.is_empty() {
             accelerated(
                 #[inline(always)]
@@ -226,6 +228,29 @@ impl Stream<NumberChunk> {
         })
     }
 
+    /// Whether a selection is seen to hold only zeros without reading a payload. Damage is not placed.
+    pub fn is_blank(&self, source: &Source, selection: Selection) -> bool {
+        let Some(slot) = self.sole_slot(selection) else { return false };
+        let is_blank = |chunk: &NumberChunk| {
+            let NumberChunk { values, ranks: None, dependent: None, .. } = chunk else {
+                return Ok(false);
+            };
+            let mut is_blank = values.extents.iter().all(|page| page.payload == 0);
+            if is_blank {
+                values.for_each_piece(
+                    source,
+                    Part::of(selection, slot.place.values.start),
+                    |page, _| {
+                        is_blank &= page.constant == Some(Some(0));
+                        Ok(())
+                    },
+                )?;
+            }
+            Ok(is_blank)
+        };
+        self.with_chunk(source, slot, is_blank).unwrap_or(false)
+    }
+
     pub fn read(
         &self,
         source: &Source,
@@ -237,9 +262,13 @@ impl Stream<NumberChunk> {
         if let Selection::Rows(&Picks { asked: &[row], .. }) = selection {
             return Ok(Numbers::single(self.get(source, row)?));
         }
-        // Ranges are decoded in whole blocks, and cut afterwards.
-        out.values.try_reserve_exact(len + if len > 64 { 64 } else { 0 })?;
         self.for_each_part(source, selection, |chunk, part| {
+            // A dependent chunk brings its own room, which will do unless others follow.
+            if out.values.capacity() < len && (chunk.dependent.is_none() || part.len() < len as u64)
+            {
+                // Ranges are decoded in whole blocks, and cut afterwards.
+                out.values.try_reserve_exact(len - out.len() + if len > 64 { 64 } else { 0 })?;
+            }
             chunk.read(source, context, self.key(chunk), part, &mut out)
         })?;
         Ok(selection.put_back(out))

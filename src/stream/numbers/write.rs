@@ -227,14 +227,10 @@ fn with_dictionary(
 ) -> Option<[Candidate<'static>; 2]> {
     let overhead = tuning.cost(to_beat, DICTIONARY_NS) - to_beat + 256.0 / numbers.len() as f32;
     // In a narrow range, bins give each value a letter of its own anyway.
-    let is_narrow = |(least, greatest): (i64, i64)| greatest.abs_diff(least) < 1024;
-    if to_beat < 4.0 * overhead
-        || is_narrow(min_max(&numbers.values))
-        || !may_repeat(numbers.len(), |at| numbers.values[at])
-    {
-        return None;
-    }
-    let (entries, ranks) = rank_numbers(numbers, numbers.len() / 2)?;
+    let is_wide = |&(least, greatest): &(i64, i64)| greatest.abs_diff(least) >= 1024;
+    let bounds = (to_beat >= 4.0 * overhead).then(|| min_max(&numbers.values)).filter(is_wide)?;
+    may_repeat(numbers.len(), |at| numbers.values[at]).then_some(())?;
+    let (entries, ranks) = rank_numbers(numbers, bounds, numbers.len() / 2)?;
     if entries[entries.len() - 1].abs_diff(entries[0]) < entries.len() as u64 * 5 / 4 {
         return None;
     }

@@ -5,6 +5,8 @@
 
 mod route;
 
+use std::cell::Cell;
+use std::mem::take;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,14 +17,17 @@ use super::dictionary::bad_rank;
 use super::strings::append_kept;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream, StringChunk};
 use crate::bits::cpu::{accelerated, prefetch, prefetch_all};
-use crate::bits::low_bits;
+use crate::bits::{first_word, low_bits};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::NumberPage;
 use crate::model::strings::{StringPage, Strings};
 use crate::source::Source;
+use crate::spare::recycled;
 
 /// So many reads of numbers are remembered, for dependents to share with their parents.
 const RECENT_READS: usize = 64;
+/// A thread keeps room for up to so many lookups.
+const MOST_SPARE: usize = 1024;
 
 /// A value in a page.
 struct Place<'a, P> {
@@ -116,19 +121,42 @@ pub struct Lookups<'a> {
     located_strings: usize,
 }
 
+/// The empty lists of a thread's last lookups.
+#[derive(Default)]
+struct Lists {
+    steps: Vec<Step<'static>>,
+    waiting: Vec<Waiting<'static>>,
+    found: Vec<Option<i64>>,
+    numbers: Vec<(Place<'static, NumberPage>, u32)>,
+    strings: Vec<Place<'static, StringPage>>,
+}
+
+thread_local!(static SPARE: Cell<Lists> = Cell::default());
+
+impl Drop for Lookups<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.steps.capacity() <= MOST_SPARE {
+            let lists = Lists {
+                steps: recycled(take(&mut self.steps)),
+                waiting: recycled(take(&mut self.waiting)),
+                found: recycled(take(&mut self.found)),
+                numbers: recycled(take(&mut self.numbers)),
+                strings: recycled(take(&mut self.strings)),
+            };
+            // A thread that is ending simply frees them.
+            let _ = SPARE.try_with(|spare| spare.set(lists));
+        }
+    }
+}
+
 impl<'a> Lookups<'a> {
     #[inline(always)]
-    pub fn with_capacity(count: usize) -> Self {
-        Self {
-            steps: Vec::with_capacity(count),
-            waiting: Vec::with_capacity(count),
-            numbers: Vec::with_capacity(count),
-            found: Vec::with_capacity(2 * count),
-            read_numbers: 0,
-            recent: [0; _],
-            strings: Vec::with_capacity(count.min(8)),
-            located_strings: 0,
-        }
+    pub fn new() -> Self {
+        let Lists { steps, waiting, found, numbers, strings } =
+            SPARE.try_with(Cell::take).unwrap_or_default();
+        let (read_numbers, located_strings, recent) = (0, 0, [0; _]);
+        Self { steps, waiting, found, numbers, read_numbers, recent, strings, located_strings }
     }
 
     pub fn clear(&mut self) {
@@ -204,7 +232,7 @@ impl<'a> Lookups<'a> {
         pages: &'a Sequence<NumberPage>,
         at: u64,
     ) -> Checked<u32> {
-        Place::new(source, pages, at).map(|place| self.ask(place))
+        Ok(self.ask(Place::new(source, pages, at)?))
     }
 
     /// Asks for a number, unless it has just been asked for, and gives its place.
@@ -401,6 +429,16 @@ impl<'a> Lookups<'a> {
             Step::Number(number) => self.found[number as usize],
             _ => unreachable!("it is a settled lookup of a number"),
         }
+    }
+
+    /// The first 16 bytes from a lookup's string on, and its length, if that is in a kept dictionary of up
+    /// to so many entries.
+    #[inline(always)]
+    pub fn entry_among(&self, lookup: usize, most: usize) -> Option<(u128, usize)> {
+        let Step::KeptString(entries, rank) = self.steps[lookup] else { return None };
+        (entries.len() <= most).then_some(())?;
+        let start = entries.start(rank);
+        Some((first_word(&entries.bytes[start..]), entries.ends[rank] - start))
     }
 
     /// Appends the string that a lookup has found, and tells whether it is not null.

@@ -7,7 +7,7 @@ use super::StringChunk;
 use crate::error::{Checked, Fault, ensure, shortcut};
 use crate::model::numbers::NumberPage;
 use crate::model::pairs::unknown_token;
-use crate::model::strings::tokens::{FlatTable, PairSource, Scattered, Table, reserve_for};
+use crate::model::strings::tokens::{FlatTable, PairSource, Scattered, Table};
 use crate::model::strings::{self, Shared, StringModel, StringPage, Strings, zstd};
 use crate::source::Source;
 use crate::spare::{self, Spare};
@@ -161,13 +161,13 @@ impl<'a> Opened<'a> {
             if stretches.is_empty() {
                 return found.spell(table, out, limit).ok_or_else(unusual);
             }
-            if let Some(values) = unreserved.take() {
-                reserve_for(&stretches[0].page.page, values, out, limit)?;
-            }
             for Stretch { page: StringPage { page, model }, block, places, span } in
                 stretches.drain(..)
             {
                 let StringModel::Tokens(decoder) = model else { return Err(unusual()) };
+                if let Some(values) = unreserved.take() {
+                    decoder.reserve(page, values, out, limit)?;
+                }
                 let span = page.payload(self.source, span)?;
                 if !found.has_room_for(decoder, page) {
                     found.spell(table, out, limit).ok_or_else(unusual)?;

@@ -7,7 +7,7 @@ use crate::limits::{MAX_SPELLED_IDS, MAX_TOKEN_LEN};
 use crate::model::bins::BinCode;
 use crate::model::lists::{Keys, MAX_PIECE, Piece, bins};
 use crate::model::numbers::Numbers;
-use crate::model::pairs::{Size, order};
+use crate::model::pairs::{Pair, Size, order};
 use crate::tally;
 
 /// Longer tokens are copied this many ids at a time.
@@ -115,31 +115,28 @@ impl<I: Id, const N: usize> Slots<I, N> {
     const INLINE: usize = N - 1;
 
     fn new(base: i64, [lefts, rights]: &[Numbers; 2]) -> Checked<Self> {
-        let (mut sizes, mut pairs) = (vec![Size::default(); lefts.len()], Vec::new());
+        let (mut sizes, mut pairs) = (vec![Size::UNKNOWN; lefts.len()], Vec::new());
         let mut slots = vec![Slot::new(&[], 0); lefts.len()];
         for (token, &left) in lefts.values.iter().enumerate() {
             if rights.is_null(token) {
-                sizes[token] = Size { leaves: 1, len: 1 };
+                sizes[token] = Size::leaf(1);
                 slots[token] = Slot::new(&[I::low(left as usize)], 1);
             } else {
-                pairs.push(token as u32);
+                pairs.push(Pair::new(token, left, rights.values[token]));
             }
         }
-        let halves = |token: usize| [lefts.values[token], rights.values[token]];
-        let pairs = order(pairs, &mut sizes, halves)?;
-        let spelled: usize = sizes.iter().map(|size| usize::from(size.len)).sum();
+        let pairs = order(pairs, &mut sizes)?;
+        let spelled: usize = sizes.iter().map(|size| size.len()).sum();
         ensure!(spelled <= MAX_SPELLED_IDS, "a token table spells more than {MAX_SPELLED_IDS} ids");
 
         let mut table = Self { base, slots, spilled: vec![I::default(); STRIDE] };
         let mut ids = [I::default(); MAX_TOKEN_LEN + STRIDE];
-        for (at, &pair) in pairs.iter().enumerate() {
-            if let Some(&later) = pairs.get(at + AHEAD) {
-                halves(later as usize)
-                    .iter()
-                    .for_each(|&half| prefetch(&table.slots, half as usize));
+        for (at, &Pair { symbol, halves }) in pairs.iter().enumerate() {
+            if let Some(later) = pairs.get(at + AHEAD) {
+                later.halves.iter().for_each(|&half| prefetch(&table.slots, half as usize));
             }
-            let pair = pair as usize;
-            let [left, right] = halves(pair).map(|half| table.slots[half as usize]);
+            let pair = symbol as usize;
+            let [left, right] = halves.map(|half| table.slots[half as usize]);
             if left.len() + right.len() <= Self::INLINE {
                 // Built in its place, since reading it back from another would stall.
                 let Slot(slot) = &mut table.slots[pair];

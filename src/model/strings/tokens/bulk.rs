@@ -2,12 +2,13 @@
 //!
 //! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
 
-use super::copy::End;
 use super::spell::Speller;
 use super::{FlatTable, Layout};
 use crate::model::bins::{Narrow, Stretches};
 use crate::model::strings::Strings;
-use crate::page::STRIP_BLOCKS;
+
+/// The most blocks in a strip.
+pub const MOST_BLOCKS: usize = 256;
 
 pub struct Strip<'a> {
     pub bounds: &'a [usize],
@@ -23,7 +24,7 @@ impl Strip<'_> {
     pub fn decode(&self, speller: &mut Speller, out: &mut Strings, limit: usize) -> Option<()> {
         let Self { code, layout, block_len, values, .. } = *self;
         (code.base == 0).then_some(())?;
-        let (mut starts, ends) = ([0; STRIP_BLOCKS], &self.bounds[1..]);
+        let (mut starts, ends) = ([0; MOST_BLOCKS], &self.bounds[1..]);
         let starts = &mut starts[..ends.len()];
         let values_to = |block: usize| values.min((block + 1) * block_len);
         for (block, (start, bound)) in starts.iter_mut().zip(self.bounds).enumerate() {
@@ -34,22 +35,19 @@ impl Strip<'_> {
         if layout.prefix_bits > 0 {
             layout.read_all_prefixes(
                 code.bytes,
-                self.bounds,
+                &self.bounds[..ends.len()],
                 [block_len, values],
                 &mut speller.prefixes,
             );
         }
-        let fills_blocks = |found: &[End]| {
-            let mut bits = 0;
-            let fills = |(block, (start, end)): (usize, (&usize, &usize))| {
-                bits += end - start;
-                found[values_to(block) - 1].tails as usize == 2 * bits + values_to(block)
-            };
-            found.len() == values && starts.iter().zip(ends).enumerate().all(fills)
-        };
+        let mut bits = 0;
+        let blocks = starts.iter().zip(ends).enumerate().map(|(block, (start, end))| {
+            bits += end - start;
+            (values_to(block), bits)
+        });
         Stretches::lend(|stretches| {
             let tokens = stretches.read([code], [starts, ends], layout.first_flagged())?;
-            speller.spell(self.table, tokens, fills_blocks, out, limit)
+            speller.spell((self.table, tokens), values, blocks, out, limit)
         })
     }
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::bulk::Strip;
+use super::bulk::{MOST_BLOCKS, Strip};
 use super::spell::Speller;
 use super::{Layout, MAX_FRONT_CODED_SHIFT, Table};
 use crate::bits::cpu::accelerated;
@@ -11,30 +12,28 @@ use crate::bits::{ByteReader, low_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Letters};
 use crate::model::strings::{Strings, over_limit};
-use crate::page::{Page, Span};
+use crate::page::{Page, STRIP_BLOCKS, Span};
 use crate::source::Source;
 use crate::spare::{self, Spare};
 
 /// Room for so many values or more is reserved by a guess at their size.
 const GUESSED_VALUES: u64 = 32;
-const MAX_GUESSED_BYTES: usize = 4 << 20;
+const MAX_GUESSED_BYTES: usize = 32 << 20;
+/// A strip of about so many bits keeps all lanes busy, and its text in the cache.
+const STRIP_BITS: u64 = 48 << 10;
 
 pub struct TokenDecoder {
     pub layout: Layout,
     pub code: BinDecoder,
     /// The code table that it was made from.
     table: Box<[u8]>,
+    /// What 64 bits are taken to spell.
+    likely_bytes: AtomicU64,
 }
 
-/// Makes room for so many values like those of `page`, which spares copying the output as it grows.
-pub fn reserve_for(page: &Page, values: u64, out: &mut Strings, limit: usize) -> Checked<()> {
-    if values >= GUESSED_VALUES {
-        // Text seldom shrinks below a sixth.
-        let bits = (page.index.total / page.values as u64).saturating_mul(values);
-        let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
-        out.bytes.try_reserve((bits / 4 * 3).min(room as u64) as usize)?;
-    }
-    Ok(())
+/// About how many times 64 bits so many values of a page take.
+fn likely_words(page: &Page, values: u64) -> u64 {
+    page.index.total.saturating_mul(values) / page.values as u64 / 64
 }
 
 /// One block, from its next token on.
@@ -172,7 +171,9 @@ impl TokenDecoder {
                 let bytes = &mut ByteReader::new(table.whole_bytes());
                 let (layout, code) =
                     (Layout::read(bytes)?, BinDecoder::new(&BinCode::read(bytes)?));
-                Arc::new(Self { layout, code, table: table.whole_bytes().into() })
+                // Text seldom shrinks below a sixth.
+                let (table, likely_bytes) = (table.whole_bytes().into(), AtomicU64::new(6 * 8));
+                Arc::new(Self { layout, code, table, likely_bytes })
             }
         };
         let Self { layout, code, .. } = &*decoder;
@@ -181,6 +182,23 @@ impl TokenDecoder {
         let short_blocks = page.block_shift <= MAX_FRONT_CODED_SHIFT;
         ensure!(short_blocks || layout.prefix_bits == 0, "front-coded blocks are too long");
         Ok(decoder)
+    }
+
+    /// Makes room for so many values like those of `page`, which spares copying the output as it grows.
+    pub fn reserve(
+        &self,
+        page: &Page,
+        values: u64,
+        out: &mut Strings,
+        limit: usize,
+    ) -> Checked<()> {
+        if values >= GUESSED_VALUES {
+            let words = likely_words(page, values);
+            let bytes = words.saturating_mul(self.likely_bytes.load(Relaxed)).saturating_add(4096);
+            let room = limit.saturating_sub(out.bytes.len()).min(MAX_GUESSED_BYTES);
+            out.bytes.try_reserve(bytes.min(room as u64) as usize)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -222,7 +240,8 @@ impl TokenDecoder {
         limit: usize,
     ) -> Checked<()> {
         thread_local!(static SPELLER: Spare<Speller> = const { Spare::new(None) });
-        reserve_for(page, range.len() as u64, out, limit)?;
+        self.reserve(page, range.len() as u64, out, limit)?;
+        let before = out.bytes.len();
         let (shift, layout, blocks) = (page.block_shift, &self.layout, page.blocks_of(&range));
         let end_of = |block: usize| page.values.min(block << shift);
         // The blocks that are wanted whole, and those that are wanted in part on either side.
@@ -234,19 +253,31 @@ impl TokenDecoder {
         };
         page.for_each_strip(source, blocks.start..whole.start, |a, b, c| plain(a, b, c, out))?;
         spare::lend(&SPELLER, |speller| {
-            page.for_each_strip(source, whole.clone(), |first, bytes, bounds| {
-                let values = end_of(first + bounds.len() - 1) - (first << shift);
-                if let (Table::Flat(table), Some(code)) = (table, self.code.reader(bytes).narrow())
-                    && let strip =
-                        (Strip { bounds, code, table, layout, block_len: 1 << shift, values })
-                    && strip.decode(speller, out, limit).is_some()
-                {
-                    return Ok(());
-                }
-                plain(first, bytes, bounds, out)
-            })
+            let likely = STRIP_BITS * page.index.blocks as u64 / page.index.total.max(1);
+            let len = 1 << likely.clamp(STRIP_BLOCKS as u64, MOST_BLOCKS as u64).ilog2();
+            page.in_strips_of::<{ MOST_BLOCKS + 1 }>(
+                len,
+                source,
+                whole.clone(),
+                |first, bytes, bounds| {
+                    let values = end_of(first + bounds.len() - 1) - (first << shift);
+                    if let (Table::Flat(table), Some(code)) =
+                        (table, self.code.reader(bytes).narrow())
+                        && let strip =
+                            (Strip { bounds, code, table, layout, block_len: 1 << shift, values })
+                        && strip.decode(speller, out, limit).is_some()
+                    {
+                        return Ok(());
+                    }
+                    plain(first, bytes, bounds, out)
+                },
+            )
         })?;
-        page.for_each_strip(source, whole.end..blocks.end, |a, b, c| plain(a, b, c, out))
+        page.for_each_strip(source, whole.end..blocks.end, |a, b, c| plain(a, b, c, out))?;
+        if let words @ 512.. = likely_words(page, range.len() as u64) {
+            self.likely_bytes.store((out.bytes.len() - before) as u64 * 5 / 4 / words + 1, Relaxed);
+        }
+        Ok(())
     }
 
     /// Appends those of `range` that lie in a strip, whose first block is number `first`.

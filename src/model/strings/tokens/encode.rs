@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::join::join;
 use super::pairs::Pairs;
 use super::parse::parse;
 use super::train::train;
@@ -29,11 +30,12 @@ const LEAST_SAVED_BITS: f32 = 32.0;
 /// How many bytes two values start with in common.
 #[inline(always)]
 fn shared_len(strings: &Strings, a: usize, b: usize) -> usize {
-    let spans = [a, b].map(|at| strings.start(at)..strings.ends[at]);
-    let most = spans[0].len().min(spans[1].len());
+    let (first, second) = (strings.start(a), strings.start(b));
+    let most = (strings.ends[a] - first).min(strings.ends[b] - second);
     // Words may go on past the values, which spares short ones a loop over their bytes.
     for at in (0..most).step_by(16) {
-        let [a, b] = [0, 1].map(|it| first_word(&strings.bytes[spans[it].start + at..]));
+        let word = |start: usize| first_word(&strings.bytes[start + at..]);
+        let (a, b) = (word(first), word(second));
         if a != b {
             return most.min(at + (a ^ b).trailing_zeros() as usize / 8);
         }
@@ -116,9 +118,14 @@ pub fn encode(
 ) -> (Vec<EncodedPage>, [Vec<i64>; 2]) {
     let suffixes = Suffixes::new(strings, page_shift, tuning);
     let bytes = suffixes.bytes();
-    let vocabulary = train(&strings.bytes, |at| suffixes.span(at), strings.len(), bytes, tuning);
+    // A last round that would parse all the text is left to the parse that follows.
+    let joins = tuning.full_training_rounds == 1 && bytes <= tuning.training_symbols;
+    let rounds = tuning.full_training_rounds - usize::from(joins);
+    let training = &Tuning { full_training_rounds: rounds, ..*tuning };
+    let mut vocabulary =
+        train(&strings.bytes, |at| suffixes.span(at), strings.len(), bytes, training);
     let part_shift = (BYTES_A_PART / (bytes / strings.len() + 1)).max(1).ilog2().min(page_shift);
-    let parts = parse_parts(&suffixes, &vocabulary, 1 << part_shift);
+    let parts = parse_parts(&suffixes, &mut vocabulary, 1 << part_shift, joins);
     let letters = Letters::new(&vocabulary, &uses(vocabulary.len(), &parts));
 
     let page = |(number, parts): (usize, &[Vec<u16>])| {
@@ -130,13 +137,21 @@ pub fn encode(
 }
 
 /// The tokens of each part, without any that is too rare to pay for its place in the table.
-fn parse_parts(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) -> Vec<Vec<u16>> {
+fn parse_parts(
+    suffixes: &Suffixes,
+    vocabulary: &mut Vocabulary,
+    part_len: usize,
+    joins: bool,
+) -> Vec<Vec<u16>> {
     let (trie, count) = (Trie::new(vocabulary), suffixes.strings.len());
     let part = |first: usize| {
         let values = (first..count.min(first + part_len)).map(|at| suffixes.span(at));
         parse(&trie, &suffixes.strings.bytes, values)
     };
-    let parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
+    let mut parts: Vec<Vec<u16>> = (0..count).into_par_iter().step_by(part_len).map(part).collect();
+    if joins {
+        join(vocabulary, &mut parts);
+    }
 
     let uses = uses(vocabulary.len(), &parts);
     let stays: Vec<bool> =
@@ -158,8 +173,9 @@ fn parse_parts(suffixes: &Suffixes, vocabulary: &Vocabulary, part_len: usize) ->
 struct Letters {
     code: BinCode,
     first_closing: usize,
-    /// For each token of the vocabulary, its bits, how many they are, and whether it closes.
-    words: Vec<(u32, u8, bool)>,
+    /// For each token of the vocabulary, from the lowest bit: whether it closes, how many bits it has (7),
+    /// and those.
+    words: Vec<u64>,
     pairs: [Vec<i64>; 2],
 }
 
@@ -172,7 +188,8 @@ impl Letters {
         let code = match used.len() {
             // Every token takes a bit, which bounds what a payload can expand to.
             1 => BinCode::fixed(Bin { lower: 0, width: 1 }),
-            _ => BinCode::fit(&Histogram { entries, total: uses.iter().sum() }),
+            // The counts only fall, so fewer places to start a bin lose nothing.
+            _ => BinCode::fit_between(&Histogram { entries, total: uses.iter().sum() }, 512),
         };
 
         // The tokens of one bin cost the same, so their order is free.
@@ -184,11 +201,12 @@ impl Letters {
         let (numbers, pairs) = Pairs::new(&texts).arrange(&classes);
 
         let encoder = code.encoder(used.len() as i64 - 1, used.len());
-        let mut words = vec![(0, 0, false); uses.len()];
+        let mut words = vec![0; uses.len()];
         for (&token, &number) in used.iter().zip(&numbers) {
             let (word, code_bits, offset, width) = encoder.letter(number as i64);
             let bits = word | offset << code_bits;
-            words[token] = (bits as u32, (code_bits + width) as u8, vocabulary.closes[token]);
+            words[token] =
+                bits << 8 | u64::from(code_bits + width) << 1 | u64::from(vocabulary.closes[token]);
         }
         Self { code, first_closing, words, pairs }
     }
@@ -201,24 +219,29 @@ impl Letters {
         tuning: &Tuning,
     ) -> EncodedPage {
         let Suffixes { block_shift, prefix_bits, .. } = *suffixes;
-        let words =
-            Vec::from_iter(parts.iter().flatten().map(|&token| self.words[usize::from(token)]));
-        let (mut bits, mut ends, mut words) = (BitWriter::default(), Vec::new(), &words[..]);
+        let (tokens, words) = (parts.concat(), &self.words[..]);
+        let (mut bits, mut ends) =
+            (BitWriter::default(), Vec::with_capacity(values.len().div_ceil(1 << block_shift)));
         accelerated(
             #[inline(always)]
             || {
+                // A token's letter has at most 11 bits and then 16.
+                let (mut out, mut tokens) =
+                    (bits.short(values.len() + 4 * tokens.len()), tokens.iter());
                 for first in values.clone().step_by(1 << block_shift) {
                     let end = values.end.min(first + (1 << block_shift));
-                    let prefixes = suffixes.prefixes.get(first + 1..end).unwrap_or(&[]);
-                    bits.put_in_groups::<4, _>(prefixes, |&prefix| (prefix.into(), prefix_bits));
-                    let (mut count, mut left) = (0, end - first);
-                    while left > 0 {
-                        (count, left) = (count + 1, left - usize::from(words[count].2));
+                    for &prefix in suffixes.prefixes.get(first + 1..end).unwrap_or(&[]) {
+                        out.put(prefix.into(), prefix_bits);
                     }
-                    // A token's letter has at most 11 bits and then 16.
-                    bits.put_in_groups::<2, _>(&words[..count], |it| (it.0.into(), it.1.into()));
-                    words = &words[count..];
-                    ends.push(bits.position());
+                    let mut left = end - first;
+                    while left > 0
+                        && let Some(&token) = tokens.next()
+                    {
+                        let word = words[usize::from(token)];
+                        out.put(word >> 8, (word as u8 >> 1).into());
+                        left -= word as usize & 1;
+                    }
+                    ends.push(out.position());
                 }
             },
         );

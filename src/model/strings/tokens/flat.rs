@@ -2,52 +2,18 @@
 
 use super::{EMPTY, FIRST_PAIR};
 use crate::bits::cpu::accelerated;
-use crate::bits::{BYTE_MASKS, Tail};
+use crate::bits::slot::{SLOT_BYTES, Slot};
+use crate::bits::{Tail, collect};
 use crate::error::Checked;
-use crate::model::pairs::{Size, order, unknown_token};
+use crate::model::pairs::{Pair, Size, order, unknown_token};
 use crate::model::strings::SHORT_COPY;
 use crate::tally;
 
-pub const SLOT_BYTES: usize = 16;
 /// Eight times what the writer learns.
-const MOST_BYTES: usize = 16 << 20;
-
-/// A token's length, in the last byte. Before it are its bytes and then zeros, or if they do not fit,
-/// their place among those of the long tokens.
-#[derive(Clone, Copy, Default)]
-#[repr(align(16))]
-pub struct Slot(pub [u8; SLOT_BYTES]);
-
-impl Slot {
-    #[inline(always)]
-    fn new(content: u128, len: usize) -> Self {
-        Self((content | (len as u128) << 120).to_le_bytes())
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.0[SLOT_BYTES - 1].into()
-    }
-
-    #[inline(always)]
-    pub fn is_long(&self) -> bool {
-        self.len() >= SLOT_BYTES
-    }
-
-    #[inline(always)]
-    fn content(&self) -> u128 {
-        u128::from_le_bytes(self.0) & BYTE_MASKS[SLOT_BYTES - 1]
-    }
-
-    /// Where the bytes of a long one start.
-    #[inline(always)]
-    pub fn start(&self) -> usize {
-        self.content() as u32 as usize
-    }
-}
+const MOST_BYTES: u64 = 16 << 20;
 
 pub struct FlatTable {
-    pub slots: Vec<Slot>,
+    symbols: Vec<Slot>,
     /// The bytes of the long tokens, padded by [`SHORT_COPY`].
     pub long: Vec<u8>,
     /// No token has more bytes, and no slot.
@@ -57,45 +23,70 @@ pub struct FlatTable {
 impl FlatTable {
     /// `None` for a table that spells too much.
     pub fn new(lefts: &[i64], rights: &[i64]) -> Checked<Option<Self>> {
-        let mut sizes = vec![Size::default(); FIRST_PAIR + lefts.len()];
-        sizes[..EMPTY].fill(Size { leaves: 1, len: 1 });
-        sizes[EMPTY].leaves = 1;
-        let halves = |symbol: usize| [lefts, rights].map(|side| side[symbol - FIRST_PAIR]);
-        let order = order((FIRST_PAIR as u32..sizes.len() as u32).collect(), &mut sizes, halves)?;
-        let lens = || sizes.iter().map(|size| usize::from(size.len));
-        let long_bytes: usize = lens().filter(|&len| len >= SLOT_BYTES).sum();
-        if long_bytes > MOST_BYTES {
-            return Ok(None);
-        }
-        tally::add((long_bytes + SLOT_BYTES * lefts.len()) as u64);
-
-        // The symbols that are no pairs come last, and go once all is spelled.
-        let mut slots = vec![Slot::default(); sizes.len()];
-        (0..EMPTY).for_each(|byte| slots[lefts.len() + byte] = Slot::new(byte as u128, 1));
-        let mut long = Vec::with_capacity(long_bytes + SHORT_COPY);
+        let mut sizes = vec![Size::UNKNOWN; FIRST_PAIR + lefts.len()];
+        sizes[..EMPTY].fill(Size::leaf(1));
+        sizes[EMPTY] = Size::leaf(0);
+        let pairs = lefts.iter().zip(rights).enumerate();
+        let pairs = pairs.map(|(at, (&left, &right))| Pair::new(FIRST_PAIR + at, left, right));
+        let pairs = order(collect(pairs), &mut sizes)?;
         accelerated(
             #[inline(always)]
-            || {
-                let (slots, mut long) = (&mut slots[..], Tail::new(&mut long, 0));
-                let place = |symbol: usize| {
-                    symbol.wrapping_sub(FIRST_PAIR).min(lefts.len().wrapping_add(symbol))
-                };
-                for &symbol in &order {
-                    let [left, right] = halves(symbol as usize);
-                    let halves = [&slots[place(left as usize)], &slots[place(right as usize)]];
-                    slots[symbol as usize - FIRST_PAIR] = joined(halves, &mut long);
+            move || {
+                let lens = sizes.iter().map(|size| size.len() as u32);
+                let longs = lens.map(|len| if len < SLOT_BYTES as u32 { 0 } else { len });
+                let bytes: u64 = longs.clone().map(u64::from).sum();
+                if bytes > MOST_BYTES {
+                    return Ok(None);
                 }
+                tally::add(bytes + (SLOT_BYTES * sizes.len()) as u64);
+                let mut table = Self {
+                    symbols: vec![Slot::default(); sizes.len()],
+                    long: Vec::with_capacity(bytes as usize + SHORT_COPY),
+                    longest: longs.fold(SLOT_BYTES as u32, u32::max) as usize,
+                };
+                table.spell(&pairs);
+                Ok(Some(table))
             },
-        );
-        long.extend([0; SHORT_COPY]);
-        slots.truncate(lefts.len());
-        slots.shrink_to_fit();
-        Ok(Some(Self { slots, long, longest: lens().fold(SLOT_BYTES, usize::max) }))
+        )
+    }
+
+    #[inline(always)]
+    fn spell(&mut self, pairs: &[Pair]) {
+        let (slots, mut long) = (&mut self.symbols[..], Tail::new(&mut self.long, 0));
+        (0..EMPTY).for_each(|byte| slots[byte] = Slot::new(byte as u128, 1));
+        // All are first spelled as if they were short, which spares a branch on that.
+        let mut longs = Vec::new();
+        let mut found = Tail::new(&mut longs, pairs.len() + 1);
+        for pair in pairs {
+            let (left, right) = (&slots[pair.halves[0] as usize], &slots[pair.halves[1] as usize]);
+            let content = left.content() | right.content() << (8 * (left.len() % SLOT_BYTES));
+            let len = left.len() + right.len();
+            slots[pair.symbol as usize] = Slot::new(content, len);
+            found.put_first(&[pair], usize::from(len >= SLOT_BYTES));
+        }
+        drop(found);
+        for pair in longs {
+            let start = long.len();
+            for half in pair.halves {
+                match &slots[half as usize] {
+                    half if half.is_long() => long.put_again(half.start(), half.len()),
+                    half => long.put_first(&half.0, half.len()),
+                }
+            }
+            slots[pair.symbol as usize] = Slot::new(start as u128, long.len() - start);
+        }
+        long.put(&[0; SHORT_COPY]);
+    }
+
+    /// That of each token.
+    #[inline(always)]
+    pub fn slots(&self) -> &[Slot] {
+        &self.symbols[FIRST_PAIR..]
     }
 
     #[inline(always)]
     pub fn append(&self, token: usize, out: &mut Vec<u8>) -> Checked<()> {
-        let slot = self.slots.get(token).ok_or_else(unknown_token)?;
+        let slot = self.slots().get(token).ok_or_else(unknown_token)?;
         if slot.is_long() {
             let mut out = Tail::new(out, slot.len() + SHORT_COPY);
             out.put_strides::<SHORT_COPY>(&self.long[slot.start()..], slot.len());
@@ -104,22 +95,6 @@ impl FlatTable {
         }
         Ok(())
     }
-}
-
-/// The slot of a pair. If that is long, its bytes are added to those.
-#[inline(always)]
-fn joined([left, right]: [&Slot; 2], long: &mut Tail<u8>) -> Slot {
-    let (start, len) = (long.len(), left.len() + right.len());
-    if len < SLOT_BYTES {
-        return Slot::new(left.content() | right.content() << (8 * left.len()), len);
-    }
-    for half in [left, right] {
-        match half.is_long() {
-            true => long.put_again(half.start(), half.len()),
-            false => long.put_first(&half.0, half.len()),
-        }
-    }
-    Slot::new(start as u128, len)
 }
 
 #[cfg(test)]

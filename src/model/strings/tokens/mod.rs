@@ -7,7 +7,9 @@ mod bulk;
 mod copy;
 mod decode;
 mod encode;
+mod ends;
 mod flat;
+mod join;
 mod layout;
 mod pairs;
 mod parse;
@@ -18,13 +20,18 @@ mod table;
 mod train;
 mod trie;
 
-pub use decode::{TokenDecoder, reserve_for};
+pub use decode::TokenDecoder;
 pub use encode::encode;
 pub use flat::FlatTable;
 pub use layout::Layout;
 pub use scattered::Scattered;
 pub use table::{PairSource, Table};
 
+use crate::limits::MAX_TOKEN_LEN;
+
+const MAX_TOKENS: usize = u16::MAX as usize - 1;
+/// Bounds the trie, and what a reader spells out.
+const MAX_VOCABULARY_BYTES: usize = 2 << 20;
 /// Symbols below this are bytes. This one is nothing; the table's pairs come after it.
 const EMPTY: usize = 256;
 const FIRST_PAIR: usize = 257;
@@ -67,6 +74,24 @@ impl Vocabulary {
     fn push(&mut self, token: Token) {
         self.pieces.push(token.bytes);
         self.closes.push(token.closes);
+    }
+
+    fn may_join(&self, left: usize, right: usize) -> bool {
+        let (first, second) = (self.get(left), self.get(right));
+        !first.closes && first.bytes.len() + second.bytes.len() <= MAX_TOKEN_LEN
+    }
+
+    /// Adds the token that two of its own make.
+    fn push_pair(&mut self, left: usize, right: usize) {
+        for half in [left, right] {
+            self.pieces.bytes.extend_from_within(self.pieces.start(half)..self.pieces.ends[half]);
+        }
+        self.pieces.end_value();
+        self.closes.push(self.closes[right]);
+    }
+
+    fn is_full(&self) -> bool {
+        self.len() == MAX_TOKENS || self.pieces.bytes.len() > MAX_VOCABULARY_BYTES
     }
 
     /// The first 257 tokens, and the others for which `keep` holds.

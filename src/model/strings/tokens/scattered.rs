@@ -3,6 +3,7 @@
 //!
 //! It gives up on anything unusual, damage included, and leaves that to the plain decoder.
 
+use std::iter::empty;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -115,7 +116,7 @@ impl Scattered {
     ) -> Option<usize> {
         let (bits, first_closing) = (block.end - block.start, decoder.layout.first_closing);
         let code = decoder.code.reader(&block.bytes).narrow()?;
-        (bits <= MOST_BITS && code.base == 0 && code.makes_letters).then_some(())?;
+        (bits <= MOST_BITS && code.base == 0 && code.makes_letters()).then_some(())?;
         // Every token takes a bit, and one more may be read past the end.
         let (mut tokens, mut place) = (Tail::new(&mut self.tokens, bits + 2), 0);
         while position < block.end {
@@ -143,13 +144,13 @@ impl Scattered {
         if self.values == 0 {
             self.singles.spell(&mut self.speller, table, out, limit)?;
         } else if self.wanted.len() == self.values {
-            self.speller.spell(table, &self.tokens, |_| true, out, limit)?;
+            self.speller.spell((table, &self.tokens), self.values, empty(), out, limit)?;
         } else {
             let all = &mut self.spelled;
             all.bytes.clear();
             all.ends.clear();
             let room = limit.checked_sub(out.bytes.len())?;
-            self.speller.spell(table, &self.tokens, |_| true, all, room)?;
+            self.speller.spell((table, &self.tokens), self.values, empty(), all, room)?;
             all.pad();
             let bytes = self.wanted.iter().map(|&value| all.get(value).len()).sum();
             out.extend_from(all, self.wanted.iter().copied().map(Some), bytes);

@@ -4,7 +4,6 @@
 
 use std::sync::Arc;
 
-use super::copy::End;
 use super::spell::Speller;
 use super::{FlatTable, TokenDecoder};
 use crate::model::bins::{Joined, Stretches};
@@ -58,14 +57,11 @@ impl Singles {
     ) -> Option<()> {
         let Some(decoder) = &self.decoder else { return Some(()) };
         let code = decoder.code.reader(&[]).narrow().filter(|code| code.base == 0)?;
-        let fills_blocks = |found: &[End]| {
-            let tails = self.blocks.ends().iter().zip(1..).map(|(bits, values)| 2 * bits + values);
-            found.iter().map(|end| end.tails as usize).eq(tails)
-        };
+        let ends = self.blocks.ends();
         Stretches::lend(|stretches| {
             let tokens =
                 stretches.read_joined([code], &self.blocks, decoder.layout.first_flagged())?;
-            speller.spell(table, tokens, fills_blocks, out, limit)
+            speller.spell((table, tokens), ends.len(), (1..).zip(ends.iter().copied()), out, limit)
         })
     }
 }

@@ -7,13 +7,8 @@ use rayon::prelude::*;
 use super::parse::parse;
 use super::trie::Trie;
 use super::{BYTES_A_PART, Vocabulary};
-use crate::limits::MAX_TOKEN_LEN;
 use crate::model::Tuning;
 use crate::model::pairs::{self, Learner, MIN_USES};
-
-const MAX_TOKENS: usize = u16::MAX as usize - 1;
-/// Bounds the trie, and what a reader spells out.
-const MAX_VOCABULARY_BYTES: usize = 2 << 20;
 
 struct Training<'a, F> {
     vocabulary: Vocabulary,
@@ -51,14 +46,13 @@ impl<F: Fn(usize) -> Range<usize> + Sync> Learner for Training<'_, F> {
     }
 
     fn may_join(&self, left: usize, right: usize) -> bool {
-        let (first, second) = (self.vocabulary.get(left), self.vocabulary.get(right));
-        !first.closes && first.bytes.len() + second.bytes.len() <= MAX_TOKEN_LEN
+        self.vocabulary.may_join(left, right)
     }
 
     fn revise(&mut self, uses: &[u64], pairs: impl Iterator<Item = [usize; 2]>) {
         let mut next = self.vocabulary.retaining(|token| uses[token] >= MIN_USES);
         for [left, right] in pairs {
-            if next.len() == MAX_TOKENS || next.pieces.bytes.len() > MAX_VOCABULARY_BYTES {
+            if next.is_full() {
                 break;
             }
             next.pieces.bytes.extend_from_slice(self.vocabulary.get(left).bytes);

@@ -50,8 +50,14 @@ impl Target {
             )));
         };
         let (path, compression) = (&*output_path(path), Compression::of_path(path));
-        let target =
-            Self { path: path.to_owned(), format, compression, replace, storage: storage.clone(), expected_bytes: 0 };
+        let target = Self {
+            path: path.to_owned(),
+            format,
+            compression,
+            replace,
+            storage: storage.clone(),
+            expected_bytes: 0,
+        };
         if !format.is_text() && target.compression().is_some() {
             return Err(wrong_call("only CSV, TSV and JSON Lines are written as .gz or .zst"));
         }
