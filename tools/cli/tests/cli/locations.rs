@@ -92,7 +92,7 @@ fn an_object_is_replaced_only_by_force_and_only_by_a_whole_one() {
 }
 
 #[test]
-fn parts_follow_the_size_of_the_input_and_a_hopeless_upload_never_starts() {
+fn parts_follow_the_size_of_the_input_and_a_doubtful_upload_warns_first() {
     let Some(moto) = Moto::shared() else { return };
     moto.call("PUT", "huge", b"");
     let folder = Folder::with("in.csv", FLIGHTS);
@@ -107,13 +107,13 @@ fn parts_follow_the_size_of_the_input_and_a_hopeless_upload_never_starts() {
         shell(&folder, moto, &format!("{setting} vlcc convert huge.parquet s3://huge/{size}.vlcc"))
     };
     let (small_parts, limit) = ("AWS_PART_BYTES=5242880", "can have at most 52428800000 bytes");
-    for (size, setting, warns) in [(1 << 40, "", false), (1 << 36, small_parts, true)] {
+    for (size, setting, warns) in [(1 << 40, "", false), (6 << 40, small_parts, true)] {
         let outcome = convert(size, setting);
         assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
         assert_eq!(outcome.stderr.contains("can have at most"), warns, "{}", outcome.stderr);
+        assert_eq!(outcome.stderr.contains(limit), warns, "{}", outcome.stderr);
+        assert!(moto.call("GET", &format!("huge/{size}.vlcc"), b"").is_some());
     }
-    convert(6 << 40, small_parts).fails(2, limit);
-    assert_eq!(moto.call("GET", &format!("huge/{}.vlcc", 6u64 << 40), b""), None);
 }
 
 #[test]

@@ -30,8 +30,6 @@ pub struct Target {
 
 /// How many times larger than its inputs an output is taken to be at most, with and without compression.
 const GROWTH: [u64; 2] = [2, 16];
-/// And how many times smaller. Only a table with little in it shrinks further.
-const SHRINKAGE: u64 = 100;
 
 impl Target {
     pub fn new(
@@ -96,23 +94,19 @@ impl Target {
         }
     }
 
-    /// Sizes the parts of an upload for inputs of so many bytes. One that cannot be large enough is
-    /// refused now, and not hours later.
+    /// Sizes the parts of an upload for inputs of so many bytes, and warns if it may not be large
+    /// enough. It cannot refuse: an output may be smaller than its inputs by any factor.
     pub fn expect(&mut self, input_bytes: u64, console: &Console) -> Result<()> {
         let Some(url) = as_url(&self.path) else { return Ok(()) };
         let is_compressed =
             matches!(self.format, Format::Vlcc | Format::Parquet) || self.compression.is_some();
         self.expected_bytes = input_bytes.saturating_mul(GROWTH[usize::from(!is_compressed)]);
         let largest = self.upload(url)?.largest_size();
-        let limit = format!(
-            "{} can have at most {largest} bytes, and the inputs have {input_bytes}; raise the setting part_bytes, or pass --split",
-            self.name()
-        );
-        if largest < input_bytes / SHRINKAGE {
-            return Err(wrong_call(limit));
-        }
         if largest < self.expected_bytes {
-            console.warning(limit);
+            console.warning(format!(
+                "{} can have at most {largest} bytes, and the inputs have {input_bytes}; raise the setting part_bytes, or pass --split",
+                self.name()
+            ));
         }
         Ok(())
     }
