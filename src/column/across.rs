@@ -6,24 +6,12 @@ use arrow_array::ArrayRef;
 
 use super::fixed::array_of_keys;
 use super::keys::MAX_PARTS;
-use super::routes::Routes;
 use super::{Node, fixed, null_buffer, text};
 use crate::error::{Checked, Fault};
 use crate::model::numbers::Numbers;
 use crate::source::Source;
 use crate::stream::staged::{Lookups, prefetch_chunks};
-use crate::stream::{Chunk, Context, Stream, Text};
-
-/// Where the lookups in one file's column start.
-#[derive(Clone, Copy)]
-pub enum Start<'a> {
-    Node(&'a Node),
-    /// Of a column that has been read by its node, and so is known to have the right type.
-    Routes(&'a Routes<'a>),
-}
-
-/// A value: its file, its column there, and its row.
-pub type Cell<'a> = (&'a Source, Start<'a>, u64);
+use crate::stream::{Context, Text};
 
 /// A flat column, while its values are collected. Damage is not placed.
 pub enum Collector<'a> {
@@ -51,35 +39,54 @@ impl<'a> Collector<'a> {
         }))
     }
 
-    /// Looks these cells up side by side.
+    /// How many lookups a cell has.
+    pub fn parts(&self) -> usize {
+        match self {
+            Self::Fixed(first, _) => first.parts.len(),
+            Self::Text(..) => 1,
+        }
+    }
+
+    /// Adds the lookups of a cell that has no routes.
+    #[inline(never)]
+    pub fn add(
+        &self,
+        source: &'a Source,
+        node: &'a Node,
+        row: u64,
+        lookups: &mut Lookups<'a>,
+    ) -> Checked<()> {
+        match (self, node) {
+            (Self::Fixed(first, _), Node::Fixed(own)) if own.layout == first.layout => {
+                own.parts.iter().try_for_each(|part| lookups.add_number(source, part, row))
+            }
+            (Self::Text(..), Node::Text(own)) => lookups.add_string(source, &own.stream, row),
+            _ => Err(Fault::damaged("the files differ in a column's type")),
+        }
+    }
+
+    /// Appends the values of the cells whose settled lookups start at `first`, and every `step` from there.
+    #[inline(always)]
     pub fn extend(
         &mut self,
-        cells: &[Cell<'a>],
-        lookups: &mut Lookups<'a>,
+        lookups: &Lookups,
+        [first, step]: [usize; 2],
         context: &mut Context,
     ) -> Checked<()> {
-        let unlike = || Fault::damaged("the files differ in a column's type");
+        let cells = (first..lookups.len()).step_by(step);
         match self {
-            Self::Fixed(first, parts) => {
-                for (part, keys) in parts.iter_mut().enumerate().take(first.parts.len()) {
-                    let stream = |node: &'a Node| match node {
-                        Node::Fixed(own) if own.layout == first.layout => Ok(&own.parts[part]),
-                        _ => Err(unlike()),
-                    };
-                    settle(cells, part, stream, Lookups::add_number, lookups)?;
-                    (0..cells.len()).for_each(|lookup| keys.push(lookups.found(lookup)));
+            Self::Fixed(like, parts) => {
+                for (part, keys) in parts[..like.parts.len()].iter_mut().enumerate() {
+                    for lookup in cells.clone() {
+                        keys.push(lookups.found(lookup + part));
+                    }
                 }
                 Ok(())
             }
             Self::Text(_, text) => {
-                let stream = |node: &'a Node| match node {
-                    Node::Text(own) => Ok(&own.stream),
-                    _ => Err(unlike()),
-                };
-                settle(cells, 0, stream, Lookups::add_string, lookups)?;
                 let start = text.strings.bytes.len();
                 let limit = context.byte_limit().saturating_add(start);
-                for lookup in 0..cells.len() {
+                for lookup in cells {
                     text.nulls.push(!lookups.append(lookup, &mut text.strings.bytes, limit)?);
                     text.strings.end_value();
                 }
@@ -99,28 +106,16 @@ impl<'a> Collector<'a> {
     }
 }
 
-/// Leaves in `lookups` one for each cell, in a `part` of its column, which is a `stream` of its node.
-fn settle<'a, C: Chunk + 'a>(
-    cells: &[Cell<'a>],
-    part: usize,
-    stream: impl Fn(&'a Node) -> Checked<&'a Stream<C>>,
-    add: impl Fn(&mut Lookups<'a>, &'a Source, &'a Stream<C>, u64) -> Checked<()>,
-    lookups: &mut Lookups<'a>,
-) -> Checked<()> {
-    let mut unrouted = Vec::new();
-    for &(source, start, row) in cells {
-        match start {
-            Start::Node(node) => unrouted.push((stream(node)?, row)),
-            Start::Routes(routes) => routes.of_part(part).prefetch(source, row),
+/// Starts loading what leads from each node to the pages of a row.
+pub fn prefetch_nodes(cells: &[(&Node, u64)]) {
+    let (mut numbers, mut strings) = (Vec::new(), Vec::new());
+    for &(node, row) in cells {
+        match node {
+            Node::Fixed(fixed) => numbers.extend(fixed.parts.iter().map(|part| (part, row))),
+            Node::Text(text) => strings.push((&text.stream, row)),
+            _ => {}
         }
     }
-    prefetch_chunks(&unrouted);
-    lookups.clear();
-    for &(source, start, row) in cells {
-        match start {
-            Start::Node(node) => add(lookups, source, stream(node)?, row)?,
-            Start::Routes(routes) => lookups.add_routed(source, routes.of_part(part), row)?,
-        }
-    }
-    lookups.settle()
+    prefetch_chunks(&numbers);
+    prefetch_chunks(&strings);
 }

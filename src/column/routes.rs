@@ -37,6 +37,13 @@ impl<'a> Routes<'a> {
         }
     }
 
+    /// Starts loading what lookups from them read first.
+    #[inline(always)]
+    pub fn prefetch(&self, source: &Source, at: u64) {
+        self.first.prefetch(source, at);
+        self.others.iter().for_each(|route| route.prefetch(source, at));
+    }
+
     #[inline(always)]
     pub fn of_part(&self, part: usize) -> &Route<'a> {
         part.checked_sub(1).map_or(&self.first, |at| self.others.get(at).unwrap_or(&Route::ZEROS))

@@ -5,17 +5,20 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_schema::Fields;
 
-use super::open_file::OpenFile;
+use super::open_file::{OpenFile, past_the_end};
+use super::routes::GroupRoutes;
 use super::{Reader, staging};
-use crate::bits::cpu::prefetch_all;
-use crate::column::across::{Cell, Collector, Start};
+use crate::bits::cpu::{prefetch, prefetch_all};
+use crate::column::across::{Collector, prefetch_nodes};
 use crate::error::{Checked, ensure};
+use crate::source::Source;
 use crate::stream::staged::Lookups;
 use crate::stream::{Context, Picks, Selection};
 
-/// So many rows are read from all columns before the next are. The processor then still knows where
-/// their files lie in memory, which it takes longer to find out than to load a value.
-const ROWS_AT_ONCE: usize = 16;
+/// About so many lookups go through their stages together, in up to so many columns. Those of one row
+/// lie near each other, and dependents share the lookups of their parents.
+const LOOKUPS_AT_ONCE: usize = 64;
+const COLUMNS_AT_ONCE: usize = 24;
 
 /// Files in memory, each with the rows that are wanted of it.
 pub struct Spread<'a> {
@@ -50,20 +53,14 @@ impl<'a> Spread<'a> {
             ensure!(first.field.data_type() == field.data_type(), "a column has changed its type");
             collectors.push(Collector::new(&first.node, places.len(), context)?);
         }
-        let (mut rows, mut cells) = (Vec::new(), Vec::with_capacity(ROWS_AT_ONCE));
-        let mut lookups = Lookups::new();
-        for places in places.chunks(ROWS_AT_ONCE) {
-            let row = |&(part, at): &(usize, usize)| (&*self.parts[part].0, self.parts[part].1[at]);
-            rows.clear();
-            rows.extend(places.iter().map(row));
-            rows.iter().for_each(|(file, _)| file.prefetch());
-            for (&column, collector) in columns.iter().zip(&mut collectors) {
-                if let Some(collector) = collector {
-                    find_cells(&rows, column, &mut cells)?;
-                    collector.extend(&cells, &mut lookups, context)?;
-                    learn_routes(&rows, column, &cells)?;
-                }
-            }
+        let flat = columns.iter().zip(&mut collectors);
+        let mut flat =
+            Vec::from_iter(flat.filter_map(|(&column, it)| Some((column, it.as_mut()?))));
+        let row =
+            |&(part, at): &(usize, usize)| Row::new(&self.parts[part].0, self.parts[part].1[at]);
+        let rows = places.iter().map(row).collect::<Checked<Vec<_>>>()?;
+        for columns in flat.chunks_mut(COLUMNS_AT_ONCE) {
+            collect(&rows, columns, context)?;
         }
         collectors.into_iter().map(|it| it.map(|it| it.finish(context)).transpose()).collect()
     }
@@ -77,40 +74,98 @@ impl<'a> Spread<'a> {
     }
 }
 
-/// Fills `cells` with those of a column in these rows.
-fn find_cells<'a>(
-    rows: &[(&'a OpenFile, u64)],
-    column: usize,
-    cells: &mut Vec<Cell<'a>>,
-) -> Checked<()> {
-    let files = rows.iter().map(|&(file, _)| file);
-    files.clone().filter_map(|file| file.routes.sole()).for_each(|it| it.prefetch(column));
-    let routes = |file: &'a OpenFile| file.routes.sole()?.get(column);
-    let unrouted: Vec<_> = files.filter(|file| routes(file).is_none()).collect();
-    OpenFile::prefetch_columns(&unrouted, column);
-    cells.clear();
-    for &(file, row) in rows {
-        let start = match routes(file) {
-            Some(routes) => Start::Routes(routes),
-            None => Start::Node(&file.column(column)?.node),
-        };
-        cells.push((&file.source, start, row));
-    }
-    Ok(())
-}
-
-/// Keeps the routes that the lookups of a column's cells may have opened.
-fn learn_routes(rows: &[(&OpenFile, u64)], column: usize, cells: &[Cell]) -> Checked<()> {
-    for ((file, _), _) in rows.iter().zip(cells).filter(|it| matches!(it.1.1, Start::Node(_))) {
-        if let Some(routes) = file.routes.sole() {
-            routes.learn(&file.source, (column, file.column(column)?), 0..file.footer.rows());
-        }
-    }
-    Ok(())
-}
-
 impl Drop for Spread<'_> {
     fn drop(&mut self) {
         self.first.handle.tables.charge_tally();
     }
+}
+
+struct Row<'a> {
+    file: &'a OpenFile,
+    source: &'a Source,
+    /// Those of its group.
+    routes: GroupRoutes<'a>,
+    number: u64,
+    in_group: u64,
+}
+
+impl<'a> Row<'a> {
+    #[inline(always)]
+    fn new(file: &'a OpenFile, number: u64) -> Checked<Self> {
+        let past = || past_the_end(number, file.footer.rows());
+        let (routes, first) = match file.routes.sole() {
+            // That spares a cache miss in the footer.
+            Some(routes) => (routes, 0),
+            None => file.routes_to(number).map(|(it, rows)| (it, rows.start)).ok_or_else(past)?,
+        };
+        Ok(Self { file, source: &file.source, routes, number, in_group: number - first })
+    }
+
+    /// Keeps the routes that a lookup in a column may have opened.
+    fn learn_routes(&self, column: usize) -> Checked<()> {
+        if let Some((routes, rows)) = self.file.routes_to(self.number) {
+            routes.learn(self.source, (column, self.file.column(column)?), rows);
+        }
+        Ok(())
+    }
+}
+
+/// Hands the collector of each column its value in each row.
+fn collect<'a>(
+    rows: &[Row<'a>],
+    columns: &mut [(usize, &mut Collector<'a>)],
+    context: &mut Context,
+) -> Checked<()> {
+    let lookups_a_row: usize = columns.iter().map(|(_, collector)| collector.parts()).sum();
+    let batches = rows.chunks(LOOKUPS_AT_ONCE.div_ceil(lookups_a_row));
+    let (mut lookups, mut unrouted) = (Lookups::new(), Vec::new());
+    let (mut next, mut after_next) = (batches.clone().skip(1), batches.clone().skip(2));
+    for rows in batches {
+        for row in after_next.next().unwrap_or_default() {
+            prefetch(std::slice::from_ref(row.source), 0);
+            row.routes.prefetch_bands();
+        }
+        for row in next.next().unwrap_or_default() {
+            columns.iter().for_each(|&(column, _)| row.routes.prefetch(column));
+        }
+        for row in rows {
+            for &(column, _) in &*columns {
+                match row.routes.get(column) {
+                    Some(routes) => routes.prefetch(row.source, row.in_group),
+                    None => unrouted.push((row, column)),
+                }
+            }
+        }
+        if !unrouted.is_empty() {
+            prefetch_unrouted(&unrouted)?;
+        }
+        lookups.clear();
+        for &Row { file, source, routes, number, in_group } in rows {
+            for (column, collector) in &*columns {
+                let Some(routes) = routes.get(*column) else {
+                    collector.add(source, &file.column(*column)?.node, number, &mut lookups)?;
+                    continue;
+                };
+                for part in 0..collector.parts() {
+                    lookups.add_routed(source, routes.of_part(part), in_group)?;
+                }
+            }
+        }
+        lookups.settle()?;
+        lookups.prefetch_tokens();
+        let mut first = 0;
+        for (_, collector) in &mut *columns {
+            collector.extend(&lookups, [first, lookups_a_row], context)?;
+            first += collector.parts();
+        }
+        unrouted.drain(..).try_for_each(|(row, column)| row.learn_routes(column))?;
+    }
+    Ok(())
+}
+
+fn prefetch_unrouted(cells: &[(&Row, usize)]) -> Checked<()> {
+    OpenFile::prefetch_columns(cells.iter().map(|&(row, column)| (row.file, column)));
+    let nodes = cells.iter().map(|&(row, column)| Ok((&row.file.column(column)?.node, row.number)));
+    prefetch_nodes(&nodes.collect::<Checked<Vec<_>>>()?);
+    Ok(())
 }

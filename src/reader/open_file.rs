@@ -1,12 +1,13 @@
 //! What all readers, scans and handles of one file share.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
-use super::routes::KeptRoutes;
+use super::routes::{GroupRoutes, KeptRoutes};
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
 use crate::column::row::Settled;
@@ -59,16 +60,17 @@ impl OpenFile {
         open.flat_map(|column| column.parents.iter().map(|parent| parent.id()))
     }
 
-    /// Starts loading what it points to.
-    pub fn prefetch(&self) {
-        prefetch(std::slice::from_ref(&*self.source), 0);
-        self.routes.sole().inspect(|routes| routes.prefetch_bands());
+    /// The routes in a row's group, and the rows of that.
+    #[inline(always)]
+    pub fn routes_to(&self, row: u64) -> Option<(GroupRoutes<'_>, Range<u64>)> {
+        let (group, rows) = self.footer.group_of(row)?;
+        Some((self.routes.of_group(group), rows))
     }
 
     /// Starts loading the way to a column of each file, a step at a time for all.
-    pub fn prefetch_columns(files: &[&Self], column: usize) {
-        files.iter().for_each(|file| prefetch(&file.columns, column));
-        let open = files.iter().filter_map(|file| file.columns[column].get());
+    pub fn prefetch_columns<'a>(cells: impl Iterator<Item = (&'a Self, usize)> + Clone) {
+        cells.clone().for_each(|(file, column)| prefetch(&file.columns, column));
+        let open = cells.filter_map(|(file, column)| file.columns[column].get());
         open.clone().for_each(|column| prefetch(std::slice::from_ref(column), 0));
         open.for_each(|column| prefetch_all(std::slice::from_ref(&**column)));
     }
@@ -160,8 +162,7 @@ impl OpenFile {
     pub fn settle_row(&self, columns: &[usize], row: u64) -> Option<Settled<'_>> {
         (columns.len() >= row::LEAST_COLUMNS && matches!(*self.source, Source::Memory(_)))
             .then_some(())?;
-        let (group, rows) = self.footer.group_of(row)?;
-        let routes = self.routes.of_group(group);
+        let (routes, rows) = self.routes_to(row)?;
         let starts =
             columns.iter().map(|&column| Ok((&self.column(column)?.node, routes.get(column))));
         let settled = row::settle(&self.source, starts, [row, row - rows.start]).ok()?;

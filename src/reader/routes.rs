@@ -19,58 +19,61 @@ type Band = [OnceLock<Yoke<Routes<'static>, Arc<OpenColumn>>>; BAND];
 
 pub struct KeptRoutes {
     /// Apart, as small files have no other.
-    first: GroupRoutes,
-    later: Box<[OnceBox<GroupRoutes>]>,
+    first: Bands,
+    later: Box<[OnceBox<Bands>]>,
+}
+
+type Bands = Box<[OnceBox<Band>]>;
+
+fn no_bands(count: usize) -> Bands {
+    (0..count).map(|_| OnceBox::new()).collect()
 }
 
 /// Those in one row group.
-pub struct GroupRoutes(Box<[OnceBox<Band>]>);
+#[derive(Clone, Copy)]
+pub struct GroupRoutes<'a>(&'a [OnceBox<Band>]);
 
 impl KeptRoutes {
     pub fn new(columns: usize, groups: usize) -> Self {
         let later = (1..groups).map(|_| OnceBox::new()).collect();
-        Self { first: GroupRoutes::new(columns.div_ceil(BAND)), later }
+        Self { first: no_bands(columns.div_ceil(BAND)), later }
     }
 
     /// Those of a file that has one row group.
     #[inline(always)]
-    pub fn sole(&self) -> Option<&GroupRoutes> {
-        self.later.is_empty().then_some(&self.first)
+    pub fn sole(&self) -> Option<GroupRoutes<'_>> {
+        self.later.is_empty().then_some(GroupRoutes(&self.first))
     }
 
     #[inline(always)]
-    pub fn of_group(&self, group: usize) -> &GroupRoutes {
-        let Some(later) = group.checked_sub(1) else { return &self.first };
-        self.later[later].get_or_init(|| {
-            tally::add(size_of_val(&*self.first.0) as u64);
-            Box::new(GroupRoutes::new(self.first.0.len()))
-        })
+    pub fn of_group(&self, group: usize) -> GroupRoutes<'_> {
+        let Some(later) = group.checked_sub(1) else { return GroupRoutes(&self.first) };
+        GroupRoutes(self.later[later].get_or_init(|| {
+            tally::add(size_of_val(&*self.first) as u64);
+            Box::new(no_bands(self.first.len()))
+        }))
     }
 }
 
-impl GroupRoutes {
-    fn new(bands: usize) -> Self {
-        Self((0..bands).map(|_| OnceBox::new()).collect())
-    }
-
+impl<'a> GroupRoutes<'a> {
     #[inline(always)]
-    pub fn get(&self, column: usize) -> Option<&Routes<'_>> {
+    pub fn get(self, column: usize) -> Option<&'a Routes<'a>> {
         self.0[column / BAND].get()?[column % BAND].get().map(Yoke::get)
     }
 
     /// Starts loading the way to any routes.
-    pub fn prefetch_bands(&self) {
-        prefetch(&self.0, 0);
+    pub fn prefetch_bands(self) {
+        prefetch(self.0, 0);
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, column: usize) {
+    pub fn prefetch(self, column: usize) {
         self.0[column / BAND].get().inspect(|band| prefetch_all(&band[column % BAND..][..1]));
     }
 
     /// Keeps the routes to a column in the group's `rows`, if it has them by now.
     pub fn learn(
-        &self,
+        self,
         source: &Source,
         (column, open): (usize, &Arc<OpenColumn>),
         rows: Range<u64>,

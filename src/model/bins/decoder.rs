@@ -88,9 +88,13 @@ impl BinDecoder {
         prefetch_table(&self.entries);
     }
 
+    /// For a lookup that skips to its letter. That reads one entry, which pays only for a few lines.
     #[inline(always)]
     pub fn prefetch_skips(&self) {
         prefetch_table(&self.skips);
+        if self.entries.len() <= 128 {
+            prefetch_all(&self.entries);
+        }
     }
 
     /// The tables by value, so that a loop keeps them in registers.

@@ -330,7 +330,7 @@ impl Decode for TupleDecoder {
     #[inline(always)]
     fn prefetch(&self, for_sums: bool) {
         self.tuples.prefetch(for_sums);
-        cpu::prefetch(&self.alphabet, 0);
+        cpu::prefetch_all(&self.alphabet[..self.alphabet.len().min(16)]);
         cpu::prefetch_all(&self.byte_sums);
     }
 

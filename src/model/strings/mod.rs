@@ -150,6 +150,21 @@ impl StringPage {
         }
     }
 
+    /// Starts loading the tokens of the value at `at`, whose block lies at `span`.
+    pub fn prefetch_tokens(
+        &self,
+        source: &Source,
+        table: &tokens::FlatTable,
+        span: Range<u64>,
+        at: usize,
+    ) {
+        if let StringModel::Tokens(decoder) = &self.model
+            && let Ok(span) = self.page.payload(source, span)
+        {
+            decoder.prefetch_slots(&self.page, table, &span, at);
+        }
+    }
+
     /// Appends the value at `at`, whose block lies at `span`. `out` may not grow past `limit`.
     #[inline(always)]
     pub fn read_at(

@@ -13,6 +13,7 @@ mod table;
 mod write;
 
 pub use parent::{Kin, Parent, ParentChunk, ParentStream};
+pub use spelled::Table;
 pub use strings::Found;
 pub use table::Members;
 pub use write::{Dependence, Draft};
@@ -26,7 +27,6 @@ use crate::limits::MAX_TABLE_LEN;
 use crate::model::numbers::NumberPage;
 use crate::model::relations::{Link, Relation};
 use crate::source::Source;
-use spelled::Table;
 
 pub struct Dependent {
     pub relation: Relation,
@@ -98,12 +98,8 @@ impl Dependent {
     /// Starts loading what it points to.
     pub(super) fn prefetch(&self) {
         self.residuals.prefetch_pages();
-        self.prefetch_table();
-        prefetch_all(std::slice::from_ref(&*self.parent.of));
-    }
-
-    pub(super) fn prefetch_table(&self) {
         self.table.prefetch();
+        prefetch_all(std::slice::from_ref(&*self.parent.of));
     }
 
     /// Whether a row needs its parent's lead. Equal strings go to the parent only if they must.

@@ -160,10 +160,15 @@ impl ParentChunk {
         self.with_leads(source, |_, leads| leads.get(source, at))
     }
 
+    /// Whether its leads are known to be its values.
+    pub fn is_plain(&self) -> bool {
+        self.is_plain.load(Relaxed)
+    }
+
     /// The number that one of its leads stands for.
     #[inline(always)]
     pub fn number(&self, source: &Source, lead: Option<i64>) -> Checked<Option<i64>> {
-        if self.is_plain.load(Relaxed) {
+        if self.is_plain() {
             return Ok(lead);
         }
         self.with(source, self.numbers(), |chunk| {

@@ -1,13 +1,17 @@
 //! The table of a map or a choice, spelled out in as few bytes as hold it, since rows come to it in
 //! any order.
 
-use crate::bits::cpu::accelerated;
+use super::bad_place;
+use crate::bits::cpu::{accelerated, prefetch};
+use crate::error::Checked;
 use crate::model::bins::min_max;
 use crate::model::numbers::{Numbers, unused_number};
 use crate::model::relations::Slots;
 use crate::tally;
 
 pub struct Table {
+    slots: Slots,
+    slot_count: u32,
     /// Empty in a map.
     starts: Box<[u32]>,
     /// Less `base`.
@@ -24,7 +28,8 @@ enum Offsets {
 }
 
 impl Table {
-    pub fn new(starts: Box<[u32]>, mut members: Numbers) -> Self {
+    pub fn new(slots: Slots, starts: Box<[u32]>, mut members: Numbers) -> Self {
+        let slot_count = if starts.is_empty() { members.len() } else { starts.len() } as u32;
         let all = members.slice(0..members.len());
         let null = all.nulls.map(|_| unused_number(&all.valid()));
         for (member, _) in members.values.iter_mut().zip(&members.nulls).filter(|it| *it.1) {
@@ -38,24 +43,50 @@ impl Table {
             _ => (Offsets::Longs(offsets().collect()), 8),
         };
         tally::add((4 * starts.len() + bytes * offsets().len()) as u64);
-        Self { starts, members, base, null }
+        Self { slots, slot_count, starts, members, base, null }
     }
 
-    /// `None` if the residual names no member.
     #[inline(always)]
-    pub fn get(&self, slot: u32, residual: i64) -> Option<Option<i64>> {
-        let start = self.starts.get(slot as usize).copied().unwrap_or(slot);
-        let place = usize::try_from(residual.wrapping_add(start.into())).ok()?;
-        let member = self.base.wrapping_add(match &self.members {
-            Offsets::Bytes(members) => (*members.get(place)?).into(),
-            Offsets::Shorts(members) => (*members.get(place)?).into(),
-            Offsets::Longs(members) => *members.get(place)?,
-        });
-        Some((Some(member) != self.null).then_some(member))
+    pub fn slot_of(&self, lead: Option<i64>) -> u32 {
+        self.slots.of(lead, self.slot_count)
     }
 
-    /// [`Self::get`] for each row, whose lead lies in one of these `slots`. A map has no residuals.
-    pub fn get_all(&self, slots: Slots, leads: &Numbers, mut values: Vec<i64>) -> Option<Numbers> {
+    #[inline(always)]
+    pub fn prefetch_slot(&self, slot: u32) {
+        prefetch(&self.starts, slot as usize);
+    }
+
+    /// The place of the member that a residual names in a slot.
+    #[inline(always)]
+    pub fn place_of(&self, slot: u32, residual: Option<i64>) -> Checked<usize> {
+        let start = self.starts.get(slot as usize).copied().unwrap_or(slot);
+        let place = residual.map(|residual| residual.wrapping_add(start.into()));
+        place.and_then(|place| place.try_into().ok()).ok_or_else(bad_place)
+    }
+
+    #[inline(always)]
+    pub fn prefetch_member(&self, place: usize) {
+        match &self.members {
+            Offsets::Bytes(members) => prefetch(members, place),
+            Offsets::Shorts(members) => prefetch(members, place),
+            Offsets::Longs(members) => prefetch(members, place),
+        }
+    }
+
+    #[inline(always)]
+    pub fn member(&self, place: usize) -> Checked<Option<i64>> {
+        let offset = match &self.members {
+            Offsets::Bytes(members) => members.get(place).map(|&it| it.into()),
+            Offsets::Shorts(members) => members.get(place).map(|&it| it.into()),
+            Offsets::Longs(members) => members.get(place).copied(),
+        };
+        let member = self.base.wrapping_add(offset.ok_or_else(bad_place)?);
+        Ok((Some(member) != self.null).then_some(member))
+    }
+
+    /// The member of each row. A map has no residuals.
+    pub fn get_all(&self, leads: &Numbers, mut values: Vec<i64>) -> Option<Numbers> {
+        let slots = self.slots;
         match &self.members {
             Offsets::Bytes(members) => self.gather(members, slots, leads, &mut values),
             Offsets::Shorts(members) => self.gather(members, slots, leads, &mut values),
@@ -163,10 +194,12 @@ mod tests {
                 for starts in [vec![], vec![5, 4, 3, 2, 1, 0]] {
                     let (slots, residual) = (Slots { base, shift }, i64::from(!starts.is_empty()));
                     let residuals = vec![residual; leads.len() * residual as usize];
-                    let table = Table::new(starts.into(), plain((10..16 + residual).collect()));
-                    let each = (0..leads.len()).map(|row| slots.of(leads.get(row), 6));
-                    let expected = each.map(|slot| table.get(slot, residual).unwrap().unwrap());
-                    let found = table.get_all(slots, &leads, residuals).unwrap();
+                    let table =
+                        Table::new(slots, starts.into(), plain((10..16 + residual).collect()));
+                    let each = (0..leads.len()).map(|row| table.slot_of(leads.get(row)));
+                    let places = each.map(|slot| table.place_of(slot, Some(residual)).unwrap());
+                    let expected = places.map(|place| table.member(place).unwrap().unwrap());
+                    let found = table.get_all(&leads, residuals).unwrap();
                     assert_eq!(found.values, Vec::from_iter(expected), "{slots:?}");
                 }
             }

@@ -126,7 +126,7 @@ impl Dependent {
         values: &[Range<u64>],
     ) -> Option<Vec<Range<u64>>> {
         table.extend(self.starts.iter().map(Sequence::bytes));
-        if self.is_spelled() {
+        if self.spelled().is_some() {
             table.clear();
         }
         let lookups = values.iter().map(|range| range.end - range.start).sum();

@@ -9,7 +9,7 @@ use super::{Clues, Dependent, Table, bad_place, place_among};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::bins::min_max;
 use crate::model::numbers::{NumberPage, Numbers};
-use crate::model::relations::Slots;
+use crate::model::relations::{Relation, Slots};
 use crate::source::Source;
 use crate::stream::{Context, Part, Sequence};
 
@@ -53,8 +53,8 @@ impl Dependent {
         self.table.pays(lookups, self.lookups_to_spell(members))
     }
 
-    pub(super) fn is_spelled(&self) -> bool {
-        self.table.get().is_some()
+    pub fn spelled(&self) -> Option<&Table> {
+        self.table.get()
     }
 
     #[inline(always)]
@@ -77,7 +77,10 @@ impl Dependent {
         members: &impl Members,
         lookups: u64,
     ) -> Checked<Option<&Table>> {
-        let spell = || Ok(Table::new(self.starts(source, members)?, members.all(source)?));
+        let (Relation::Map(slots) | Relation::Choice(slots)) = self.relation else {
+            return Ok(None);
+        };
+        let spell = || Ok(Table::new(slots, self.starts(source, members)?, members.all(source)?));
         let table = self.table.count(lookups, self.lookups_to_spell(members), spell);
         table.map_err(Fault::without_rows)
     }
@@ -137,12 +140,11 @@ impl Dependent {
         members: &impl Members,
         Clues { residual, lead }: Clues,
     ) -> Checked<Option<i64>> {
-        let residual = residual.ok_or_else(bad_place)?;
-        let slot = slots.of(lead, self.slot_count(members));
-        match self.table(source, members, 1)? {
-            Some(table) => table.get(slot, residual).ok_or_else(bad_place),
-            None => self.look_up(source, members, slot, residual),
+        if let Some(table) = self.table(source, members, 1)? {
+            return table.member(table.place_of(table.slot_of(lead), residual)?);
         }
+        let slot = slots.of(lead, self.slot_count(members));
+        self.look_up(source, members, slot, residual.ok_or_else(bad_place)?)
     }
 
     /// The parent's lead in each row of `part`, and the row's residual unless this is a map.
@@ -175,7 +177,7 @@ impl Dependent {
     ) -> Checked<Numbers> {
         let (leads, residuals) = self.read_clues(source, context, part)?;
         if let Some(table) = self.table(source, members, context.expected(leads.len()))? {
-            return table.get_all(slots, &leads, residuals).ok_or_else(bad_place);
+            return table.get_all(&leads, residuals).ok_or_else(bad_place);
         }
         let (slots, mut found) =
             (slots.of_all(&leads, self.slot_count(members)), Numbers::default());

@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 pub use route::Route;
 
-use super::dependent::{Clues, Dependent, Found};
+use super::dependent::{Clues, Dependent, Found, Table};
 use super::dictionary::bad_rank;
 use super::strings::append_kept;
 use super::{Chunk, NumberChunk, OpenPage, Sequence, Stream, StringChunk};
@@ -72,10 +72,20 @@ enum Step<'a> {
     KeptNumberRank(&'a [i64], u32),
     KeptStringRank(&'a Strings, u32),
     StringRank(&'a StringChunk, u32),
-    /// The residual and the parent's lead, where it has them.
-    DependentNumber(&'a NumberChunk, [Option<u32>; 2]),
-    DependentString(&'a StringChunk, [Option<u32>; 2]),
+    /// It ends in the sum of a residual and its parent's value.
+    Sum([u32; 2]),
+    /// The steps through a table, from a residual and its parent's lead.
+    Lead(Choice<'a>, [u32; 2]),
+    Slot(Choice<'a>, u32, u32),
+    Member(Choice<'a>, usize),
+    /// With the residual and the parent's lead.
+    DependentNumber(&'a NumberChunk, [u32; 2]),
+    DependentString(&'a StringChunk, [u32; 2]),
 }
+
+/// The table of a map or a choice, and the dictionary whose ranks it holds if those are of strings.
+#[derive(Clone, Copy)]
+struct Choice<'a>(&'a Table, Option<&'a Strings>);
 
 impl<'a> Step<'a> {
     #[inline(always)]
@@ -271,16 +281,16 @@ impl<'a> Lookups<'a> {
         source: &'a Source,
         dependent: &'a Dependent,
         at: u64,
-    ) -> Checked<[Option<u32>; 2]> {
-        let mut clues = [None; 2];
-        if dependent.residuals.len > 0 {
-            clues[0] = Some(self.number(source, &dependent.residuals, at)?);
+    ) -> Checked<[u32; 2]> {
+        let residual = match dependent.residuals.len {
+            0 => self.known(Some(0)),
+            _ => self.number(source, &dependent.residuals, at)?,
+        };
+        if !dependent.needs_lead() {
+            return Ok([residual, self.known(None)]);
         }
-        if dependent.needs_lead() {
-            let leads = dependent.parent.with_leads(source, |_, leads| Ok(leads))?;
-            clues[1] = Some(self.number(source, leads, at)?);
-        }
-        Ok(clues)
+        let leads = dependent.parent.with_leads(source, |_, leads| Ok(leads))?;
+        Ok([residual, self.number(source, leads, at)?])
     }
 
     #[inline(always)]
@@ -314,7 +324,10 @@ impl<'a> Lookups<'a> {
                         (self.steps[waiting.lookup], self.waiting[still]) = (step, waiting);
                         still += usize::from(matches!(
                             step,
-                            Step::NumberEntry(_) | Step::StringRank(..)
+                            Step::NumberEntry(_)
+                                | Step::StringRank(..)
+                                | Step::Slot(..)
+                                | Step::Member(..)
                         ));
                     }
                     self.waiting.truncate(still);
@@ -369,13 +382,25 @@ impl<'a> Lookups<'a> {
     #[inline(always)]
     fn next_step(&mut self, Waiting { lookup, source, at }: Waiting<'a>) -> Checked<Step<'a>> {
         let found = |number: u32| self.found[number as usize];
-        let clues = |[residual, lead]: [Option<u32>; 2]| Clues {
-            residual: residual.map_or(Some(0), found),
-            lead: lead.and_then(found),
-        };
+        let clues =
+            |[residual, lead]: [u32; 2]| Clues { residual: found(residual), lead: found(lead) };
         let (chunk, rank) = match self.steps[lookup] {
             Step::KeptNumberRank(entries, rank) => return Step::kept_number(entries, found(rank)),
             Step::KeptStringRank(entries, rank) => return Step::kept_string(entries, found(rank)),
+            Step::Lead(choice, [residual, lead]) => {
+                let slot = choice.0.slot_of(found(lead));
+                choice.0.prefetch_slot(slot);
+                return Ok(Step::Slot(choice, slot, residual));
+            }
+            Step::Slot(choice, slot, residual) => {
+                let place = choice.0.place_of(slot, found(residual))?;
+                choice.0.prefetch_member(place);
+                return Ok(Step::Member(choice, place));
+            }
+            Step::Member(Choice(table, entries), place) => {
+                let member = table.member(place)?;
+                return entries.map_or(Ok(Step::Known(member)), |it| Step::kept_string(it, member));
+            }
             Step::NumberRank(chunk, rank) => {
                 return match (found(rank), chunk.kept_entries(source, 1)?) {
                     (rank, Some(entries)) => Step::kept_number(entries, rank),
@@ -420,6 +445,18 @@ impl<'a> Lookups<'a> {
         }
     }
 
+    /// Starts loading the tokens of the strings that settled lookups have found.
+    pub fn prefetch_tokens(&self) {
+        for step in &self.steps {
+            if let Step::String(chunk, string, _) = *step {
+                let Place { source, page, at, ref span } = self.strings[string as usize];
+                chunk
+                    .flat_tokens()
+                    .inspect(|flat| page.prefetch_tokens(source, flat, span.clone(), at));
+            }
+        }
+    }
+
     /// The number that a lookup has found, once it is settled.
     #[inline(always)]
     pub fn found(&self, lookup: usize) -> Option<i64> {
@@ -427,6 +464,10 @@ impl<'a> Lookups<'a> {
             Step::Known(number) => number,
             Step::KeptNumber(&number) => Some(number),
             Step::Number(number) => self.found[number as usize],
+            Step::Sum(terms) => {
+                let [residual, parent] = terms.map(|term| self.found[term as usize]);
+                residual.map(|residual| residual.wrapping_add(parent.unwrap_or(0)))
+            }
             _ => unreachable!("it is a settled lookup of a number"),
         }
     }

@@ -7,10 +7,11 @@ use std::ops::Range;
 
 use yoke::Yokeable;
 
-use super::{Lookups, Place, Step};
+use super::{Choice, Lookups, Place, Step};
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::error::Checked;
 use crate::model::numbers::{Fields, NumberPage};
+use crate::model::relations::Relation;
 use crate::model::strings::{StringPage, Strings};
 use crate::source::Source;
 use crate::stream::dependent::Dependent;
@@ -26,9 +27,11 @@ enum Goal<'a> {
     StringRank(&'a Strings, Way<'a>),
     /// With its page if it has only one, and the way to its presence.
     String(&'a StringChunk, Option<&'a StringPage>, Option<Way<'a>>),
-    /// With the ways to the residual and the parent's lead.
-    DependentNumber(&'a NumberChunk, &'a Dependent, [Option<Way<'a>>; 2]),
-    DependentString(&'a StringChunk, &'a Dependent, [Option<Way<'a>>; 2]),
+    /// These have the ways to the residual and the parent's lead.
+    Sum([Way<'a>; 2]),
+    Choice(Choice<'a>, [Way<'a>; 2]),
+    DependentNumber(&'a NumberChunk, &'a Dependent, [Way<'a>; 2]),
+    DependentString(&'a StringChunk, &'a Dependent, [Way<'a>; 2]),
 }
 
 /// Where the numbers of a sequence lie.
@@ -63,14 +66,14 @@ impl<'a> Way<'a> {
         }
     }
 
-    fn to_clues(source: &Source, dependent: &'a Dependent, rows: u64) -> Option<[Option<Self>; 2]> {
-        let mut clues = [None; 2];
+    fn to_clues(source: &Source, dependent: &'a Dependent, rows: u64) -> Option<[Self; 2]> {
+        let mut clues = [Self::Constant(Some(0)), Self::Constant(None)];
         if dependent.residuals.len > 0 {
-            clues[0] = Some(Self::to(&dependent.residuals, rows)?);
+            clues[0] = Self::to(&dependent.residuals, rows)?;
         }
         if dependent.needs_lead() {
             let leads = dependent.parent.with_leads(source, |_, leads| Ok(leads)).ok()?;
-            clues[1] = Some(Self::to(leads, rows)?);
+            clues[1] = Self::to(leads, rows)?;
         }
         Some(clues)
     }
@@ -99,7 +102,14 @@ impl<'a> Route<'a> {
         let (rows, chunk) = (rows.end - rows.start, chunk_of(stream, rows)?);
         Some(Self(match (chunk.dependent(), &chunk.ranks) {
             (Some(dependent), _) => {
-                Goal::DependentNumber(chunk, dependent, Way::to_clues(source, dependent, rows)?)
+                let clues = Way::to_clues(source, dependent, rows)?;
+                match dependent.relation {
+                    Relation::Map(_) | Relation::Choice(_) => {
+                        Goal::Choice(Choice(dependent.spelled()?, None), clues)
+                    }
+                    Relation::Difference(None) if dependent.parent.is_plain() => Goal::Sum(clues),
+                    _ => Goal::DependentNumber(chunk, dependent, clues),
+                }
             }
             (None, Some(ranks)) => Goal::NumberRank(chunk.entries.get()?, Way::to(ranks, rows)?),
             (None, None) => Goal::Number(Way::to(&chunk.values, rows)?),
@@ -115,7 +125,14 @@ impl<'a> Route<'a> {
         let (rows, chunk) = (rows.end - rows.start, chunk_of(stream, rows)?);
         Some(Self(match (chunk.dependent(), &chunk.ranks, &chunk.presence) {
             (Some(dependent), ..) => {
-                Goal::DependentString(chunk, dependent, Way::to_clues(source, dependent, rows)?)
+                let clues = Way::to_clues(source, dependent, rows)?;
+                match dependent.ranks_of(chunk) {
+                    Some(_) => Goal::Choice(
+                        Choice(dependent.spelled()?, Some(chunk.entries.get()?)),
+                        clues,
+                    ),
+                    None => Goal::DependentString(chunk, dependent, clues),
+                }
             }
             (None, Some(ranks), _) => Goal::StringRank(chunk.entries.get()?, Way::to(ranks, rows)?),
             (None, None, None) => Goal::String(chunk, sole_page(&chunk.values, rows)?, None),
@@ -144,15 +161,21 @@ impl<'a> Route<'a> {
                 page.inspect(|&page| prefetch_all(std::slice::from_ref(page)));
                 presence.iter().for_each(ask);
             }
+            Goal::Sum(terms) => terms.iter().for_each(ask),
+            Goal::Choice(Choice(table, entries), clues) => {
+                prefetch_all(std::slice::from_ref(*table));
+                entries.inspect(|&entries| prefetch_all(std::slice::from_ref(entries)));
+                clues.iter().for_each(ask);
+            }
             Goal::DependentNumber(chunk, dependent, clues) => {
                 prefetch(std::slice::from_ref(&chunk.dependent), 0);
                 prefetch_all(std::slice::from_ref(*dependent));
-                clues.iter().flatten().for_each(ask);
+                clues.iter().for_each(ask);
             }
             Goal::DependentString(chunk, dependent, clues) => {
                 prefetch_all(std::slice::from_ref(*chunk));
                 prefetch_all(std::slice::from_ref(*dependent));
-                clues.iter().flatten().for_each(ask);
+                clues.iter().for_each(ask);
             }
         }
     }
@@ -175,8 +198,11 @@ impl<'a> Lookups<'a> {
                 Step::KeptStringRank(entries, self.follow(source, way, at)?)
             }
             Goal::String(chunk, page, presence) => {
-                chunk.prefetch_tokens();
-                let presence = self.follow_any(source, presence, at)?;
+                chunk.prefetch_token_table();
+                let presence = match presence {
+                    Some(way) => Some(self.follow(source, way, at)?),
+                    None => None,
+                };
                 self.strings.push(match page {
                     Some(page) => Place::in_page(source, page, at as usize),
                     None => Place::new(source, &chunk.values, at)?,
@@ -184,16 +210,19 @@ impl<'a> Lookups<'a> {
                 self.steps.push(Step::String(chunk, self.strings.len() as u32 - 1, presence));
                 return Ok(());
             }
-            Goal::DependentNumber(chunk, dependent, [residual, lead]) => {
-                dependent.prefetch_table();
-                let residual = self.follow_any(source, residual, at)?;
-                Step::DependentNumber(chunk, [residual, self.follow_any(source, lead, at)?])
+            Goal::Sum(terms) => {
+                let terms = self.follow_both(source, terms, at)?;
+                self.steps.push(Step::Sum(terms));
+                return Ok(());
             }
-            Goal::DependentString(chunk, dependent, [residual, lead]) => {
-                chunk.entries.prefetch();
-                dependent.prefetch_table();
-                let residual = self.follow_any(source, residual, at)?;
-                Step::DependentString(chunk, [residual, self.follow_any(source, lead, at)?])
+            Goal::Choice(choice, clues) => {
+                Step::Lead(*choice, self.follow_both(source, clues, at)?)
+            }
+            Goal::DependentNumber(chunk, _, clues) => {
+                Step::DependentNumber(chunk, self.follow_both(source, clues, at)?)
+            }
+            Goal::DependentString(chunk, _, clues) => {
+                Step::DependentString(chunk, self.follow_both(source, clues, at)?)
             }
         };
         self.wait(step, source, at);
@@ -211,13 +240,12 @@ impl<'a> Lookups<'a> {
     }
 
     #[inline(always)]
-    fn follow_any(
+    fn follow_both(
         &mut self,
         source: &'a Source,
-        way: &Option<Way<'a>>,
+        ways: &[Way<'a>; 2],
         at: u64,
-    ) -> Checked<Option<u32>> {
-        let Some(way) = way else { return Ok(None) };
-        self.follow(source, way, at).map(Some)
+    ) -> Checked<[u32; 2]> {
+        Ok([self.follow(source, &ways[0], at)?, self.follow(source, &ways[1], at)?])
     }
 }

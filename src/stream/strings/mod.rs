@@ -23,6 +23,7 @@ use crate::bits::cpu::prefetch_all;
 use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_VALUE_BYTES;
 use crate::model::numbers::{NumberPage, Numbers};
+use crate::model::strings::tokens::FlatTable;
 use crate::model::strings::{StringPage, Strings, zstd};
 use crate::source::Source;
 use crate::source::stages::{Stages, boxed, together};
@@ -92,7 +93,7 @@ impl Chunk for StringChunk {
         self.slots().inspect(|slots| slots.prefetch_pages());
         self.values.prefetch_pages();
         self.entries.prefetch();
-        self.prefetch_tokens();
+        self.prefetch_token_table();
         self.dependent().inspect(|&it| prefetch_all(std::slice::from_ref(it)));
     }
 
@@ -157,7 +158,11 @@ impl StringChunk {
         together([own].into_iter().chain(presence)).await
     }
 
-    pub(super) fn prefetch_tokens(&self) {
+    pub(super) fn flat_tokens(&self) -> Option<&FlatTable> {
+        self.tokens.as_ref()?.flat.get()?.as_ref()
+    }
+
+    pub(super) fn prefetch_token_table(&self) {
         self.tokens.as_ref().inspect(|tokens| tokens.flat.prefetch());
     }
 

@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::bulk::{MOST_BLOCKS, Strip};
 use super::spell::Speller;
-use super::{Layout, MAX_FRONT_CODED_SHIFT, Table};
-use crate::bits::cpu::accelerated;
+use super::{FlatTable, Layout, MAX_FRONT_CODED_SHIFT, Table};
+use crate::bits::cpu::{accelerated, prefetch};
 use crate::bits::{ByteReader, low_bits};
 use crate::error::{Checked, ensure};
 use crate::model::bins::{BinCode, BinDecoder, Letters};
@@ -208,6 +208,29 @@ impl TokenDecoder {
         Block { bytes, letters, layout, start: bits.start, position, end: bits.end }
     }
 
+    /// The block of the value at `at`, and its place there.
+    #[inline(always)]
+    fn block_of<'a>(&'a self, page: &Page, span: &'a Span, at: usize) -> (Block<'a>, usize) {
+        let values = page.block_len(at >> page.block_shift);
+        let place = low_bits(at as u64, page.block_shift) as usize;
+        (self.block(&span.bytes, span.start..span.end, values), place)
+    }
+
+    /// Starts loading the slots of the value at `at`, whose block is `span`. Damage is left to [`Self::get`].
+    pub fn prefetch_slots(&self, page: &Page, table: &FlatTable, span: &Span, at: usize) {
+        accelerated(
+            #[inline(always)]
+            || {
+                let (mut block, place) = self.block_of(page, span, at);
+                let mut closes = block.skip_values(place).is_err();
+                while !closes && let Ok(token) = block.next() {
+                    prefetch(table.slots(), token.0);
+                    closes = token.1;
+                }
+            },
+        )
+    }
+
     /// Appends the value at `at`, whose block is `span`.
     pub fn get(
         &self,
@@ -221,10 +244,8 @@ impl TokenDecoder {
         accelerated(
             #[inline(always)]
             || {
-                let values = page.block_len(at >> page.block_shift);
-                let place = low_bits(at as u64, page.block_shift) as usize;
-                self.block(&span.bytes, span.start..span.end, values)
-                    .append_value(place, table, out, limit)
+                let (mut block, place) = self.block_of(page, span, at);
+                block.append_value(place, table, out, limit)
             },
         )
     }
