@@ -164,13 +164,16 @@ impl BinDecoder {
             let teams;
             (teams, positions) = positions.split_at_mut(suited);
             match lowers.len().checked_sub(1) {
-                None => teams::decode(code, teams, len, out, move |entry, word| {
-                    make(base.wrapping_add(entry.above_base(word).into()))
-                }),
-                Some(last) => teams::decode(code, teams, len, out, move |entry, word| {
-                    let lower = lowers[entry.wide_parts().0.min(last)];
-                    make(lower.wrapping_add(entry.short_offset(word).into()))
-                }),
+                None => {
+                    let make = move |_, above: u32| make(base.wrapping_add(above.into()));
+                    teams::decode(code, teams, len, out, (Entry::above_base, make));
+                }
+                Some(last) => {
+                    let make = move |entry: Entry, offset: u32| {
+                        make(lowers[entry.wide_parts().0.min(last)].wrapping_add(offset.into()))
+                    };
+                    teams::decode(code, teams, len, out, (Entry::short_offset, make));
+                }
             }
         }
         let start = out.len();
@@ -240,6 +243,12 @@ impl<'a> Letters<'a> {
     #[inline(always)]
     pub fn narrow(self) -> Option<Narrow<'a>> {
         self.lowers.is_empty().then_some(self.narrow)
+    }
+
+    /// Enough to find the lengths of letters, whatever the code.
+    #[inline(always)]
+    pub fn for_lengths(self) -> Option<Narrow<'a>> {
+        (self.narrow.letters_a_peek > 0).then_some(self.narrow)
     }
 
     /// The number at `position`, which moves past it.

@@ -208,6 +208,18 @@ impl Notes {
         (group.entries[at % GROUP], group.words[at % GROUP]) = (entry, word as u32);
     }
 
+    /// Replaces the bits of the first `count` letters by what `number` makes of them. In one pass with a
+    /// widening, the compiler would take only four at a time.
+    #[inline(always)]
+    pub fn resolve(&mut self, count: usize, number: impl Fn(Entry, u32) -> u32) {
+        for group in &mut self.0[..count.div_ceil(GROUP)] {
+            compiler_fence(SeqCst);
+            for at in 0..GROUP {
+                group.words[at] = number(group.entries[at], group.words[at]);
+            }
+        }
+    }
+
     /// Shows `put` what `make` makes of so many letters from place `first` on, in whole groups.
     #[inline(always)]
     pub fn for_each_group<T: Copy + Default>(

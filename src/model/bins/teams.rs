@@ -17,15 +17,15 @@ pub fn suited(code: Narrow, blocks: usize, len: usize) -> usize {
     }
 }
 
-/// Appends a block of `len` letters from each position, and moves that past it. `make` is given each
-/// letter's entry and bits.
+/// Appends a block of `len` letters from each position, and moves that past it. `number` is given each
+/// letter's entry and bits, and `make` the entry and that number.
 #[inline(never)]
 pub fn decode<T: Copy + Default>(
     code: Narrow,
     positions: &mut [usize],
     len: usize,
     out: &mut Vec<T>,
-    make: impl Fn(Entry, u32) -> T + Copy,
+    (number, make): (impl Fn(Entry, u32) -> u32 + Copy, impl Fn(Entry, u32) -> T + Copy),
 ) {
     let read = match len {
         4 => Team::read::<2, 4>,
@@ -37,7 +37,7 @@ pub fn decode<T: Copy + Default>(
     Notes::lend(|notes| {
         accelerated(
             #[inline(always)]
-            move || in_rounds((Team::new([code; 2]), notes), read, positions, len, out, make),
+            move || in_rounds((Team::new([code; 2]), notes), read, positions, len, out, (number, make)),
         )
     });
 }
@@ -59,7 +59,7 @@ fn in_rounds<'a, T: Copy + Default>(
     positions: &mut [usize],
     len: usize,
     out: &mut Vec<T>,
-    make: impl Fn(Entry, u32) -> T + Copy,
+    (number, make): (impl Fn(Entry, u32) -> u32 + Copy, impl Fn(Entry, u32) -> T + Copy),
 ) {
     for positions in positions.chunks_mut(LANES) {
         // Lanes without a block of their own read along with the first.
@@ -70,6 +70,7 @@ fn in_rounds<'a, T: Copy + Default>(
         };
         if len <= ROUND {
             read(&mut team, notes);
+            notes.resolve(lanes * len, number);
             let mut tail = Tail::new(out, (lanes * len).next_multiple_of(GROUP));
             notes.for_each_group([0, lanes * len], make, |group| tail.put(group));
             drop(tail);
@@ -78,6 +79,7 @@ fn in_rounds<'a, T: Copy + Default>(
             out.resize(start + lanes * len, T::default());
             for done in (0..len).step_by(ROUND) {
                 read(&mut team, notes);
+                notes.resolve(lanes * ROUND, number);
                 for lane in 0..lanes {
                     let mut places = out[start + lane * len + done..].as_chunks_mut().0.iter_mut();
                     notes.for_each_group([lane * ROUND, ROUND], make, |group| {

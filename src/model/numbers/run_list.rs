@@ -71,41 +71,37 @@ impl RunList {
         );
     }
 
-    /// The same, where the letters of all those blocks have been read. The codes have these `bases`.
+    /// The same, where the letters of all those blocks have been read. Those of a wide code of values give
+    /// only their lengths, but each can then be read again without waiting for the one before.
     pub fn add_letters(
         &mut self,
         positions: &mut [usize],
         len: usize,
-        bases: [i64; 2],
+        (code, least_length): (Letters, i64),
         runs: &[[Letter; 2]],
     ) {
         accelerated(
             #[inline(always)]
             move || {
-                let number =
-                    |run: &[Letter; 2], at: usize| bases[at].wrapping_add(run[at].number().into());
-                let first = self.lengths.len();
-                Tail::new(&mut self.values.values, runs.len())
-                    .put_all(runs.iter().map(|run| number(run, 0)));
+                let number = |base: i64, letter: Letter| base.wrapping_add(letter.number().into());
                 // No block has room for the length that stands for a wrong one.
-                let length =
-                    |run| (number(run, 1).wrapping_sub(1) as u64).min(len as u64) as u32 + 1;
+                let length = |run: &[Letter; 2]| {
+                    (number(least_length, run[1]).wrapping_sub(1) as u64).min(len as u64) as u32 + 1
+                };
+                let first = self.lengths.len();
                 Tail::new(&mut self.lengths, runs.len()).put_all(runs.iter().map(length));
-                let mut runs = runs.iter().zip(&self.lengths[first..]);
-                for position in positions {
-                    let (mut left, mut bit) = (len as isize, *position);
-                    while left > 0
-                        && let Some((run, &length)) = runs.next()
-                    {
-                        (left, bit) = (left - length as isize, bit + run[0].bits() + run[1].bits());
+                let mut values = Tail::new(&mut self.values.values, runs.len());
+                let (lengths, ends) = (&self.lengths[first..], &mut self.block_ends);
+                match code.narrow() {
+                    Some(code) => {
+                        values.put_all(runs.iter().map(|run| number(code.base, run[0])));
+                        fill_blocks(positions, len, (first, runs, lengths), ends, |_| {});
                     }
-                    *position = bit;
-                    if left != 0 {
-                        Letters::lose(position);
-                    }
-                    self.block_ends.push(self.lengths.len() - runs.len());
-                    self.total += len;
+                    None => fill_blocks(positions, len, (first, runs, lengths), ends, #[inline(always)] |mut bit| {
+                        values.put(&[code.next(&mut bit)]);
+                    }),
                 }
+                self.total += len * positions.len();
             },
         );
     }
@@ -174,5 +170,32 @@ impl RunList {
                 }
             },
         );
+    }
+}
+
+/// Moves each position past the runs that make up `len` values, and notes the number of the run that
+/// follows, counting from `first`. `visit` is shown where each run starts.
+#[inline(always)]
+fn fill_blocks(
+    positions: &mut [usize],
+    len: usize,
+    (first, runs, lengths): (usize, &[[Letter; 2]], &[u32]),
+    ends: &mut Vec<usize>,
+    mut visit: impl FnMut(usize),
+) {
+    let mut runs = runs.iter().zip(lengths);
+    for position in positions {
+        let (mut left, mut bit) = (len as isize, *position);
+        while left > 0
+            && let Some((run, &length)) = runs.next()
+        {
+            visit(bit);
+            (left, bit) = (left - length as isize, bit + run[0].bits() + run[1].bits());
+        }
+        *position = bit;
+        if left != 0 {
+            Letters::lose(position);
+        }
+        ends.push(first + lengths.len() - runs.len());
     }
 }

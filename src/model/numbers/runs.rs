@@ -124,15 +124,12 @@ impl RunDecoder {
         let Codewords { bytes, positions, ends, len } = blocks;
         let (values, lengths) = (self.values.reader(bytes), self.lengths.reader(bytes));
         Stretches::lend(|stretches| {
-            let codes = values.narrow().zip(lengths.narrow()).map(<[_; 2]>::from);
+            let codes = values.for_lengths().zip(lengths.narrow()).map(<[_; 2]>::from);
             let read = codes.and_then(|it| Some((it, stretches.read(it, [positions, ends], 0)?)));
             match read {
-                Some((codes, letters)) => out.add_letters(
-                    positions,
-                    len,
-                    codes.map(|code| code.base),
-                    letters.as_chunks().0,
-                ),
+                Some((codes, letters)) => {
+                    out.add_letters(positions, len, (values, codes[1].base), letters.as_chunks().0)
+                }
                 None => out.read(positions, len, [values, lengths]),
             }
         });

@@ -33,8 +33,8 @@ impl FlatTable {
             #[inline(always)]
             move || {
                 let lens = sizes.iter().map(|size| size.len() as u32);
-                let longs = lens.map(|len| if len < SLOT_BYTES as u32 { 0 } else { len });
-                let bytes: u64 = longs.clone().map(u64::from).sum();
+                let longs = lens.clone().map(|len| if len < SLOT_BYTES as u32 { 0 } else { len });
+                let bytes: u64 = longs.map(u64::from).sum();
                 if bytes > MOST_BYTES {
                     return Ok(None);
                 }
@@ -42,7 +42,7 @@ impl FlatTable {
                 let mut table = Self {
                     symbols: vec![Slot::default(); sizes.len()],
                     long: Vec::with_capacity(bytes as usize + SHORT_COPY),
-                    longest: longs.fold(SLOT_BYTES as u32, u32::max) as usize,
+                    longest: lens.fold(SLOT_BYTES as u32, u32::max) as usize,
                 };
                 table.spell(&pairs);
                 Ok(Some(table))

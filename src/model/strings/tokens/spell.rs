@@ -44,8 +44,11 @@ impl Speller {
     ) -> Option<()> {
         let (start, before) = (out.bytes.len(), out.len());
         let room = limit.checked_sub(start)?;
-        self.text.resize(FRONT, 0);
-        let text = if self.prefixes.is_empty() { &mut out.bytes } else { &mut self.text };
+        let mut text = &mut out.bytes;
+        if !self.prefixes.is_empty() {
+            text = &mut self.text;
+            text.resize(FRONT, 0);
+        }
         let is_spelled = copy(table, tokens, text, &mut self.ends, room).is_some()
             && self.ends.bits.len() == values
             && blocks.all(|(values, bits)| self.ends.bits[values - 1] as usize == bits)
