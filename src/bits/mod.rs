@@ -3,11 +3,13 @@
 mod bytes;
 pub mod cpu;
 pub mod large;
+mod numbering;
 mod packed;
 pub mod slot;
 mod tail;
 
 pub use bytes::{ByteReader, PutBytes, has_checksum, strip_checksum};
+pub use numbering::Numbering;
 pub use packed::{
     BitReader, BitWriter, PEEK_BITS, SHORT_BITS, low_bits, peek, read_bits, width_of,
 };

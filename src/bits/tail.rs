@@ -97,7 +97,7 @@ impl<'a, T: Copy> Tail<'a, T> {
         }
     }
 
-    /// [`Self::put_groups`], for arrays that lie in a table.
+    /// [`Self::put_groups`], for arrays that lie in a table. Picking them by value is many times slower.
     #[inline(always)]
     pub fn put_copies<'t, const N: usize, const M: usize>(
         &mut self,

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use foldhash::HashSetExt;
 use foldhash::fast::{FixedState, RandomState};
-use foldhash::{HashMap, quality};
+use foldhash::quality;
 use rayon::prelude::*;
 
 use crate::bits::cpu::accelerated;
-use crate::bits::{BYTE_MASKS, collect, first_word, large};
+use crate::bits::{BYTE_MASKS, Numbering, Tail, collect, first_word, large};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::numbers::Numbers;
 use crate::model::strings::Strings;
@@ -55,7 +55,10 @@ pub fn repeated_bytes(strings: &Strings) -> usize {
 
 /// [`rank_numbers`] for strings.
 pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(Strings, Numbers)> {
-    let spans = || (0..strings.len()).map(|at| strings.start(at)..strings.ends[at]);
+    let spans = || {
+        let mut start = 0;
+        strings.ends.iter().map(move |&end| std::mem::replace(&mut start, end)..end)
+    };
     // The first 15 bytes, and a length that breaks ties, as a number that is in the strings' order.
     let head = |span: Range<usize>| {
         let (word, len) = (first_word(&strings.bytes[span.start..]), span.len().min(HEAD_BYTES));
@@ -80,7 +83,10 @@ pub fn rank_strings(strings: &Strings, nulls: &[bool], most: usize) -> Option<(S
     }
     if longest < 8 {
         // Half a word is quicker to hash, and its table is smaller.
-        let half = |span: Range<usize>| (head(span.clone()) >> 64) as u64 | span.len() as u64;
+        let half = |span: Range<usize>| {
+            let word = first_word(&strings.bytes[span.start..]) as u64;
+            (word & BYTE_MASKS[span.len() % 8] as u64).swap_bytes() | span.len() as u64
+        };
         let (entries, ranks) = rank(spans().map(half), spans().map(half), nulls, most)?;
         let whole = |half: u64| (u128::from(half & !0xff) << 64 | u128::from(half as u8), &[][..]);
         return Some((spelled(entries.into_iter().map(whole)), ranks));
@@ -140,27 +146,29 @@ fn rank<T: Copy + Ord + Hash + Send>(
     nulls: &[bool],
     most: usize,
 ) -> Option<(Vec<T>, Numbers)> {
-    let mut seen: HashMap<T, u32> = HashMap::default();
+    let mut seen = Numbering::new(values.len());
     let mut ranks = large::with_capacity(values.len());
+    let mut numbers = Tail::new(&mut ranks, 0);
     for (at, value) in values.enumerate() {
-        let number = match seen.get(&value) {
-            Some(&number) => number,
-            None if nulls.get(at) == Some(&true) => 0,
-            None if seen.len() == most => return None,
-            None => {
-                if seen.len() == CACHED_ENTRIES && at < 8 * CACHED_ENTRIES {
+        let number = match seen.find(&value) {
+            Ok(number) => number,
+            Err(_) if nulls.get(at) == Some(&true) => 0,
+            Err(_) if seen.keys.len() == most => return None,
+            Err(vacancy) => {
+                let number = seen.add(value, vacancy);
+                if number as usize == CACHED_ENTRIES && at < 8 * CACHED_ENTRIES {
                     // Many times the estimate's error, so that the outcome does not depend on it.
                     let distinct = count_roughly(marks.clone());
                     (distinct <= most + most / 16).then_some(())?;
-                    seen.reserve(distinct.min(most).saturating_sub(seen.len()));
+                    seen.make_room(distinct.min(most));
                 }
-                seen.insert(value, seen.len() as u32);
-                seen.len() as u32 - 1
+                number
             }
         };
-        ranks.push(i64::from(number));
+        numbers.put(&[i64::from(number)]);
     }
-    let mut sorted: Vec<(T, u32)> = seen.into_iter().collect();
+    drop(numbers);
+    let mut sorted: Vec<(T, u32)> = seen.keys.into_iter().zip(0..).collect();
     sorted.par_sort_unstable();
     let mut rank_of = vec![0u32; sorted.len().max(1)];
     sorted.iter().zip(0..).for_each(|(&(_, number), rank)| rank_of[number as usize] = rank);

@@ -180,6 +180,24 @@ fn short_letters_of_numbers_that_lie_far_apart() {
 }
 
 #[test]
+fn runs_of_numbers_that_lie_far_apart() {
+    let mut rng = seeded(9);
+    for (spread, steps) in [(1 << 12, false), (1 << 12, true), (1 << 40, true)] {
+        let (mut value, mut sum) = (0i64, 0i64);
+        let next = |_| {
+            if rng.random_bool(0.02) {
+                value = (rng.random_range(0..5i64) << 30) + rng.random_range(0..spread);
+            }
+            sum = sum.wrapping_add(value);
+            (value % 16 > 0).then_some(if steps { sum } else { value })
+        };
+        let table = Table::of([("x", shared(Int64Array::from_iter((0..50_001).map(next))))]);
+        let coding = first_coding(&scanned(&table, PageSettings::default()));
+        assert_eq!((coding.model, coding.steps.contains(&"delta")), ("runs", steps));
+    }
+}
+
+#[test]
 fn long_values_have_a_block_each_and_tokens_of_every_length() {
     let mut rng = seeded(9);
     let mut letters = |len| String::from_iter((0..len).map(|_| rng.random_range('a'..='z')));

@@ -157,7 +157,7 @@ fn rows_spread_over_files_come_back_in_every_flat_type() {
 /// The first takes open the pages, and later ones go by the routes that those have found.
 fn check_thin_takes(rng: &mut StdRng, table: &Table, folder: &Path) {
     let dataset = Dataset::open(folder).unwrap();
-    for _ in 0..12 {
+    for _ in 0..24 {
         let rows: Vec<u64> = (0..70).map(|_| rng.random_range(0..table.rows)).collect();
         table.assert_holds(&dataset.take(&rows).unwrap(), &rows);
     }
@@ -166,14 +166,18 @@ fn check_thin_takes(rng: &mut StdRng, table: &Table, folder: &Path) {
 #[test]
 fn rows_spread_over_files_come_back_in_every_relation() {
     const ROWS: usize = 6000;
-    let (table, folder) = (trips(2 * ROWS), tempfile::tempdir().unwrap());
-    for file in 0..2 {
-        let batch = table.batches[0].slice(file * ROWS, ROWS);
-        let bytes = write(&table.schema, &[batch], WriteOptions::default());
-        assert!(relations(&open(&bytes).layout().unwrap()).len() >= 4);
-        std::fs::write(path_of(folder.path(), file as u64), bytes).unwrap();
+    let table = trips(4 * ROWS);
+    for groups in [1, 2] {
+        let (folder, rows) = (tempfile::tempdir().unwrap(), groups * ROWS);
+        for file in 0..4 / groups {
+            let batch = table.batches[0].slice(file * rows, rows);
+            let options = WriteOptions::default().with_row_group_rows(ROWS as u64);
+            let bytes = write(&table.schema, &[batch], options);
+            assert!(relations(&open(&bytes).layout().unwrap()).len() >= 4);
+            std::fs::write(path_of(folder.path(), file as u64), bytes).unwrap();
+        }
+        check_thin_takes(&mut seeded(3), &table, folder.path());
     }
-    check_thin_takes(&mut seeded(3), &table, folder.path());
 }
 
 #[test]

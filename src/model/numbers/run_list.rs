@@ -97,9 +97,16 @@ impl RunList {
                         values.put_all(runs.iter().map(|run| number(code.base, run[0])));
                         fill_blocks(positions, len, (first, runs, lengths), ends, |_| {});
                     }
-                    None => fill_blocks(positions, len, (first, runs, lengths), ends, #[inline(always)] |mut bit| {
-                        values.put(&[code.next(&mut bit)]);
-                    }),
+                    None => fill_blocks(
+                        positions,
+                        len,
+                        (first, runs, lengths),
+                        ends,
+                        #[inline(always)]
+                        |mut bit| {
+                            values.put(&[code.next(&mut bit)]);
+                        },
+                    ),
                 }
                 self.total += len * positions.len();
             },

@@ -183,6 +183,7 @@ impl Decode for RunDecoder {
     fn decode_blocks(&self, mut blocks: Codewords, out: &mut Vec<i64>) {
         RunList::lend(|runs| {
             self.list(blocks.again(), runs);
+            // The lengths of damaged runs may pass their room. The caller reports those.
             if blocks.check_ends().is_ok() {
                 runs.repeat(&runs.values.values, out);
             }

@@ -2,14 +2,16 @@
 //!
 //! This is what takes a value below one bit, and lets it profit from its neighbours.
 
+use std::cmp::Reverse;
+
 use super::plain::{INDEX_BITS, LETTER_NS, read_decoder, skip_letters};
 use super::walk::{self, Walk};
-use super::{Blocks, Coder, Codewords, Decode, Known, Recipe, Sample, delta};
+use super::{Blocks, Coder, Codewords, Decode, Known, Recipe, STRETCH, Sample, delta};
 use crate::bits::cpu::accelerated;
-use crate::bits::{ByteReader, PutBytes, Tail, collect, cpu, low_bits, peek};
+use crate::bits::{ByteReader, Numbering, PutBytes, Tail, collect, cpu, low_bits, peek};
 use crate::code::letter_bits;
 use crate::error::{Checked, ensure};
-use crate::model::bins::{BinCode, BinDecoder, Finder, Histogram};
+use crate::model::bins::{Bin, BinCode, BinDecoder, Histogram};
 use crate::model::tuning::{Estimate, Tuning};
 use crate::model::{id, sample_positions};
 use crate::spare::{self, Spare};
@@ -41,26 +43,42 @@ pub struct Digits {
 
 impl Digits {
     /// `None` if the alphabet is too large.
-    fn of(residuals: &[i64], bounds: (i64, i64)) -> Option<Self> {
-        let counts = Some(Histogram::within(residuals, bounds));
-        let counts = counts.filter(|it| it.entries.len() <= MAX_ALPHABET)?;
-        let mut order: Vec<usize> = (0..counts.entries.len()).collect();
-        order.sort_by_key(|&at| std::cmp::Reverse(counts.entries[at].1));
-        let alphabet = Vec::from_iter(order.iter().map(|&at| counts.entries[at].0));
-        let bits = digit_bits(alphabet.len());
-        let digits = if counts.span().width <= TABLE_BITS {
-            // Their lowest bits tell them apart.
-            let (mut digit_of, place) =
-                ([0; 1 << TABLE_BITS], |it: i64| it as usize % (1 << TABLE_BITS));
-            alphabet.iter().zip(0..=u8::MAX).for_each(|(&it, digit)| digit_of[place(it)] = digit);
-            packed(residuals, bits, |residual| digit_of[place(residual)])
-        } else {
-            let mut digit_of = [0; MAX_ALPHABET];
-            order.iter().zip(0..=u8::MAX).for_each(|(&at, digit)| digit_of[at] = digit);
-            let rising = counts.entries.iter().map(|entry| entry.0).collect();
-            let finder = Finder::new(rising, counts.greatest(), residuals.len());
-            packed(residuals, bits, |residual| digit_of[finder.find(residual) % MAX_ALPHABET])
-        };
+    fn of(residuals: &[i64], bounds @ (least, greatest): (i64, i64)) -> Option<Self> {
+        if Bin::spanning(least, greatest).width > TABLE_BITS {
+            return Self::of_wide(residuals);
+        }
+        let alphabet = commonest_first(Histogram::within(residuals, bounds).entries)?;
+        // Their lowest bits tell them apart.
+        let (mut digit_of, place) =
+            ([0; 1 << TABLE_BITS], |it: i64| it as usize % (1 << TABLE_BITS));
+        alphabet.iter().zip(0..=u8::MAX).for_each(|(&it, digit)| digit_of[place(it)] = digit);
+        let digits = packed(residuals, alphabet.len(), |residual| digit_of[place(residual)]);
+        Some(Self { alphabet, digits, len: residuals.len() })
+    }
+
+    fn of_wide(residuals: &[i64]) -> Option<Self> {
+        let (mut seen, mut counts) = (Numbering::new(residuals.len()), [0; MAX_ALPHABET]);
+        let mut numbers = Vec::with_capacity(residuals.len());
+        let mut tail = Tail::new(&mut numbers, 0);
+        for some in residuals.chunks(STRETCH) {
+            let mut count = |residual: i64, times: usize| {
+                let number = seen.find(&residual).unwrap_or_else(|it| seen.add(residual, it));
+                *counts.get_mut(number as usize)? += times as u64;
+                Some(number as u8)
+            };
+            if *some == [some[0]; STRETCH] {
+                tail.put(&[count(some[0], STRETCH)?; STRETCH]);
+            } else {
+                some.iter().try_for_each(|&it| count(it, 1).map(|number| tail.put(&[number])))?;
+            }
+        }
+        drop(tail);
+        let alphabet = commonest_first(seen.keys.iter().copied().zip(counts).collect())?;
+        let mut digit_of = [0; MAX_ALPHABET];
+        for (residual, digit) in alphabet.iter().zip(0..=u8::MAX) {
+            digit_of[seen.find(residual).ok()? as usize] = digit;
+        }
+        let digits = packed(&numbers, alphabet.len(), |number| digit_of[usize::from(number)]);
         Some(Self { alphabet, digits, len: residuals.len() })
     }
 
@@ -71,19 +89,38 @@ impl Digits {
     }
 }
 
-/// The `digit` of each residual in so many bits, and then zeros.
+/// The residuals that have these counts, unless they are too many for an alphabet.
+fn commonest_first(mut counts: Vec<(i64, u64)>) -> Option<Vec<i64>> {
+    (counts.len() <= MAX_ALPHABET).then_some(())?;
+    counts.sort_unstable_by_key(|&(residual, count)| (Reverse(count), residual));
+    Some(counts.iter().map(|entry| entry.0).collect())
+}
+
+/// The `digit` of each item in an alphabet of this size, packed, and then zeros.
+fn packed<T: Copy>(items: &[T], alphabet: usize, digit: impl Fn(T) -> u8) -> Vec<u8> {
+    let mut digits = collect(items.iter().map(|&item| digit(item)));
+    let (bits, eights) = (digit_bits(alphabet), items.len().div_ceil(8));
+    digits.resize(8 * eights + 16, 0);
+    accelerated(
+        #[inline(always)]
+        || match bits {
+            1 => squeeze::<1>(&digits),
+            2 => squeeze::<2>(&digits),
+            4 => squeeze::<4>(&digits),
+            _ => digits,
+        },
+    )
+}
+
 #[inline(always)]
-fn packed(residuals: &[i64], bits: u32, digit: impl Fn(i64) -> u8) -> Vec<u8> {
-    let word = |some: &[i64]| {
-        let bytes = some.iter().rev().fold(0, |bytes, &it| bytes << 8 | u64::from(digit(it)));
-        squeezed(bytes, bits).to_le_bytes()
+fn squeeze<const BITS: usize>(digits: &[u8]) -> Vec<u8> {
+    let eight = |&eight: &[u8; 8]| {
+        let word = squeezed(u64::from_le_bytes(eight), BITS as u32).to_le_bytes();
+        *word.first_chunk::<BITS>().expect("a word has eight bytes")
     };
-    let ((eights, rest), mut digits) = (residuals.as_chunks::<8>(), Vec::new());
-    let mut tail = Tail::new(&mut digits, eights.len() * bits as usize + 16);
-    eights.iter().for_each(|eight| tail.put_first(&word(eight), bits as usize));
-    tail.put([word(rest), [0; 8]].as_flattened());
-    drop(tail);
-    digits
+    let mut packed = collect(digits.as_chunks().0.iter().map(eight)).into_flattened();
+    packed.extend([0; 8]);
+    packed
 }
 
 /// The lowest `bits` of each byte in a row, where the others are zero.

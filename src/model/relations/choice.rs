@@ -4,13 +4,10 @@
 //! says where those of a slot begin.
 
 use std::cmp::Reverse;
-use std::hash::BuildHasher;
-
-use foldhash::fast::RandomState;
 
 use super::Side;
-use crate::bits::collect;
 use crate::bits::cpu::accelerated;
+use crate::bits::{Numbering, collect};
 use crate::model::numbers::Numbers;
 
 pub struct Chosen {
@@ -28,67 +25,23 @@ struct Pair {
     lead: i64,
 }
 
-/// Numbers pairs as they come. Finding one and counting its row touch the same memory.
-struct Pairs {
-    all: Vec<Pair>,
-    /// An open-addressed table of their numbers, at most a quarter full.
-    numbers: Vec<u32>,
-    hasher: RandomState,
-}
-
-const VACANT: u32 = u32::MAX;
 /// A table with a place for every possible pair is faster than hashing up to this size.
 const PLACES_A_ROW: u64 = 3;
 
-impl Pairs {
-    /// The place in the table that has this pair, or is to have it.
-    #[inline(always)]
-    fn place(&self, tag: u32, lead: i64) -> usize {
-        let mask = self.numbers.len() - 1;
-        let mut at = self.hasher.hash_one((tag, lead)) as usize & mask;
-        let is_other = |pair: &Pair| (pair.tag != tag) | (pair.lead != lead);
-        while self.all.get(self.numbers[at] as usize).is_some_and(is_other) {
-            at = (at + 1) & mask;
-        }
-        at
-    }
-
-    /// Counts a row, and gives the number of its pair.
-    #[inline(always)]
-    fn count(&mut self, tag: u32, lead: i64) -> u32 {
-        let at = self.place(tag, lead);
-        if let Some(pair) = self.all.get_mut(self.numbers[at] as usize) {
-            pair.rows += 1;
-            return self.numbers[at];
-        }
-        let number = self.all.len() as u32;
-        self.numbers[at] = number;
-        self.all.push(Pair { tag, rows: 1, lead });
-        if 4 * self.all.len() > self.numbers.len() {
-            self.grow();
-        }
-        number
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        self.numbers = vec![VACANT; 4 * self.numbers.len()];
-        for (number, pair) in (0..).zip(&self.all) {
-            let at = self.place(pair.tag, pair.lead);
-            self.numbers[at] = number;
-        }
-    }
-}
-
 /// The pairs that occur, unless they are over `most`. Each row's slot becomes the number of its pair.
 fn hashed_pairs(leads: &Numbers, slots: &mut [u32], most: usize) -> Option<Vec<Pair>> {
-    let numbers = vec![VACANT; 4 << 10];
-    let mut pairs = Pairs { all: Vec::new(), numbers, hasher: RandomState::default() };
+    let mut seen = Numbering::new(slots.len());
     for (row, (slot, &lead)) in slots.iter_mut().zip(&leads.values).enumerate() {
-        *slot = pairs.count(2 * *slot + u32::from(leads.is_null(row)), lead);
-        (pairs.all.len() <= most).then_some(())?;
+        let key = (2 * *slot + u32::from(leads.is_null(row)), lead);
+        *slot = match seen.find(&key) {
+            Ok(number) => number,
+            Err(_) if seen.keys.len() == most => return None,
+            Err(vacancy) => seen.add(key, vacancy),
+        };
     }
-    Some(pairs.all)
+    let mut rows = vec![0; seen.keys.len()];
+    slots.iter().for_each(|&pair| rows[pair as usize] += 1);
+    Some(seen.keys.iter().zip(rows).map(|(&(tag, lead), rows)| Pair { tag, rows, lead }).collect())
 }
 
 /// The same through a table with a place for null and for each of so many `kinds` of leads in each slot.
