@@ -38,7 +38,7 @@ fn best_starts(atoms: &[Atom], total: u64, bits_a_bin: f32) -> Vec<usize> {
     let log_total = log2(total as f32);
     // `least[n]` is the cost of the first n atoms.
     let (mut least, mut starts) = (vec![0f64; atoms.len() + 1], vec![0; atoms.len()]);
-    // A bin is best as full as its width allows, so only the furthest start for each width
+    // A bin is mostly best as full as its width allows, so only the furthest start for each width
     // is tried. Those starts only ever move forwards.
     let mut furthest = [0; 65];
     for (last, &Atom { upper, .. }) in atoms.iter().enumerate() {
@@ -52,6 +52,11 @@ fn best_starts(atoms: &[Atom], total: u64, bits_a_bin: f32) -> Vec<usize> {
         };
         let extended = starts[last.saturating_sub(1)];
         let (mut best, mut next) = ((cost_from(extended, width_from(extended)), extended), last);
+        // The furthest start of a wide atom may take in a common number, which needs a bin of its own.
+        if let width @ 1.. = width_from(last) {
+            let cost = cost_from(last, width);
+            best = select_unpredictable(cost < best.0, (cost, last), best);
+        }
         loop {
             let width = width_from(next);
             let mut first = furthest[width as usize];
@@ -84,4 +89,53 @@ fn atoms(numbers: &Histogram, quantiles: usize) -> Vec<Atom> {
         before += count;
     }
     atoms
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    fn bits(bin: Bin, count: u64, total: u64) -> f64 {
+        let code_bits = (total as f64 / count as f64).log2().max((count < total).into());
+        count as f64 * (code_bits + f64::from(bin.width)) + 28.0
+    }
+
+    /// By trying every start.
+    fn least_bits(atoms: &[Atom], total: u64) -> f64 {
+        let mut least = vec![0.0];
+        for (last, atom) in atoms.iter().enumerate() {
+            let after = atoms.get(last + 1).map_or(total, |next| next.before);
+            let costs = atoms[..=last].iter().zip(&least).map(|(first, before)| {
+                before + bits(Bin::spanning(first.lower, atom.upper), after - first.before, total)
+            });
+            least.push(costs.fold(f64::INFINITY, f64::min));
+        }
+        least[atoms.len()]
+    }
+
+    #[test]
+    fn bins_are_nearly_the_best_for_mixtures_of_narrow_and_wide_numbers() {
+        for seed in 0..150 {
+            let mut rng = StdRng::seed_from_u64(seed);
+            let kinds = Vec::from_iter((0..rng.random_range(2..6)).map(|_| {
+                let width =
+                    [0, rng.random_range(0..8), rng.random_range(0..50)][rng.random_range(0..3)];
+                let middle = rng.random_range(-99..99i64) << rng.random_range(0..40);
+                (middle - (1 << width) / 2, 1i64 << width, 1 << rng.random_range(0..6))
+            }));
+            let numbers = Vec::from_iter((0..6000).map(|_| {
+                let &(lower, len, _) = kinds.choose_weighted(&mut rng, |kind| kind.2).unwrap();
+                lower + rng.random_range(0..len)
+            }));
+            let numbers = Histogram::of(&numbers);
+            for quantiles in [64, 512] {
+                let bins = best_bins(&numbers, quantiles, 28.0);
+                let found: f64 = bins.iter().map(|&(bin, count)| bits(bin, count, 6000)).sum();
+                let least = least_bits(&atoms(&numbers, quantiles), 6000);
+                assert!(found <= 1.02 * least, "seed {seed}: {found} bits, where {least} do");
+            }
+        }
+    }
 }

@@ -37,7 +37,9 @@ pub fn decode<T: Copy + Default>(
     Notes::lend(|notes| {
         accelerated(
             #[inline(always)]
-            move || in_rounds((Team::new([code; 2]), notes), read, positions, len, out, (number, make)),
+            move || {
+                in_rounds((Team::new([code; 2]), notes), read, positions, len, out, (number, make))
+            },
         )
     });
 }
