@@ -5,7 +5,7 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use foldhash::fast::RandomState;
+use foldhash::quality::RandomState;
 
 const VACANT: u32 = u32::MAX;
 /// The table has at least so many places for each key.
@@ -16,6 +16,7 @@ pub struct Numbering<T> {
     pub keys: Vec<T>,
     /// Open-addressed, and a power of two long.
     table: Vec<u32>,
+    /// Under a few seeds in a thousand, the fast one heaps evenly spaced keys into very long clusters.
     hasher: RandomState,
 }
 
