@@ -86,11 +86,10 @@ impl Table {
 
     /// The member of each row. A map has no residuals.
     pub fn get_all(&self, leads: &Numbers, mut values: Vec<i64>) -> Option<Numbers> {
-        let slots = self.slots;
         match &self.members {
-            Offsets::Bytes(members) => self.gather(members, slots, leads, &mut values),
-            Offsets::Shorts(members) => self.gather(members, slots, leads, &mut values),
-            Offsets::Longs(members) => self.gather(members, slots, leads, &mut values),
+            Offsets::Bytes(members) => self.gather(members, leads, &mut values),
+            Offsets::Shorts(members) => self.gather(members, leads, &mut values),
+            Offsets::Longs(members) => self.gather(members, leads, &mut values),
         }?;
         let mut numbers = Numbers { values, nulls: Vec::new() };
         self.null.inspect(|&null| numbers.take_nulls(0, null));
@@ -102,11 +101,10 @@ impl Table {
     fn gather<T: Copy + Into<i64>>(
         &self,
         members: &[T],
-        slots: Slots,
         leads: &Numbers,
         values: &mut Vec<i64>,
     ) -> Option<()> {
-        let base = self.base;
+        let Self { slots, base, .. } = *self;
         let member = move |member: T| base.wrapping_add(member.into());
         if self.starts.is_empty() {
             values.resize(leads.len(), 0);

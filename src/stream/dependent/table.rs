@@ -9,7 +9,7 @@ use super::{Clues, Dependent, Table, bad_place, place_among};
 use crate::error::{Checked, Fault, ensure};
 use crate::model::bins::min_max;
 use crate::model::numbers::{NumberPage, Numbers};
-use crate::model::relations::{Relation, Slots};
+use crate::model::relations::Slots;
 use crate::source::Source;
 use crate::stream::{Context, Part, Sequence};
 
@@ -61,11 +61,12 @@ impl Dependent {
     fn table(
         &self,
         source: &Source,
+        slots: Slots,
         members: &impl Members,
         lookups: u64,
     ) -> Checked<Option<&Table>> {
         match self.table.get() {
-            None => self.count_or_spell(source, members, lookups),
+            None => self.count_or_spell(source, slots, members, lookups),
             table => Ok(table),
         }
     }
@@ -74,12 +75,10 @@ impl Dependent {
     fn count_or_spell(
         &self,
         source: &Source,
+        slots: Slots,
         members: &impl Members,
         lookups: u64,
     ) -> Checked<Option<&Table>> {
-        let (Relation::Map(slots) | Relation::Choice(slots)) = self.relation else {
-            return Ok(None);
-        };
         let spell = || Ok(Table::new(slots, self.starts(source, members)?, members.all(source)?));
         let table = self.table.count(lookups, self.lookups_to_spell(members), spell);
         table.map_err(Fault::without_rows)
@@ -140,7 +139,7 @@ impl Dependent {
         members: &impl Members,
         Clues { residual, lead }: Clues,
     ) -> Checked<Option<i64>> {
-        if let Some(table) = self.table(source, members, 1)? {
+        if let Some(table) = self.table(source, slots, members, 1)? {
             return table.member(table.place_of(table.slot_of(lead), residual)?);
         }
         let slot = slots.of(lead, self.slot_count(members));
@@ -176,7 +175,7 @@ impl Dependent {
         part: Part,
     ) -> Checked<Numbers> {
         let (leads, residuals) = self.read_clues(source, context, part)?;
-        if let Some(table) = self.table(source, members, context.expected(leads.len()))? {
+        if let Some(table) = self.table(source, slots, members, context.expected(leads.len()))? {
             return table.get_all(&leads, residuals).ok_or_else(bad_place);
         }
         let (slots, mut found) =
