@@ -21,6 +21,8 @@ const GUESSED_VALUES: u64 = 32;
 const MAX_GUESSED_BYTES: usize = 32 << 20;
 /// A strip of about so many bits keeps all lanes busy, and its text in the cache.
 const STRIP_BITS: u64 = 48 << 10;
+/// No more of a value are read ahead, or a long one would be decoded twice.
+const PREFETCHED_TOKENS: usize = 16;
 
 pub struct TokenDecoder {
     pub layout: Layout,
@@ -216,16 +218,19 @@ impl TokenDecoder {
         (self.block(&span.bytes, span.start..span.end, values), place)
     }
 
-    /// Starts loading the slots of the value at `at`, whose block is `span`. Damage is left to [`Self::get`].
+    /// Starts loading the first slots of the value at `at`, whose block is `span`. Damage is left to [`Self::get`].
     pub fn prefetch_slots(&self, page: &Page, table: &FlatTable, span: &Span, at: usize) {
         accelerated(
             #[inline(always)]
             || {
                 let (mut block, place) = self.block_of(page, span, at);
-                let mut closes = block.skip_values(place).is_err();
-                while !closes && let Ok(token) = block.next() {
-                    prefetch(table.slots(), token.0);
-                    closes = token.1;
+                let Ok(()) = block.skip_values(place) else { return };
+                for _ in 0..PREFETCHED_TOKENS {
+                    let Ok((token, closes)) = block.next() else { return };
+                    prefetch(table.slots(), token);
+                    if closes {
+                        return;
+                    }
                 }
             },
         )
