@@ -107,7 +107,8 @@ fn parts_follow_the_size_of_the_input_and_a_doubtful_upload_warns_first() {
         shell(&folder, moto, &format!("{setting} vlcc convert huge.parquet s3://huge/{size}.vlcc"))
     };
     let (small_parts, limit) = ("AWS_PART_BYTES=5242880", "can have at most 52428800000 bytes");
-    for (size, setting, warns) in [(1 << 40, "", false), (6 << 40, small_parts, true)] {
+    let cases = [(1 << 40, "", false), (1 << 36, small_parts, true), (6 << 40, small_parts, true)];
+    for (size, setting, warns) in cases {
         let outcome = convert(size, setting);
         assert_eq!(outcome.code, Some(0), "{}", outcome.stderr);
         assert_eq!(outcome.stderr.contains("can have at most"), warns, "{}", outcome.stderr);
