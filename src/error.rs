@@ -42,6 +42,21 @@ pub enum Error {
     /// The result does not fit one Arrow array or the memory limit. Ask for fewer rows.
     #[error("the result is too large: {0}")]
     TooLarge(String),
+
+    /// One row was asked for by a key that several rows hold.
+    /// [`KeyIndex::with_repeats`](crate::KeyIndex::with_repeats) chooses among them.
+    #[error(
+        "rows {} and {} both have {key}: choose one with --repeats first or last, or take them all \
+         with --all (in Python, by(..., repeats=\"first\") or all; in Rust, with_repeats or all)",
+        rows[0], rows[1]
+    )]
+    #[non_exhaustive]
+    RepeatedKey {
+        /// The key's columns with their values, such as `user_id = "u4"`.
+        key: String,
+        /// The first two rows that hold it.
+        rows: [u64; 2],
+    },
 }
 
 impl Error {
@@ -172,7 +187,7 @@ impl Fault {
             Error::TooLarge(text) | Error::InvalidInput(text) | Error::Unsupported(text) => {
                 *text = format!("{text}, in column {name:?}");
             }
-            Error::Io(_) => {}
+            Error::Io(_) | Error::RepeatedKey { .. } => {}
         }
         self
     }

@@ -88,7 +88,7 @@ mod portable_tests;
 #[doc(hidden)]
 pub use dataset::internal;
 pub use dataset::{Dataset, DatasetScan, FolderOptions, FolderSummary, FolderWriter};
-pub use dataset::{Key, KeyIndex, KeyPart, add_index};
+pub use dataset::{Key, KeyIndex, KeyPart, Repeats, add_index};
 pub use error::{Error, Result};
 pub use filter::{ColumnStatistics, Filter, Literal};
 pub use model::Code;

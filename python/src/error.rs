@@ -49,7 +49,7 @@ pub fn exception(error: Error) -> PyErr {
             DamagedFileError::new_err((message, column, rows.map(|r| (r.start, r.end)), offset))
         }
         Error::Unsupported(_) => PyNotImplementedError::new_err(message),
-        Error::InvalidInput(_) => PyValueError::new_err(message),
+        Error::InvalidInput(_) | Error::RepeatedKey { .. } => PyValueError::new_err(message),
         Error::TooLarge(_) => PyMemoryError::new_err(message),
         _ => PyOSError::new_err(message),
     }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch};
-use pyo3::exceptions::PyKeyError;
+use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
-use vlcc::{Error, KeyPart};
+use vlcc::{Error, KeyPart, Repeats};
 
 use crate::Object;
 use crate::arrays::Formatter;
@@ -35,13 +35,13 @@ impl KeyIndex {
     }
 
     #[inline]
-    fn find(&self, key: &Object, will_read: bool) -> PyResult<Option<u64>> {
+    fn look_up<T: Send>(
+        &self,
+        key: &Object,
+        find: impl FnOnce(&[KeyPart]) -> vlcc::Result<T> + Send,
+    ) -> PyResult<T> {
         with_parts(key, self.width, |parts| {
-            let find = || match will_read {
-                true => self.index.prefetch_row(parts),
-                false => self.index.row(parts),
-            };
-            if self.is_brief { find() } else { key.py().detach(find) }
+            if self.is_brief { find(parts) } else { key.py().detach(|| find(parts)) }
         })
     }
 
@@ -64,6 +64,19 @@ impl KeyIndex {
         py.detach(|| table.dataset.by(columns)).map(Self::of).or_raise()
     }
 
+    fn with_repeats(&self, repeats: Option<&str>) -> PyResult<Self> {
+        let repeats = match repeats {
+            None => Repeats::Error,
+            Some("first") => Repeats::First,
+            Some("last") => Repeats::Last,
+            Some(other) => {
+                let why = format!("repeats is {other:?}, but must be \"first\", \"last\" or None");
+                return Err(PyValueError::new_err(why));
+            }
+        };
+        Ok(Self::of(self.index.clone().with_repeats(repeats)))
+    }
+
     /// `Table.project` has accepted the columns.
     fn project(&self, columns: &Object) -> PyResult<Self> {
         match columns.extract::<Vec<String>>() {
@@ -74,12 +87,17 @@ impl KeyIndex {
         .or_raise()
     }
 
-    fn row_number(&self, key: &Object, will_read: bool) -> PyResult<Option<u64>> {
-        self.find(key, will_read)
+    fn contains(&self, key: &Object) -> PyResult<bool> {
+        self.look_up(key, |parts| self.index.contains(parts))
+    }
+
+    /// For a caller who goes on to read the row.
+    fn row_number(&self, key: &Object) -> PyResult<Option<u64>> {
+        self.look_up(key, |parts| self.index.prefetch_row(parts))
     }
 
     fn row<'py>(&self, key: &Object<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.find(key, true)?.map(|row| self.table.look_up(key.py(), row)).transpose()
+        self.row_number(key)?.map(|row| self.table.look_up(key.py(), row)).transpose()
     }
 
     fn all_rows(&self, key: &Object) -> PyResult<Vec<u64>> {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
 use pyo3::prelude::*;
+use vlcc::internal::usable_threads;
 use vlcc::{Dataset, ScanOptions};
 
 use crate::error::OrRaise;
@@ -63,7 +64,7 @@ pub fn read(
         }
     };
 
-    let shares = shares(rows, dataset.num_columns(), threads);
+    let shares = shares(rows, dataset.num_columns(), usable_threads(threads));
     let outcome: vlcc::Result<_> = thread::scope(|scope| {
         let (running, all_ended) = mpsc::channel::<()>();
         let read_share = &read_share;

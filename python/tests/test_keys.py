@@ -35,8 +35,7 @@ def users(saved):
 
 def test_an_index_reads_like_a_dict(users):
     by_id = users.by("user_id")
-    assert by_id["u17"] == ROWS[0]
-    assert by_id["u4"] == by_id.get("u4") == ROWS[1]
+    assert by_id["u17"] == by_id.get("u17") == ROWS[0]
     assert "u9" in by_id
     assert "nobody" not in by_id
     assert None not in by_id
@@ -71,7 +70,7 @@ def test_an_index_reads_like_a_dict(users):
     ],
 )
 def test_many_keys_come_in_any_container(users, make):
-    keys, by_id = ["u9", "nobody", "u4", None, "u9"], users.by("user_id")
+    keys, by_id = ["u9", "nobody", "u4", None, "u9"], users.by("user_id", repeats="first")
     assert by_id.rows(make(keys)) == pa.array([3, None, 1, None, 3], pa.uint64())
     assert by_id.take(make(keys)) == USERS.take([3, None, 1, None, 3])
     assert by_id.take(make(keys), ["shop"]).to_pydict() == {"shop": [3, None, 1, None, 3]}
@@ -167,7 +166,32 @@ def test_random_keys_give_what_sqlite_gives(tmp_path):
     query = "select row from t where a = ? and b = ? order by row"
     expected = [[row for (row,) in database.execute(query, key)] for key in keys]
     assert [index.all(key)["row"].to_pylist() for key in keys] == expected
-    assert index.take(keys)["row"].to_pylist() == [min(rows, default=None) for rows in expected]
+    for repeats, choose in (("first", min), ("last", max)):
+        found = vlcc.open(tmp_path).by("a", "b", repeats=repeats).take(keys)["row"]
+        assert found.to_pylist() == [choose(rows, default=None) for rows in expected]
+
+
+@pytest.mark.parametrize("format", [None, "numpy"])
+@pytest.mark.parametrize("parts", [[USERS], [USERS[:2], USERS[2:]]], ids=["file", "folder"])
+def test_a_repeated_key_is_an_error_unless_a_row_is_chosen(tmp_path, parts, format):
+    for part in parts:
+        vlcc.write(part, tmp_path, append=True, index="user_id")
+    users = vlcc.open(tmp_path)
+    by_id = users.by("user_id").select(["shop"]).with_format(format)
+    many = (lambda key, call=call: call(["u17", key]) for call in (by_id.take, by_id.rows))
+    for call in (by_id.__getitem__, by_id.get, *many):
+        with pytest.raises(ValueError, match=r'rows 1 and 4 both have user_id = "u4".*repeats='):
+            call("u4")
+    assert "u4" in by_id
+    assert len(by_id.all("u4")["shop"]) == 2
+    for repeats, row in (("first", 1), ("last", 4)):
+        chosen = users.by("user_id", repeats=repeats).select(["shop"]).with_format(format)
+        for index in (chosen, pickle.loads(pickle.dumps(chosen))):
+            assert index["u4"] == index.get("u4") == {"shop": ROWS[row]["shop"]}
+            assert index.rows(["u4"]).to_pylist() == [row]
+            assert pa.table(index.take(["u4"], ["shop"])) == USERS.select(["shop"]).take([row])
+    with pytest.raises(ValueError, match='must be "first", "last" or None'):
+        users.by("user_id", repeats="newest")
 
 
 def test_formats_and_selections_apply(users):
@@ -215,7 +239,9 @@ def test_keys_in_a_store(s3):
     vlcc.add_index("s3://bucket/keys/", "user_id")
     by_id = vlcc.open("s3://bucket/keys/").by("user_id")
     assert by_id["u9"] == ROWS[3]
-    assert by_id.rows(["u4", "u5"]).to_pylist() == [1, None]
+    assert by_id.rows(["u17", "u5"]).to_pylist() == [0, None]
+    with pytest.raises(ValueError, match="rows 1 and 4 both have"):
+        by_id["u4"]
 
 
 def test_wrong_calls_say_what_to_write(users, tmp_path):

@@ -62,15 +62,30 @@ def by_column(name: str, values: Mapping[str, Any] | None, example: str) -> dict
 def column_list(columns: Columns) -> list[str | int]:
     if isinstance(columns, str | bytes):
         raise TypeError(f"columns must be a list, such as [{columns!r}]")
-    return list(columns)
+    if isinstance(columns, range):
+        raise TypeError(
+            f"a range would choose columns here, not rows: for rows write take({columns}), "
+            f"and for columns by their numbers list({columns})"
+        )
+    if isinstance(columns, Mapping):
+        raise TypeError(
+            "columns must be a list, not a dict: write list(columns) to choose them, and "
+            "read().rename_columns(columns) to rename them"
+        )
+    listed: list[str | int] = list(columns)
+    if bool in map(type, listed):
+        raise TypeError('columns must be names or numbers, such as ["a", "b"], not a boolean mask')
+    return listed
 
 
 def index_list(index: Indexes | None) -> list[list[str]]:
     """The columns of each index. A name or a tuple of names is one index, and a list several."""
     keys: Any = [] if index is None else [index] if isinstance(index, str | tuple) else index
     try:
+        keys = list(keys)
         listed = [[key] if isinstance(key, str) else list(key) for key in keys]
-        if all(isinstance(name, str) for names in listed for name in names):
+        has_dict = any(isinstance(each, Mapping) for each in (index, *keys))
+        if not has_dict and all(isinstance(name, str) for names in listed for name in names):
             return listed
     except TypeError:
         pass
@@ -79,7 +94,7 @@ def index_list(index: Indexes | None) -> list[list[str]]:
 
 def name_list(argument: str, names: str | Iterable[str]) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not all(isinstance(name, str) for name in listed):
+    if isinstance(names, Mapping) or not all(isinstance(name, str) for name in listed):
         raise TypeError(f"{argument} is a column's name or a list of names, but is {names!r}")
     return listed
 

@@ -24,7 +24,7 @@ from ._arguments import (
     row_numbers,
 )
 from ._hugging_face import iterable_dataset
-from ._key_index import KeyIndex
+from ._key_index import KeyIndex, Repeats
 from ._notes import note
 from ._recipe import Beside, Files, Options, Recipe
 from ._shuffled import Settings, Shuffled
@@ -113,7 +113,7 @@ class File:
         self._table = table
         self._recipe = recipe
         self._formatter: _native.Formatter | None = None
-        self._indexes: dict[tuple[str, ...], _native.KeyIndex] = {}
+        self._indexes: dict[tuple[tuple[str, ...], Repeats], _native.KeyIndex] = {}
 
     def __len__(self) -> int:
         return self._table.num_rows()
@@ -157,18 +157,22 @@ class File:
         recipe = replace(self._recipe, selections=(*self._recipe.selections, chosen))
         return File(self._table.project(chosen), recipe)
 
-    def by(self, *columns: str) -> KeyIndex:
+    def by(self, *columns: str, repeats: Repeats = None) -> KeyIndex:
         """Look rows up by the values of these columns, on which the files have an index.
 
-        They need not be among the selected columns.
+        They need not be among the selected columns. Asking for the one row of a key that several
+        rows have is a `ValueError`, unless `repeats` chooses the "first" or the "last" of them.
         """
         if not all(isinstance(name, str) for name in columns):
             raise TypeError(
                 'give the names of the columns one by one, as in by("shop", "order_no")'
             )
-        if columns not in self._indexes:
-            self._indexes[columns] = _native.KeyIndex(self._open_table(), columns)
-        return KeyIndex(self._copy(), columns, self._indexes[columns])
+        indexes = self._indexes
+        if (columns, None) not in indexes:
+            indexes[columns, None] = _native.KeyIndex(self._open_table(), columns)
+        if (columns, repeats) not in indexes:
+            indexes[columns, repeats] = indexes[columns, None].with_repeats(repeats)
+        return KeyIndex(self._copy(), columns, indexes[columns, repeats], repeats)
 
     @overload
     def with_format(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeAlias
 
 import pyarrow as pa
 
@@ -16,6 +16,8 @@ from ._writer import Encoding
 
 if TYPE_CHECKING:
     from ._file import File
+
+Repeats: TypeAlias = Literal["first", "last"] | None
 
 
 def add_index(
@@ -35,27 +37,31 @@ def add_index(
     _native.add_index(absolute(path), encoding, StorageOptions.of(storage_options))
 
 
-def _reopen(file: File, columns: tuple[str, ...]) -> KeyIndex:
-    return file.by(*columns)
+def _reopen(file: File, columns: tuple[str, ...], repeats: Repeats = None) -> KeyIndex:
+    return file.by(*columns, repeats=repeats)
 
 
 class KeyIndex:
     """Looks the rows of a table up by key, and gives them in its format. Made by `File.by`.
 
     A key of several columns is a tuple. One of the wrong type is a `TypeError`, and one that its
-    column cannot hold is absent. Where a key repeats, its first row counts.
+    column cannot hold is absent. One that several rows have is a `ValueError` wherever one row is
+    asked for, unless `by` was given `repeats`.
     """
 
     __module__ = "vlcc"
 
-    def __init__(self, file: File, columns: tuple[str, ...], index: _native.KeyIndex) -> None:
+    def __init__(
+        self, file: File, columns: tuple[str, ...], index: _native.KeyIndex, repeats: Repeats = None
+    ) -> None:
         self._file = file
         self._columns = columns
         self._index = index
+        self._repeats = repeats
         self._row = index.row if file._formatter is None else self._formatted_row
 
     def _formatted_row(self, key: object) -> dict[str, Any] | None:
-        row = self._index.row_number(key, True)
+        row = self._index.row_number(key)
         return None if row is None else self._file[row]
 
     def __getitem__(self, key: object) -> dict[str, Any]:
@@ -71,7 +77,7 @@ class KeyIndex:
         return default if row is None else row
 
     def __contains__(self, key: object) -> bool:
-        return self._index.row_number(key, False) is not None
+        return self._index.contains(key)
 
     def __iter__(self) -> NoReturn:
         # Python would otherwise try the keys 0, 1, 2 and so on.
@@ -103,7 +109,8 @@ class KeyIndex:
     def select(self, columns: Columns) -> KeyIndex:
         """The same index, giving only these columns."""
         chosen: Any = column_list(columns)
-        return KeyIndex(self._file.select(chosen), self._columns, self._index.project(chosen))
+        file = self._file.select(chosen)
+        return KeyIndex(file, self._columns, self._index.project(chosen), self._repeats)
 
     def with_format(
         self,
@@ -113,10 +120,10 @@ class KeyIndex:
     ) -> KeyIndex:
         """The same index, giving arrays as `File.with_format` does."""
         file = self._file.with_format(format, pad, fill)  # type: ignore[arg-type]
-        return KeyIndex(file, self._columns, self._index)
+        return KeyIndex(file, self._columns, self._index, self._repeats)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _reopen, (self._file, self._columns)
+        return _reopen, (self._file, self._columns, self._repeats)
 
     def __repr__(self) -> str:
         return f"<vlcc.KeyIndex on {', '.join(self._columns)} of {self._file!r}>"

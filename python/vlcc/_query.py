@@ -10,6 +10,7 @@ import pyarrow.acero as acero
 import pyarrow.compute as pc
 
 from . import _native
+from ._arguments import processors
 from ._conditions import quoted
 from ._expression_filter import UNKNOWN, Rows, rows_where
 from ._expression_tree import tree_of
@@ -68,9 +69,9 @@ class Query:
             return
         shown = _numbers(schema.names, selections)
         tested = list(map(schema.get_field_index, names)) if tree else list(range(len(schema)))
-        read = list(dict.fromkeys([*shown, *tested]))
-        self._table = table.project(read)
-        self._shown, self._tested = (list(map(read.index, each)) for each in (shown, tested))
+        places = {number: at for at, number in enumerate(dict.fromkeys([*shown, *tested]))}
+        self._table = table.project(list(places))
+        self._shown, self._tested = ([places[it] for it in each] for each in (shown, tested))
         # A wrong expression fails now, and not at the first batch.
         self._passed(_only_batch(self._table.take([])))
 
@@ -89,7 +90,9 @@ class Query:
 
     def read(self, threads: int) -> pa.Table:
         rows = range(self._table.num_rows())
-        step = max(len(rows), 1) if self._rows.is_exact else _ROWS_A_STEP * threads
+        step = (
+            max(len(rows), 1) if self._rows.is_exact else _ROWS_A_STEP * min(threads, processors())
+        )
         batches = [
             self._passed(batch)
             for start in range(0, max(len(rows), 1), step)

@@ -29,12 +29,12 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{Schema, SchemaRef};
 
-pub use by_key::{Key, KeyIndex, KeyPart, add_index};
+pub use by_key::{Key, KeyIndex, KeyPart, Repeats, add_index};
 pub use folder_writer::{FolderOptions, FolderSummary, FolderWriter};
 pub use scan::DatasetScan;
 
 use crate::error::{Error, Fault, Result};
-use crate::reader::{self, ColumnKey, ReadOptions, Reader, ScanOptions};
+use crate::reader::{self, ColumnKey, ColumnNames, ReadOptions, Reader, ScanOptions};
 use crate::source::local_path;
 use beside::Beside;
 use partitions::Partition;
@@ -44,6 +44,7 @@ use stack::Stack;
 #[doc(hidden)]
 pub mod internal {
     pub use super::adapt::adapt;
+    pub use super::by_key::take_or_nulls;
     pub use super::folder_writer::folder_writer;
     pub use super::interleave::children;
     pub use super::listing::{Listing, Named, Wanted};
@@ -53,7 +54,7 @@ pub mod internal {
     pub use super::stack::all_fit;
     pub use super::widen::positions;
     pub use crate::source::scratch;
-    pub use crate::source::{local_path, output_path};
+    pub use crate::source::{local_path, output_path, usable_threads};
     pub use crate::writer::{PendingFile, sync_folder};
 }
 
@@ -269,23 +270,16 @@ fn numbers_of(
     schema: &Schema,
     columns: impl IntoIterator<Item = impl ColumnKey>,
 ) -> Result<Vec<usize>> {
-    let (fields, wrong) = (schema.fields(), Error::InvalidInput);
+    let (fields, names) = (schema.fields(), ColumnNames::default());
+    let named = fields.iter().map(|field| field.name().as_bytes()).zip(0..);
+    let is_same = |a: usize, b: usize| Arc::ptr_eq(&fields[a], &fields[b]);
     let number = |key: reader::Key| match key {
         reader::Key::Number(at) if at < fields.len() => Ok(at),
-        reader::Key::Number(at) => {
-            Err(wrong(format!("there is no column {at}: the table has {} columns", fields.len())))
-        }
-        reader::Key::Name(name) => {
-            let mut found = (0..fields.len()).filter(|&at| fields[at].name() == name);
-            let unknown = || Error::unknown_column(name, widen::names(fields));
-            let first = found.next().ok_or_else(unknown)?;
-            match found.all(|other| Arc::ptr_eq(&fields[other], &fields[first])) {
-                true => Ok(first),
-                false => {
-                    Err(wrong(format!("several columns are called {name:?}: give its number")))
-                }
-            }
-        }
+        reader::Key::Number(at) => Err(Error::InvalidInput(format!(
+            "there is no column {at}: the table has {} columns",
+            fields.len()
+        ))),
+        reader::Key::Name(name) => names.find(name, named.clone(), is_same),
     };
     columns.into_iter().map(|column| number(column.key())).collect()
 }

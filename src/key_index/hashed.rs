@@ -222,7 +222,7 @@ impl Hashed {
 
 /// The first of `places` that has reached something, by binary search.
 #[inline(always)]
-fn first_where(
+pub fn first_where(
     mut places: Range<u64>,
     mut has_reached: impl FnMut(u64) -> Checked<bool>,
 ) -> Checked<u64> {
@@ -306,30 +306,51 @@ impl Candidates<'_> {
         Ok(row)
     }
 
-    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on.
+    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on. With
+    /// `skips_to_last`, any but the last may be left out.
     #[inline]
     pub fn visit(
         &self,
         key: &[u8],
+        skips_to_last: bool,
         columns: &impl KeyColumns,
         stored: &mut Vec<u8>,
         mut visit: impl FnMut(u64) -> Checked<bool>,
     ) -> Checked<()> {
         if self.len() <= FEW_CANDIDATES {
+            let mut hit = None;
             for at in 0..self.len() {
                 let row = self.row(at)?;
-                if columns.holds(row, key, stored)? && !visit(row)? {
+                // The rows of one hash rise, so an earlier row has another, and needs no look.
+                if hit.is_some_and(|hit| row < hit) {
                     break;
+                }
+                if columns.holds(row, key, stored)? {
+                    if !visit(row)? {
+                        break;
+                    }
+                    hit = Some(row);
                 }
             }
             return Ok(());
         }
         // Some key repeats, or keys were made to collide. Their whole hashes still put them in order.
         let wanted = hash(key);
-        let mut has_reached = |at: u64| {
-            columns.read(self.row(at)?, stored)?;
-            Ok(hash(stored) >= wanted)
-        };
+        let mut hash_at = |at: u64| columns.read(self.row(at)?, stored).map(|()| hash(stored));
+        if skips_to_last {
+            let end = first_where(0..self.len(), |at| Ok(hash_at(at)? > wanted))?;
+            for at in (0..end).rev() {
+                let row = self.row(at)?;
+                columns.read(row, stored)?;
+                if stored == key {
+                    return visit(row).map(drop);
+                } else if hash(stored) != wanted {
+                    break;
+                }
+            }
+            return Ok(());
+        }
+        let mut has_reached = |at: u64| Ok(hash_at(at)? >= wanted);
         let first = if has_reached(0)? { 0 } else { first_where(1..self.len(), has_reached)? };
         for at in first..self.len() {
             let row = self.row(at)?;

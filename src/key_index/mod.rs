@@ -174,21 +174,26 @@ impl StoredIndex {
         }))
     }
 
-    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on.
+    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on. With
+    /// `skips_to_last`, any but the last may be left out.
     #[inline]
     pub fn visit(
         &self,
         source: &Source,
         key: &[u8],
+        skips_to_last: bool,
         columns: &impl KeyColumns,
         probes: &mut Probes,
         visit: impl FnMut(u64) -> Checked<bool>,
     ) -> Checked<()> {
         let result = match &self.description.layout {
-            Layout::Hashed(hashed) => (hashed.candidates(source, &self.body, hash(key)))
-                .and_then(|found| found.visit(key, columns, &mut probes.stored, visit)),
+            Layout::Hashed(hashed) => {
+                (hashed.candidates(source, &self.body, hash(key))).and_then(|found| {
+                    found.visit(key, skips_to_last, columns, &mut probes.stored, visit)
+                })
+            }
             Layout::Sorted(sorted) => {
-                sorted.visit((source, &self.body), key, columns, probes, visit)
+                sorted.visit((source, &self.body), key, skips_to_last, columns, probes, visit)
             }
         };
         result.map_err(|fault| fault.at(self.place.start))

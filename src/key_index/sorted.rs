@@ -7,6 +7,7 @@ use std::io;
 use std::ops::Range;
 
 use super::body::{Bits, Body, BodyWriter};
+use super::hashed::first_where;
 use super::packed::first_reaching;
 use super::stored::KeyColumns;
 use crate::bits::{ByteReader, PutBytes, width_of};
@@ -198,12 +199,14 @@ impl Sorted {
         Ok(Stretch { keys: start..end.max(start), around })
     }
 
-    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on.
+    /// Shows `visit` the rows that hold `key`, rising, for as long as it says to go on. With
+    /// `skips_to_last`, it shows only the last.
     #[inline]
     pub fn visit(
         &self,
         (source, body): (&Source, &Body),
         key: &[u8],
+        skips_to_last: bool,
         columns: &impl KeyColumns,
         probes: &mut Probes,
         mut visit: impl FnMut(u64) -> Checked<bool>,
@@ -223,6 +226,10 @@ impl Sorted {
             }
         };
         let Some(first) = first else { return Ok(()) };
+        if skips_to_last && self.has_repeats {
+            let has_other_key = |row| Ok(!columns.holds(row, key, &mut probes.stored)?);
+            return visit(first_where(first + 1..rows.end, has_other_key)? - 1).map(drop);
+        }
         for row in first..rows.end {
             let holds = row == first || columns.holds(row, key, &mut probes.stored)?;
             if !(holds && visit(row)? && self.has_repeats) {

@@ -120,11 +120,13 @@ impl KeyColumns for Columns<'_> {
 
 impl OpenFile {
     /// Shows `visit` the place of each key with its rows, rising, for as long as it says to go on.
+    /// With `skips_to_last`, any row of a key but its last may be left out.
     #[inline]
     pub fn visit_rows(
         &self,
         index: &StoredIndex,
         keys: &[&[u8]],
+        skips_to_last: bool,
         probes: &mut Probes,
         mut visit: impl FnMut(usize, u64) -> Checked<bool>,
     ) -> Checked<()> {
@@ -142,7 +144,8 @@ impl OpenFile {
         }
         (0..singly.as_ref().map_or(keys.len(), Vec::len)).try_for_each(|at| {
             let key = singly.as_ref().map_or(at, |keys| keys[at]);
-            index.visit(&self.source, keys[key], &columns, probes, |row| visit(key, row))
+            let visit = |row| visit(key, row);
+            index.visit(&self.source, keys[key], skips_to_last, &columns, probes, visit)
         })
     }
 

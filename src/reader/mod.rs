@@ -3,6 +3,7 @@
 mod across;
 mod cell;
 mod column_key;
+mod column_names;
 mod handle;
 mod keys;
 mod occurrences;
@@ -32,6 +33,7 @@ pub(crate) use across::Spread;
 pub use cell::{Column, Value};
 pub use column_key::ColumnKey;
 pub(crate) use column_key::Key;
+pub(crate) use column_names::ColumnNames;
 pub(crate) use handle::{Handle, Outline};
 pub(crate) use open_file::past_the_end;
 pub use options::ReadOptions;
@@ -60,6 +62,7 @@ pub struct Reader {
 struct View {
     /// Their numbers in the file.
     columns: Arc<[usize]>,
+    names: ColumnNames,
     /// With the footer that its fields come from, unless they come from an outline.
     schema: OnceBox<(SchemaRef, Weak<Footer>)>,
 }
@@ -127,7 +130,8 @@ impl Reader {
     }
 
     fn showing(columns: Arc<[usize]>, handle: Arc<Handle>) -> Self {
-        Self { handle, view: Arc::new(View { columns, schema: OnceBox::new() }) }
+        let view = View { columns, names: ColumnNames::default(), schema: OnceBox::new() };
+        Self { handle, view: view.into() }
     }
 
     pub(crate) fn is_remote(&self) -> bool {
@@ -213,7 +217,9 @@ impl Reader {
     pub(crate) fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
         let columns = &self.view.columns;
         match column.key() {
-            Key::Name(name) => self.handle.file()?.find(name, columns.iter().copied()),
+            Key::Name(name) => {
+                self.handle.file()?.find(&self.view.names, name, columns.iter().copied())
+            }
             Key::Number(number) => columns.get(number).copied().ok_or_else(|| {
                 Error::InvalidInput(format!(
                     "there is no column {number}: the table has {} columns",

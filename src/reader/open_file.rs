@@ -7,11 +7,12 @@ use std::sync::atomic::AtomicBool;
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
+use super::ColumnNames;
 use super::routes::{GroupRoutes, KeptRoutes};
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
 use crate::column::row::Settled;
-use crate::error::{Checked, Error, Fault, Result};
+use crate::error::{Checked, Fault, Result};
 use crate::file::footer::{Footer, OpenColumn};
 use crate::source::Source;
 use crate::stream::{Context, Picks, Selection};
@@ -75,20 +76,14 @@ impl OpenFile {
         open.for_each(|column| prefetch_all(std::slice::from_ref(&**column)));
     }
 
-    /// The one column among `columns` that has this name.
-    pub fn find(&self, name: &str, columns: impl Iterator<Item = usize> + Clone) -> Result<usize> {
-        let mut found =
-            columns.clone().filter(|&column| self.footer.name(column) == name.as_bytes());
-        let Some(first) = found.next() else {
-            let names = columns.map(|column| String::from_utf8_lossy(self.footer.name(column)));
-            return Err(Error::unknown_column(name, names));
-        };
-        match found.any(|other| other != first) {
-            true => Err(Error::InvalidInput(format!(
-                "several columns are called {name:?}: give its number"
-            ))),
-            false => Ok(first),
-        }
+    /// The one column among `columns`, which `names` searches, that has this name.
+    pub fn find(
+        &self,
+        names: &ColumnNames,
+        name: &str,
+        columns: impl Iterator<Item = usize> + Clone,
+    ) -> Result<usize> {
+        names.find(name, columns.map(|column| (self.footer.name(column), column)), |a, b| a == b)
     }
 
     #[inline(always)]

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, UInt64Array};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
-use super::Reader;
 use super::open_file::OpenFile;
 use super::upcoming::Upcoming;
+use super::{ColumnNames, Reader};
 use crate::error::{Checked, Error, Fault, Result};
 use crate::filter::{Filter, Search};
 use crate::stream::{Context, Picks, Selection};
@@ -128,9 +128,10 @@ pub struct Scan {
 
 impl Reader {
     fn search(&self, file: &OpenFile, filter: &Filter, rows: Range<u64>) -> Checked<Search> {
+        let all_names = ColumnNames::default();
         let resolve = |name: &str| {
             // Where columns share a name, a projection can say which is meant.
-            let in_file = |_| file.find(name, 0..file.footer.columns());
+            let in_file = |_| file.find(&all_names, name, 0..file.footer.columns());
             let column = self.resolve(&name).or_else(in_file)?;
             Ok((column, file.column(column)?.clone()))
         };

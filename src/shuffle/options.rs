@@ -1,5 +1,7 @@
 //! Which shuffle, and which share of it.
 
+use crate::source::usable_threads;
+
 /// How [`Dataset::shuffled`](crate::Dataset::shuffled) orders the rows and deals them out.
 #[derive(Clone, Debug)]
 pub struct ShuffleOptions {
@@ -72,8 +74,8 @@ impl ShuffleOptions {
 
     /// The threads that read ahead, each by up to two batches. With 0, a batch is read when it is
     /// asked for. The default is one for each processor up to four, and none for local files on a
-    /// single processor.
+    /// single processor. No more start than there are processors, or 64 if that is more.
     pub fn with_threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self { threads: Some(usable_threads(threads)), ..self }
     }
 }

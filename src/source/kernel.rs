@@ -2,6 +2,19 @@
 
 pub use system::*;
 
+/// So many threads may be asked for on any machine, as they may spend their time waiting.
+const THREADS_ALWAYS_ALLOWED: usize = 64;
+
+/// How many threads to start where so many are asked for. More would only take turns, and thousands
+/// take minutes to start, if the system allows them at all.
+pub fn usable_threads(asked: usize) -> usize {
+    if asked <= THREADS_ALWAYS_ALLOWED {
+        return asked;
+    }
+    let processors = std::thread::available_parallelism().map_or(1, usize::from);
+    asked.min(processors.max(THREADS_ALWAYS_ALLOWED))
+}
+
 /// How many files the process may have open.
 pub fn descriptor_limit() -> usize {
     #[cfg(all(unix, not(miri)))]

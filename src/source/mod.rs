@@ -21,7 +21,7 @@ pub use disk::Disk;
 pub use interrupt::receive_from_helpers;
 #[cfg(feature = "object-store")]
 pub use interrupt::{CHECK_INTERVAL, is_interrupted, set_interrupt_check};
-pub use kernel::{descriptor_limit, memory as machine_memory};
+pub use kernel::{descriptor_limit, memory as machine_memory, usable_threads};
 pub use local::{LocalFile, Stamp};
 pub use location::{is_url, local_path, output_path, shown};
 #[cfg(feature = "object-store")]

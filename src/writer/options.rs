@@ -218,9 +218,10 @@ impl WriteOptions {
         Self { storage, ..self }
     }
 
-    /// The threads that encode. Zero, the default, means one for each processor.
+    /// The threads that encode. Zero, the default, means one for each processor. No more start
+    /// than there are processors, or 64 if that is more.
     pub fn with_threads(self, threads: usize) -> Self {
-        Self { threads, ..self }
+        Self { threads: crate::source::usable_threads(threads), ..self }
     }
 
     /// The bytes that the writer may hold; 320 MiB by default. A third of it buffers a row group,

@@ -14,8 +14,9 @@ use crate::key_index::key::{KeyType, for_each_key, retype};
 use crate::key_index::{Bounds, Routes, RoutesBuilder};
 use crate::source::{machine_memory, shown};
 
-/// Asking each of so many files is as quick as asking the routes.
-const FEW_FILES: usize = 4;
+/// Asking each of so many files is as quick as asking the routes. A lookup asks them all, since
+/// its key may repeat.
+const FEW_FILES: usize = 2;
 /// The routes are made once a local file, or a remote one, was asked for every so many rows.
 const ROWS_A_QUESTION: [u64; 2] = [64, 1024];
 /// One part in so many of the memory may hold them.
@@ -28,6 +29,8 @@ pub struct IndexedFile {
     pub first_row: u64,
     /// The index's number among those of the file.
     pub index: usize,
+    /// Whether its writer made sure that no key repeats in it. Another file may still have the key.
+    pub is_unique: bool,
     /// Where they differ from the table's.
     types: Option<Box<[KeyType]>>,
     bounds: Bounds,
@@ -71,6 +74,7 @@ impl IndexedFiles {
                     number,
                     first_row: stack.rows_of(number).start,
                     index,
+                    is_unique: about.is_unique,
                     types: (own != types).then(|| own.into()),
                     bounds: about.bounds.clone(),
                 }))

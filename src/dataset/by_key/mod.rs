@@ -4,6 +4,7 @@ mod add;
 mod echo;
 mod files;
 mod key;
+mod repeats;
 
 use std::fmt;
 use std::ops::Range;
@@ -15,16 +16,19 @@ use arrow_schema::{Field, Fields, Schema, SchemaRef};
 pub use add::add_index;
 pub(super) use add::check_unique;
 pub use key::{Key, KeyPart};
+pub use repeats::Repeats;
 
 use super::interleave::with_nulls;
 use super::stack::Stack;
 use super::{Dataset, threads, with_schema};
 use crate::error::{Checked, Error, Fault, Result};
 use crate::key_index::Probes;
+use crate::key_index::key::describe;
 use crate::reader::{ColumnKey, Reader};
 use crate::spare::{self, Reusable, Spare};
 use echo::Echo;
 use files::{IndexedFile, IndexedFiles};
+use repeats::{Found, Sought};
 
 /// So many keys go through their stages together, unless each has to ask a great many files.
 const KEYS_AT_ONCE: usize = 4096;
@@ -65,6 +69,7 @@ pub struct KeyIndex {
     /// Which of the table's stacks has the key.
     stack: usize,
     indexed: Arc<IndexedFiles>,
+    repeats: Repeats,
 }
 
 /// What a thread keeps from one lookup for the next.
@@ -104,7 +109,8 @@ impl Dataset {
         };
         let stack = self.searched.iter().position(|it| it.project([first]).is_ok()).unwrap_or(0);
         let indexed = IndexedFiles::new(self.searched[stack].project(&names)?)?.into();
-        Ok(KeyIndex { table: self.clone(), echo: Arc::default(), stack, indexed })
+        let (table, repeats) = (self.clone(), Repeats::default());
+        Ok(KeyIndex { table, echo: Arc::default(), stack, indexed, repeats })
     }
 }
 
@@ -129,32 +135,45 @@ impl KeyIndex {
         Ok(Self { table: self.table.project(columns)?, echo: Arc::default(), ..self.clone() })
     }
 
-    /// The number of the first row that holds a key. In a local file it does not allocate, but for
+    /// The same index, with a choice for keys that repeat. It holds for [`row`](Self::row),
+    /// [`prefetch_row`](Self::prefetch_row), [`rows`](Self::rows) and [`take`](Self::take).
+    pub fn with_repeats(self, repeats: Repeats) -> Self {
+        Self { repeats, ..self }
+    }
+
+    /// Whether any row holds a key.
+    #[inline]
+    pub fn contains<'a>(&self, key: impl Key<'a>) -> Result<bool> {
+        Ok(self.find_row(key.parts().as_ref(), false, Repeats::First)?.is_some())
+    }
+
+    /// The number of the row that holds a key. In a local file it does not allocate, but for
     /// the tables that it makes once: those of the key's pages, and after many lookups its packed keys.
     ///
     /// A key of the wrong type, or with too few or too many parts, is [`Error::InvalidInput`].
+    /// One that several rows hold is [`Error::RepeatedKey`], unless [`Repeats`] chooses one.
     #[inline]
     pub fn row<'a>(&self, key: impl Key<'a>) -> Result<Option<u64>> {
-        self.first_row(key.parts().as_ref(), false)
+        self.find_row(key.parts().as_ref(), false, self.repeats)
     }
 
     /// [`row`](Self::row), for a caller who goes on to read that row. From a cold or remote file, the
     /// table's columns are loaded along with the key's.
     #[inline]
     pub fn prefetch_row<'a>(&self, key: impl Key<'a>) -> Result<Option<u64>> {
-        self.first_row(key.parts().as_ref(), true)
+        self.find_row(key.parts().as_ref(), true, self.repeats)
     }
 
-    /// The number of the first row that holds each key, or null.
+    /// The number of the row that holds each key, or null.
     pub fn rows<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<UInt64Array> {
-        Ok(self.first_rows(keys, false)?.into())
+        Ok(self.find_rows(&self.encode_all(keys, &mut Vec::new())?, false, self.repeats)?.into())
     }
 
-    /// The first row that holds each key, in this order. Where a key is absent, all columns are null.
+    /// The row that holds each key, in this order. Where a key is absent, all columns are null.
     pub fn take<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<RecordBatch> {
         let mut bytes = Vec::new();
         let keys = self.encode_all(keys, &mut bytes)?;
-        let rows = self.first_rows_of(&keys, true)?;
+        let rows = self.find_rows(&keys, true, self.repeats)?;
         let columns = match self.echo.get_or_init(|| Echo::new(&self.table, self.key_fields())) {
             None => take_found(&self.table, &rows)?,
             Some(echo) => {
@@ -205,6 +224,7 @@ impl KeyIndex {
         indexed: &IndexedFile,
         keys: &[&[u8]],
         prefetch: bool,
+        sought: Sought,
         probes: &mut Probes,
         mut visit: impl FnMut(usize, u64) -> Checked<bool>,
     ) -> Result<()> {
@@ -214,14 +234,17 @@ impl KeyIndex {
             let index = file.footer.indexes()?.get(indexed.index).ok_or_else(changed)?;
             let wanted = prefetch.then(|| &self.table.stacks[self.stack].readers[indexed.number]);
             file.stage_keys(index, keys, wanted.map_or(&[], Reader::column_numbers))?;
-            file.visit_rows(index, keys, probes, |at, row| visit(at, indexed.first_row + row))
+            let visit = |at, row| Ok(visit(at, indexed.first_row + row)? && !indexed.is_unique);
+            file.visit_rows(index, keys, sought == Sought::One(Repeats::Last), probes, visit)
         });
         result.map_err(|fault| stack.blame(fault.into(), indexed.number))
     }
 
-    fn first_row(&self, parts: &[KeyPart], prefetch: bool) -> Result<Option<u64>> {
+    fn find_row(&self, parts: &[KeyPart], prefetch: bool, repeats: Repeats) -> Result<Option<u64>> {
         if self.indexed.is_remote {
-            return Ok(self.first_rows([parts], prefetch)?[0]);
+            let mut bytes = Vec::new();
+            let keys = self.encode_all([parts], &mut bytes)?;
+            return Ok(self.find_rows(&keys, prefetch, repeats)?[0]);
         }
         thread_local!(static BUFFERS: Spare<Buffers> = const { Spare::new(None) });
         spare::lend(&BUFFERS, |Buffers { key, own_key, files, probes }| {
@@ -231,26 +254,38 @@ impl KeyIndex {
             }
             self.indexed.expect(1);
             self.indexed.route(key, files)?;
-            let mut found = None;
+            if repeats == Repeats::Last {
+                files.reverse();
+            }
+            let mut found = Found::default();
             for file in files.iter().map(|&place| &self.indexed.files[place]) {
                 let Some(key) = self.indexed.key_in(file, key, own_key) else { continue };
-                self.ask(file, &[key], prefetch, probes, |_, row| {
-                    Ok(found.replace(row).is_some())
+                self.ask(file, &[key], prefetch, Sought::One(repeats), probes, |_, row| {
+                    found.push(row);
+                    Ok(repeats.looks_further(found.second.is_some()))
                 })?;
-                if found.is_some() {
+                let settling = if repeats == Repeats::Error { found.second } else { found.first };
+                if settling.is_some() {
                     break;
                 }
             }
-            Ok(found)
+            self.choose(key, found, repeats)
         })
     }
 
-    fn first_rows<'a>(
-        &self,
-        keys: impl IntoIterator<Item = impl Key<'a>>,
-        prefetch: bool,
-    ) -> Result<Vec<Option<u64>>> {
-        self.first_rows_of(&self.encode_all(keys, &mut Vec::new())?, prefetch)
+    #[inline]
+    fn choose(&self, key: &[u8], found: Found, repeats: Repeats) -> Result<Option<u64>> {
+        match (repeats, found.first.zip(found.second)) {
+            (Repeats::Error, Some(rows)) => Err(self.repeated(key, rows.into())),
+            (Repeats::Error | Repeats::First, _) => Ok(found.first),
+            (Repeats::Last, _) => Ok(found.last),
+        }
+    }
+
+    #[cold]
+    fn repeated(&self, key: &[u8], rows: [u64; 2]) -> Error {
+        let fields = Vec::from_iter(self.key_fields().iter().map(|field| Field::clone(field)));
+        Error::RepeatedKey { key: describe(key, &fields, &self.indexed.types), rows }
     }
 
     /// [`Self::encode`] for each key.
@@ -267,25 +302,32 @@ impl KeyIndex {
         Ok(Vec::from_iter(places.into_iter().map(|place| Some(&bytes[place?]))))
     }
 
-    fn first_rows_of(&self, keys: &[Option<&[u8]>], prefetch: bool) -> Result<Vec<Option<u64>>> {
-        let mut rows = vec![None; keys.len()];
-        self.search(keys, prefetch, false, |key, row| _ = rows[key].get_or_insert(row))?;
-        Ok(rows)
+    fn find_rows(
+        &self,
+        keys: &[Option<&[u8]>],
+        prefetch: bool,
+        repeats: Repeats,
+    ) -> Result<Vec<Option<u64>>> {
+        let mut found = vec![Found::default(); keys.len()];
+        self.search(keys, prefetch, Sought::One(repeats), |key, row| found[key].push(row))?;
+        let choose =
+            |(key, found): (&Option<_>, _)| self.choose(key.unwrap_or_default(), found, repeats);
+        keys.iter().zip(found).map(choose).collect()
     }
 
     fn every_row(&self, parts: &[KeyPart], prefetch: bool) -> Result<Vec<u64>> {
         let (mut bytes, mut rows) = (Vec::new(), Vec::new());
         let key = self.encode(parts, &mut bytes)?.map(|()| &bytes[..]);
-        self.search(&[key], prefetch, true, |_, row| rows.push(row))?;
+        self.search(&[key], prefetch, Sought::All, |_, row| rows.push(row))?;
         Ok(rows)
     }
 
-    /// Shows `visit` the place of each key with its first row in each file, or all, rising.
+    /// Shows `visit` the place of each key with the rows that are sought in each file, rising.
     fn search(
         &self,
         keys: &[Option<&[u8]>],
         prefetch: bool,
-        wants_all: bool,
+        sought: Sought,
         mut visit: impl FnMut(usize, u64),
     ) -> Result<()> {
         self.indexed.expect(keys.len());
@@ -300,7 +342,7 @@ impl KeyIndex {
             if is_full || at + 1 == keys.len() {
                 questions.sort_by_key(|question| question.0);
                 let by_file = Vec::from_iter(questions.chunk_by(|a, b| a.0 == b.0));
-                let answer = |questions: &&[_]| self.answer(questions, prefetch, wants_all);
+                let answer = |questions: &&[_]| self.answer(questions, prefetch, sought);
                 let answers = threads::map(&by_file, self.indexed.is_remote, answer)?;
                 answers.into_iter().flatten().for_each(|(key, row)| visit(key, row));
                 questions.clear();
@@ -314,7 +356,7 @@ impl KeyIndex {
         &self,
         questions: &[(usize, usize, &[u8])],
         prefetch: bool,
-        wants_all: bool,
+        sought: Sought,
     ) -> Result<Vec<(usize, u64)>> {
         let file = &self.indexed.files[questions[0].0];
         let mut own_keys = vec![Vec::new(); questions.len()];
@@ -325,16 +367,23 @@ impl KeyIndex {
         let ((places, keys), mut found): ((Vec<_>, Vec<_>), _) = (held.unzip(), Vec::new());
         if !keys.is_empty() {
             let most = self.indexed.stack.readers[0].handle.memory_limit / 16;
-            self.ask(file, &keys, prefetch, &mut Probes::default(), |at, row| {
+            self.ask(file, &keys, prefetch, sought, &mut Probes::default(), |at, row| {
+                let is_repeat = found.last().is_some_and(|last: &(_, _)| last.0 == places[at]);
                 found.push((places[at], row));
-                match wants_all && found.len() as u64 > most {
-                    true => Err(Fault::too_large("the key's rows pass the memory limit")),
-                    false => Ok(wants_all),
+                match sought {
+                    Sought::One(repeats) => Ok(repeats.looks_further(is_repeat)),
+                    Sought::All if found.len() as u64 <= most => Ok(true),
+                    Sought::All => Err(Fault::too_large("the key's rows pass the memory limit")),
                 }
             })?;
         }
         Ok(found)
     }
+}
+
+/// These rows of a table, with all columns null for those that are absent.
+pub fn take_or_nulls(table: &Dataset, rows: &[Option<u64>]) -> Result<RecordBatch> {
+    with_schema(nullable(&table.schema()?), take_found(table, rows)?, rows.len())
 }
 
 /// The columns of these rows, with nulls for those that are absent.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use arrow::array::StringArray;
-use vlcc::{Error, Reader};
+use vlcc::{Error, Reader, Repeats};
 
 use super::filters::matches;
 use super::{keys_in, on, user_id, users};
@@ -48,11 +48,11 @@ fn a_flipped_bit_is_an_error_for_its_keys_alone() {
 
 /// Looks some keys up, and tells whether each gave the rows that it gives in the honest file.
 fn is_harmless(Golden { table, bytes, .. }: &Golden, changed: &Reader, names: &[String]) -> bool {
-    let honest = open(bytes).by(names).unwrap();
+    let honest = open(bytes).by(names).unwrap().with_repeats(Repeats::First);
     let key = Vec::from_iter(names.iter().map(|name| table.schema.index_of(name).unwrap()));
     let columns = table.batches[0].project(&key).unwrap();
     let Ok(index) = changed.by(names) else { return false };
-    let mut is_same = true;
+    let (index, mut is_same) = (index.with_repeats(Repeats::First), true);
     for key in keys_in(columns.columns()).iter().step_by(1 + table.rows as usize / 24) {
         let expected = honest.row(&key[..]).unwrap();
         match index.row(&key[..]) {

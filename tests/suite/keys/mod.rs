@@ -8,13 +8,14 @@ mod folders;
 pub mod golden;
 mod lookups;
 mod packed;
+mod repeats;
 mod values;
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use arrow::array::{Array, ArrayRef, Int64Array, StringArray};
-use vlcc::{KeyIndex, KeyPart, Reader, WriteOptions};
+use vlcc::{Error, KeyIndex, KeyPart, Reader, Repeats, WriteOptions};
 
 use crate::support::{Cell, Table, cells, open, shared};
 
@@ -72,20 +73,46 @@ fn check(table: &Table, key: &[usize], index: &KeyIndex, asked: &[ArrayRef]) {
         }
     }
     let (keys, asked) = (keys_in(asked), Vec::from_iter(asked.iter().map(|it| cells(it))));
-    let (mut firsts, mut listed) = (Vec::new(), 0);
-    for (at, key) in keys.iter().enumerate() {
+    let [first, last] = [Repeats::First, Repeats::Last].map(|it| index.clone().with_repeats(it));
+    let repeat_in = |error| match error {
+        Error::RepeatedKey { rows, .. } => rows,
+        other => panic!("{other:?}"),
+    };
+    // Some of the keys, with their rows, for the ways that share most code with others.
+    let (mut firsts, mut sample, mut listed) = (Vec::new(), Vec::new(), 0);
+    for (at, key) in keys.iter().map(Vec::as_slice).enumerate() {
         let rows = map.get(&Vec::from_iter(asked.iter().map(|column| &column[at])));
         let rows = rows.map_or(&[][..], Vec::as_slice);
         firsts.push(rows.first().copied());
-        assert_eq!(index.row(&key[..]).unwrap(), firsts[at], "{key:?}");
+        let expected = rows.first_chunk().copied().map_or(Ok(firsts[at]), Err);
+        assert_eq!(index.row(key).map_err(repeat_in), expected, "{key:?}");
         if listed <= 4 * table.rows as usize {
-            assert_eq!(index.all_rows(&key[..]).unwrap(), rows, "{key:?}");
+            assert_eq!(index.all_rows(key).unwrap(), rows, "{key:?}");
             listed += rows.len();
         }
+        sample.extend((at % (1 + keys.len() / 200) == 0).then_some((key, rows)));
     }
+    for &(key, rows) in &sample {
+        assert_eq!(first.row(key).unwrap(), rows.first().copied(), "{key:?}");
+        assert_eq!(last.row(key).unwrap(), rows.last().copied(), "{key:?}");
+        assert_eq!(index.contains(key).unwrap(), !rows.is_empty(), "{key:?}");
+    }
+    let rows_of = |index: &KeyIndex, sample: &[(&[KeyPart], &[u64])]| {
+        let found = index.rows(sample.iter().map(|it| it.0)).map_err(repeat_in)?;
+        assert!(found.iter().eq(sample.iter().map(|it| it.1.last().copied())));
+        Ok(())
+    };
+    assert_eq!(rows_of(&last, &sample), Ok(()));
+    assert_eq!(
+        rows_of(index, &sample).err(),
+        sample.iter().find_map(|it| it.1.first_chunk().copied())
+    );
+    sample.retain(|it| it.1.len() < 2);
+    assert_eq!(rows_of(index, &sample), Ok(()));
+
     let each = || keys.iter().map(Vec::as_slice);
-    assert_eq!(Vec::from_iter(&index.rows(each()).unwrap()), firsts);
-    let batch = index.take(each()).unwrap();
+    assert_eq!(Vec::from_iter(&first.rows(each()).unwrap()), firsts);
+    let batch = first.take(each()).unwrap();
     assert_eq!((batch.schema(), batch.num_rows()), (index.schema().unwrap(), keys.len()));
     for (array, column) in batch.columns().iter().zip(&table.columns) {
         array.to_data().validate_full().unwrap();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BinaryArray, Int64Array};
-use vlcc::{KeyIndex, PageSettings};
+use vlcc::{KeyIndex, PageSettings, Repeats};
 
 use super::{check, check_own, described, numbers, on, scrambled, user_id, users};
 use crate::support::allocator::usage_of;
@@ -77,7 +77,7 @@ fn damage_in_one_page_of_a_key_never_spreads_to_the_others() {
     let layout = open(&bytes).layout().unwrap();
     let last = layout.columns[0].pages().last().unwrap();
     bytes[(last.offset + last.sizes.total()) as usize - 1] ^= 1;
-    let index = open(&bytes).by(["k"]).unwrap();
+    let index = open(&bytes).by(["k"]).unwrap().with_repeats(Repeats::First);
     let found = Vec::from_iter((0..2048).map(|row| index.row(key(row))));
     // A few keys share their hash with a row of that page.
     let right = (0..).zip(&found).filter(|(row, it)| it.as_ref().is_ok_and(|it| *it == Some(*row)));

@@ -71,6 +71,7 @@ pub fn kind_of(error: &Error) -> &'static str {
         Error::Unsupported(_) => "Unsupported",
         Error::InvalidInput(_) => "InvalidInput",
         Error::TooLarge(_) => "TooLarge",
+        Error::RepeatedKey { .. } => "RepeatedKey",
         other => panic!("an unknown kind of error: {other:?}"),
     }
 }

@@ -49,6 +49,11 @@ impl TypedKey {
         Ok(Self { text: text.into(), values: values.collect::<Result<_>>()? })
     }
 
+    /// One that no row has.
+    pub fn null(fields: &Fields) -> Self {
+        Self { text: String::new(), values: vec![None; fields.len()] }
+    }
+
     pub fn parts(&self) -> Vec<KeyPart<'_>> {
         self.values.iter().map(|value| value.as_ref().into()).collect()
     }

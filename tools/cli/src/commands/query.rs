@@ -1,5 +1,7 @@
 //! What `get` and `cat` share: a file, its chosen columns, and how rows are printed.
 
+use std::cell::LazyCell;
+use std::collections::HashSet;
 use std::io::{BufWriter, IsTerminal, stdout};
 
 use anyhow::Result;
@@ -43,15 +45,21 @@ impl Query {
         if self.columns.is_empty() {
             return Ok(reader.clone());
         }
-        let exists = |name: &str| reader.project([name]).is_ok();
+        // Only a name with commas or outer spaces needs a look at the schema, which may be wide.
+        let known = LazyCell::new(|| {
+            let fields = reader.schema().map(|schema| schema.fields().clone()).unwrap_or_default();
+            HashSet::<String>::from_iter(fields.iter().map(|field| field.name().clone()))
+        });
+        let is_plain = |name: &str| !name.contains(',') && name == name.trim();
+        let is_whole = |name: &str| is_plain(name) || known.contains(name);
         let mut names = Vec::new();
         for list in &self.columns {
             // A name may itself hold commas or end in spaces.
-            if exists(list) {
+            if is_whole(list) {
                 names.push(list.as_str());
             } else {
                 names.extend(
-                    list.split(',').map(|name| if exists(name) { name } else { name.trim() }),
+                    list.split(',').map(|name| if is_whole(name) { name } else { name.trim() }),
                 );
             }
         }
@@ -80,7 +88,9 @@ impl Query {
 /// Sorts an error of the reader into a wrong call or a failure.
 pub fn blame(error: vlcc::Error) -> anyhow::Error {
     match error {
-        vlcc::Error::InvalidInput { .. } => wrong_call(error.to_string()),
+        vlcc::Error::InvalidInput { .. } | vlcc::Error::RepeatedKey { .. } => {
+            wrong_call(error.to_string())
+        }
         other => other.into(),
     }
 }

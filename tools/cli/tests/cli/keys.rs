@@ -21,7 +21,7 @@ fn get_finds_rows_by_one_column_or_several() {
     assert_eq!(get("--by user_id u4 a,b u17").text(), "order_no\n9\n-7\n1042\n");
     assert_eq!(get("--by shop,order_no 1,-7 3,9").text(), "order_no\n-7\n9\n");
     assert_eq!(get(r"--by user_id,shop a\,b,1").text(), "order_no\n-7\n");
-    assert_eq!(get("--by day 2024-02-29").text(), "order_no\n1042\n");
+    assert_eq!(get("--by day 2024-03-01").text(), "order_no\n-7\n");
     assert_eq!(get("--by day --all 2024-02-29 2024-03-01").text(), "order_no\n1042\n9\n-7\n");
 
     let absent = get("--by shop,order_no 3,1 3,9 99999999999999999999,1");
@@ -72,7 +72,54 @@ fn each_line_is_answered_before_the_next_is_read() {
     }
     drop(input);
     assert!(child.wait().unwrap().success());
-    folder.pipe(b"u4\n\xff\n", "get users.vlcc --by user_id").fails(2, "line 2: it is not UTF-8");
+}
+
+#[test]
+fn a_repeated_key_is_an_error_unless_a_row_is_chosen() {
+    let folder = users("--index day");
+    let get = |call: &str| folder.run(&format!("get users.vlcc --format csv -c order_no {call}"));
+    let refused = get("--by day 2024-03-01 2024-02-29")
+        .fails(2, "rows 0 and 2 both have day = '2024-02-29': choose one with --repeats");
+    assert!(refused.stdout.is_empty());
+    assert_eq!(get("--by day --repeats first 2024-02-29").text(), "order_no\n1042\n");
+    assert_eq!(get("--by day --repeats last 2024-02-29").text(), "order_no\n9\n");
+    get("--by day --repeats last --all 2024-02-29").fails(2, "--all");
+}
+
+#[test]
+fn a_line_that_is_a_mistake_is_answered_as_absent_and_fails_the_end() {
+    let folder = users("--index shop,day");
+    let mistakes: [(&[u8], _); 5] = [
+        (b"x,2024-03-01", "\"x\" is not a number"),
+        (b"1", "\"1\" is not a key"),
+        (b"\xff", "it is not UTF-8"),
+        (b"1,2024-02-30", "the key \"day\" has type Date32"),
+        (b"3,2024-02-29", "rows 0 and 2 both have shop = 3, day = '2024-02-29'"),
+    ];
+    let call = "get users.vlcc --by shop,day -c order_no --format jsonl";
+    let (null, found) = ("{\"order_no\":null}\n", "{\"order_no\":-7}\n");
+
+    let mut child = folder.command(call).spawn().unwrap();
+    let mut input = child.stdin.take().unwrap();
+    let mut answers = BufReader::new(child.stdout.take().unwrap()).lines();
+    let mut messages = BufReader::new(child.stderr.take().unwrap()).lines();
+    for (number, (line, why)) in (1..).zip(mistakes) {
+        input.write_all(&[line, b"\n"].concat()).unwrap();
+        assert_eq!(answers.next().unwrap().unwrap(), null.trim());
+        let message = messages.next().unwrap().unwrap();
+        assert!(message.contains(&format!("line {number}: {why}")), "{message}");
+    }
+    input.write_all(b"1,2024-03-01\n").unwrap();
+    assert_eq!(answers.next().unwrap().unwrap(), found.trim());
+    drop(input);
+    assert_eq!(child.wait().unwrap().code(), Some(2));
+
+    let at_once = mistakes.map(|(line, _)| [line, b"\n1,2024-03-01\n"].concat()).concat();
+    let outcome = folder.pipe(&at_once, call).fails(2, "standard input had 5 mistakes");
+    assert_eq!(outcome.stdout, [null, found].concat().repeat(5).as_bytes());
+    let all = folder.pipe(&at_once, &format!("{call} --all")).fails(2, "had 4 mistakes");
+    let both = "{\"order_no\":1042}\n{\"order_no\":9}\n";
+    assert_eq!(all.stdout, [&found.repeat(4), both, found].concat().as_bytes());
 }
 
 #[test]

@@ -98,7 +98,16 @@ fn wrong_calls_exit_2_and_print_no_rows() {
     ] {
         assert!(folder.run(arguments).fails(2, message).stdout.is_empty());
     }
-    folder.pipe(b"0\nx\n", "get c.vlcc").fails(2, "line 2: \"x\" is not a row number");
+}
+
+#[test]
+fn a_wrong_row_number_on_standard_input_gives_nulls_and_fails_the_end() {
+    let outcome = cities().pipe(b"0\nx\n3 1\n\xff\n2\n", "get c.vlcc -c id --format csv");
+    let outcome = outcome
+        .fails(2, "line 2: \"x\" is not a row number")
+        .says("line 3: row 3 is past the end")
+        .says("standard input had 3 mistakes");
+    assert_eq!(outcome.stdout, b"id\n7\n\"\"\n\"\"\n18\n\"\"\n-3\n");
 }
 
 #[test]

@@ -1,11 +1,13 @@
 mod by_key;
 mod by_number;
+mod mistakes;
 mod output;
 
 use std::io::{BufRead, BufReader, IsTerminal, Write, stdin};
 
 use anyhow::{Context, Result};
-use clap::Args;
+use clap::{Args, ValueEnum};
+use vlcc::Repeats;
 use vlcc_convert::internal::{Access, is_standard_stream, wrong_call};
 
 use super::keys::split;
@@ -13,6 +15,7 @@ use super::query::{Query, blame};
 use crate::terminal::Terminal;
 use by_key::ByKey;
 use by_number::ByNumber;
+use mistakes::Mistakes;
 use output::Output;
 
 /// Print rows by their numbers or their keys, in the order given
@@ -36,21 +39,31 @@ pub struct Get {
     #[arg(long, value_name = "A,B")]
     by: Option<String>,
 
-    /// Print every row that has a key, not only the first
+    /// Print every row that has a key
     #[arg(long, requires = "by")]
     all: bool,
+
+    /// Which row to print for a key that several have; by default that is an error
+    #[arg(long, requires = "by", conflicts_with = "all", ignore_case = true)]
+    repeats: Option<Choice>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Choice {
+    First,
+    Last,
 }
 
 /// A way to name rows.
 trait Lookup {
-    /// Notes what a line asks for.
-    fn ask(&mut self, line: &str) -> Result<()>;
+    /// Notes what a line of standard input asks for.
+    fn ask(&mut self, text: &[u8], line: u64, mistakes: &mut Mistakes);
 
     /// Notes what the arguments ask for.
     fn ask_all(&mut self, arguments: &[String]) -> Result<()>;
 
     /// Prints what was asked for since the last call.
-    fn answer(&mut self, output: &mut Output<impl Write>) -> Result<()>;
+    fn answer(&mut self, output: &mut Output<impl Write>, mistakes: &mut Mistakes) -> Result<()>;
 }
 
 impl Get {
@@ -66,48 +79,58 @@ impl Get {
         }
         let table = self.query.project(&self.query.files.open(Access::Lookups, terminal)?)?;
         let Some(columns) = &self.by else {
-            return self.serve(&mut ByNumber::new(table.clone()), &table, terminal);
+            return self.serve(&mut ByNumber::new(table.clone()), &table, terminal)?.finish();
         };
-        let mut lookup = ByKey::new(table.by(split(columns)).map_err(blame)?, self.all);
-        self.serve(&mut lookup, &table, terminal)?;
+        let index = table.by(split(columns)).map_err(blame)?.with_repeats(match self.repeats {
+            None => Repeats::Error,
+            Some(Choice::First) => Repeats::First,
+            Some(Choice::Last) => Repeats::Last,
+        });
+        let mut lookup = ByKey::new(index, self.all);
+        let mistakes = self.serve(&mut lookup, &table, terminal)?;
         lookup.warn_of_absent_keys(terminal);
-        Ok(())
+        mistakes.finish()
     }
 
     fn is_piped(&self) -> bool {
         self.rows.is_empty() || self.rows == ["-"]
     }
 
-    fn serve(
+    fn serve<'a>(
         &self,
         lookup: &mut impl Lookup,
         table: &vlcc::Dataset,
-        terminal: &Terminal,
-    ) -> Result<()> {
+        terminal: &'a Terminal,
+    ) -> Result<Mistakes<'a>> {
         if !self.is_piped() {
             lookup.ask_all(&self.rows)?;
         }
         let mut output = Output::new(self.query.printer(&table.schema()?, terminal)?);
+        let mut mistakes = Mistakes::new(terminal);
         match self.is_piped() {
-            true => self.serve_lines(lookup, &mut output)?,
-            false => lookup.answer(&mut output)?,
+            true => self.serve_lines(lookup, &mut output, &mut mistakes)?,
+            false => lookup.answer(&mut output, &mut mistakes)?,
         }
-        Ok(output.printer.finish()?.flush()?)
+        output.printer.finish()?.flush()?;
+        Ok(mistakes)
     }
 
-    fn serve_lines(&self, lookup: &mut impl Lookup, output: &mut Output<impl Write>) -> Result<()> {
+    fn serve_lines(
+        &self,
+        lookup: &mut impl Lookup,
+        output: &mut Output<impl Write>,
+        mistakes: &mut Mistakes,
+    ) -> Result<()> {
         let (mut input, mut line) = (BufReader::new(stdin().lock()), Vec::new());
         for number in 1u64.. {
             line.clear();
             if input.read_until(b'\n', &mut line).context("cannot read standard input")? == 0 {
                 break;
             }
-            let text = str::from_utf8(&line).map_err(|_| wrong_call("it is not UTF-8"));
-            text.and_then(|text| lookup.ask(bare_line(text, number == 1)))
-                .with_context(|| format!("standard input, line {number}"))?;
+            lookup.ask(bare_line(&line, number == 1), number, mistakes);
             // The next read may wait, and whoever writes the lines may be waiting for these rows.
             if !input.buffer().contains(&b'\n') {
-                lookup.answer(output)?;
+                lookup.answer(output, mistakes)?;
                 match self.by {
                     Some(_) => output.printer.flush_all()?,
                     None => output.printer.flush()?,
@@ -118,7 +141,7 @@ impl Get {
     }
 }
 
-fn bare_line(line: &str, is_first: bool) -> &str {
-    let line = line.strip_suffix("\r\n").or(line.strip_suffix('\n')).unwrap_or(line);
-    line.strip_prefix('\u{feff}').filter(|_| is_first).unwrap_or(line)
+fn bare_line(line: &[u8], is_first: bool) -> &[u8] {
+    let line = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
+    line.strip_prefix("\u{feff}".as_bytes()).filter(|_| is_first).unwrap_or(line)
 }
