@@ -97,8 +97,27 @@ impl Answer {
     }
 
     pub async fn refusal(mut self) -> Failure {
-        let body = self.bytes(REFUSAL_BYTES).await.ok().flatten().unwrap_or_default();
-        let mut text = format!("{}{}", self.status, details(&String::from_utf8_lossy(&body)));
+        let body = self.refusal_body().await;
+        self.failure(&body)
+    }
+
+    /// Fails if the request is worth another attempt, and else gives the refusal as it came.
+    pub async fn unless_passing(mut self) -> Result<HttpResponse, Failure> {
+        let body = self.refusal_body().await;
+        if is_passing(self.status, &body) {
+            return Err(self.failure(&body));
+        }
+        let mut response = HttpResponse::new(Bytes::from(body).into());
+        (*response.status_mut(), *response.headers_mut()) = (self.status, self.headers);
+        Ok(response)
+    }
+
+    async fn refusal_body(&mut self) -> Vec<u8> {
+        self.bytes(REFUSAL_BYTES).await.ok().flatten().unwrap_or_default()
+    }
+
+    fn failure(&self, body: &[u8]) -> Failure {
+        let mut text = format!("{}{}", self.status, details(&String::from_utf8_lossy(body)));
         if let (301 | 400, Some(region)) =
             (self.status.as_u16(), self.header("x-amz-bucket-region"))
         {
@@ -109,7 +128,7 @@ impl Answer {
             404 | 410 => ErrorKind::NotFound,
             _ => ErrorKind::Other,
         };
-        let again = match is_passing(self.status) {
+        let again = match is_passing(self.status, body) {
             true => Again::After(self.asked_pause().unwrap_or_default()),
             false => Again::Never,
         };

@@ -20,7 +20,7 @@ use object_store::{ClientOptions, GetOptions, ObjectStore, RetryConfig};
 
 use super::address::{Root, Service};
 use super::answer::Answer;
-use super::failure::{Failure, describe, is_passing};
+use super::failure::{Failure, describe};
 use super::settings::Settings;
 
 pub trait Cloud: ObjectStore + MultipartStore + PaginatedListStore {}
@@ -104,8 +104,11 @@ impl HttpService for Transport {
                 *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(response.into());
                 Failure::other("the answer was diverted")
             }
-            None if is_passing(response.status()) => Answer::from(response).refusal().await,
-            None => return Ok(response),
+            None if response.status().as_u16() < 400 => return Ok(response),
+            None => match Answer::from(response).unless_passing().await {
+                Ok(response) => return Ok(response),
+                Err(failure) => failure,
+            },
         };
         Err(HttpError::new(HttpErrorKind::Unknown, failure))
     }

@@ -54,9 +54,32 @@ impl Failure {
     }
 }
 
-/// Whether a status says that the server is busy or unwell for the moment.
-pub fn is_passing(status: StatusCode) -> bool {
+/// The error codes that botocore retries whatever their status, and the conflicts after which S3's
+/// documentation says to try again.
+const PASSING_CODES: [&str; 16] = [
+    "BadDigest",
+    "BandwidthLimitExceeded",
+    "ConditionalRequestConflict",
+    "IDPCommunicationError",
+    "LimitExceededException",
+    "OperationAborted",
+    "PriorRequestNotComplete",
+    "RequestLimitExceeded",
+    "RequestThrottled",
+    "RequestThrottledException",
+    "RequestTimeout",
+    "RequestTimeoutException",
+    "SlowDown",
+    "ThrottledException",
+    "Throttling",
+    "ThrottlingException",
+];
+
+/// Whether an answer says that the server is busy or unwell for the moment.
+pub fn is_passing(status: StatusCode, body: &[u8]) -> bool {
+    let body = String::from_utf8_lossy(body);
     matches!(status.as_u16(), 408 | 429 | 500 | 502..=599)
+        || element(&body, "Code").is_some_and(|code| PASSING_CODES.contains(&code))
 }
 
 impl From<object_store::Error> for Failure {
@@ -122,12 +145,13 @@ fn without_body(text: &str) -> String {
 
 /// The code and the message of an XML error, each after a colon.
 pub fn details(body: &str) -> String {
-    let element = |name: &str| {
-        let content = body.split_once(&format!("<{name}>"))?.1;
-        let content = content.split(|c: char| c == '<' || c.is_control()).next()?;
-        Some(format!(": {}", content.split(' ').map(shown).collect::<Vec<_>>().join(" ")))
-    };
-    ["Code", "Message"].into_iter().filter_map(element).collect()
+    let part = |text: &str| format!(": {}", Vec::from_iter(text.split(' ').map(shown)).join(" "));
+    ["Code", "Message"].into_iter().filter_map(|name| element(body, name)).map(part).collect()
+}
+
+fn element<'a>(body: &'a str, name: &str) -> Option<&'a str> {
+    let content = body.split_once(&format!("<{name}>"))?.1;
+    content.split(|c: char| c == '<' || c.is_control()).next()
 }
 
 pub fn hide<'a>(text: String, secrets: impl Iterator<Item = &'a str>) -> String {

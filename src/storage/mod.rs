@@ -21,6 +21,7 @@
 
 mod address;
 mod answer;
+mod aws;
 mod cache;
 mod client;
 mod cloud;

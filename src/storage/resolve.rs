@@ -1,7 +1,7 @@
 //! Joins the caller's settings with the environment's and a profile's.
 
 use super::address::{Root, Service};
-use super::profile;
+use super::aws;
 use super::settings::{Settings, full_name};
 
 impl Settings {
@@ -16,19 +16,12 @@ impl Settings {
             given.values.extend(full_name(root.service, name).map(|name| (name, value.clone())));
         }
         let mut all = Self::of_environment(root.service);
-        // These would otherwise win over the caller's, or be mixed with them.
-        let is_given = |name| given.get(name).is_some();
-        all.values.retain(|(name, _)| match name.as_str() {
-            name if is_given("profile") && profile::is_credential(name) => false,
-            "aws_endpoint_url_s3" => !is_given("aws_endpoint"),
-            "aws_session_token" => !is_given("aws_access_key_id"),
-            _ => true,
-        });
-        all.values.extend(given.values);
         match root.service {
-            Service::S3 => all = profile::complete(all)?,
-            Service::Web => all.headers = self.headers.clone(),
-            _ => {}
+            Service::S3 => all = aws::resolve(given, all)?,
+            _ => all.values.extend(given.values),
+        }
+        if root.service == Service::Web {
+            all.headers = self.headers.clone();
         }
         all.check(root).map(|()| all)
     }

@@ -13,7 +13,15 @@ use super::address::{Root, Service};
 
 /// Our settings beside those of `object_store`.
 const OURS: [&str; 2] = ["max_attempts", "part_bytes"];
-const OURS_FOR_S3: [&str; 3] = ["profile", "shared_credentials_file", "config_file"];
+const OURS_FOR_S3: [&str; 7] = [
+    "profile",
+    "default_profile",
+    "shared_credentials_file",
+    "config_file",
+    "ignore_configured_endpoint_urls",
+    "ec2_metadata_disabled",
+    "ec2_metadata_service_endpoint",
+];
 const ENDPOINTS: [&str; 4] =
     ["aws_endpoint", "aws_endpoint_url_s3", "google_base_url", "azure_storage_endpoint"];
 pub const NOT_ENCRYPTED: &str =

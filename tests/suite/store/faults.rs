@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 use std::time::Duration;
 
-use vlcc::{Dataset, Error, ReadOptions, Reader, ScanOptions};
+use vlcc::{Dataset, Error, FolderOptions, FolderWriter, ReadOptions, Reader, ScanOptions};
 
 use super::proxy::Action;
 use super::{KEY_ID, LARGE, SECRET, TOKEN, scattered, small};
@@ -32,6 +32,45 @@ fn passing_faults_are_retried() {
     LARGE.0.check_take(&reader, &scattered(10, 6)).unwrap();
     LARGE.0.check_scan(&reader, 120_000..140_000, ScanOptions::default()).unwrap();
     assert!(bucket.proxy.take_log().len() > 12);
+}
+
+#[test]
+fn refusals_are_retried_where_their_code_says_so() {
+    let bucket = bucket!();
+    let table = small(0..3).0;
+    let append = || {
+        let options = FolderOptions::default().with_append(true);
+        let mut writer =
+            FolderWriter::create(bucket.url("t"), table.schema.clone(), bucket.writing(), options)?;
+        writer.write(&table.batches[0])?;
+        writer.close()
+    };
+    let refusal = |status, code| Action::Answer(status, format!("<Error><Code>{code}</Code></Error>"));
+    for (done, (status, code)) in [
+        ("400 Bad Request", "RequestTimeout"),
+        ("400 Bad Request", "Throttling"),
+        ("409 Conflict", "ConditionalRequestConflict"),
+        ("409 Conflict", "OperationAborted"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        // Each listing, read and write is refused once.
+        bucket.proxy.take_log();
+        bucket.proxy.set_rule(move |request| match request.number % 2 {
+            0 => refusal(status, code),
+            _ => Action::Pass,
+        });
+        append().unwrap();
+        bucket.proxy.set_rule(|_| Action::Pass);
+        let rows = Dataset::open_url(&bucket.url("t/"), bucket.reading()).unwrap().num_rows();
+        assert_eq!(rows, 3 * (done as u64 + 1), "{code}");
+    }
+    bucket.proxy.take_log();
+    bucket.proxy.set_rule(move |_| refusal("400 Bad Request", "InvalidArgument"));
+    let upload = bucket.storage().upload(&bucket.url("a")).unwrap();
+    assert!(upload.commit().unwrap_err().to_string().contains("400 Bad Request: InvalidArgument"));
+    assert_eq!(bucket.proxy.take_log().len(), 1);
 }
 
 #[test]
