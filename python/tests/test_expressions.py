@@ -115,6 +115,56 @@ def test_simple_tests_are_not_left_to_pyarrow(file, tested, path):
     assert tested == []
 
 
+SETS = [
+    pa.array([0, 2, 300]),
+    pa.array([2**64 - 1], pa.uint64()),
+    pa.array([2.0, 2.5, 0.1]),
+    pa.array([Decimal("2.00"), Decimal("0.251")]),
+    pa.array(["2", "ab"]),
+    pa.array([b"ab", b"\xff"]),
+    pa.array([True]),
+    pa.array([date(2024, 1, 1)]),
+    pa.array([datetime(2024, 1, 1, 12), datetime(1969, 12, 31, 1), None]),
+    pa.array([datetime(2024, 1, 1, 12)]).dictionary_encode(),
+    pa.array([datetime(2024, 1, 1, 12, 0, 0, 1)]),
+    pa.array([datetime(2024, 1, 1, 23, tzinfo=UTC)], pa.timestamp("s", "Asia/Tokyo")),
+    pa.array([1704110400000], pa.date64()),
+    pa.array([2000, 2500], pa.time32("ms")),
+    pa.array([2000, 2500], pa.duration("ms")),
+]
+DAYS = [date(2024, 1, 1), date(2024, 1, 2), date(1969, 12, 31), None]
+NOONS = [datetime(2024, 1, 1), datetime(2024, 1, 1, 12), datetime(2024, 1, 1, 23), None]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        *(
+            pa.array([0, 2, 44, None], kind)
+            for kind in ("int8", "uint64", "time32[s]", "duration[s]")
+        ),
+        *(pa.array([0.1, 2, 2.5, None], kind) for kind in ("float32", "float64")),
+        *(pa.array(DAYS, kind) for kind in ("date32", "date64")),
+        *(pa.array(NOONS, pa.timestamp(*unit)) for unit in (["s"], ["ns"], ["ms", "UTC"])),
+        *(pa.array(["2", "ab", "", None], kind) for kind in ("string", "large_binary")),
+        pa.array(DAYS).dictionary_encode(),
+        pa.array([Decimal("0.25"), Decimal(2), Decimal("2.5"), None]),
+        pa.array([True, False, None, True]),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_isin_casts_its_values_as_pyarrow_does(saved, column):
+    table = pa.table({"id": range(4), "x": column})
+    file = saved(table)
+    for values in SETS:
+        for expression in (field("x").isin(values), ~field("x").isin(values)):
+            try:
+                wanted = ids(table.filter(expression))
+            except pa.ArrowException:
+                continue  # The types do not go together.
+            assert ids(file.read(filter=expression)) == wanted, expression
+
+
 def test_pyarrow_tests_only_the_rows_that_remain(file, tested):
     expression = (field("id") < 40) & pc.starts_with(field('the "text"'), "a")
     wanted = TABLE.filter(expression).select(["day", "id"])

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from . import _conditions as conditions
 from ._expression_tree import Call, Column, Literal, Node
-from ._expression_values import FLOATS, compared_type, literals
+from ._expression_values import FLOATS, compared_type, literals, set_literals
 
 _OPERATORS = {
     "equal": "=",
@@ -144,7 +144,7 @@ def _membership(target: _Target, options: pa.StructScalar, outcome: bool) -> Row
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     present = values.drop_null() if values.null_count else values
-    texts = literals(present, target.type) if len(present) else []
+    texts = set_literals(present, target.type) if len(present) else []
     # pyarrow looks floats up by their bits, so it finds NaN, and tells the zeros apart.
     if texts is None or (target.type in FLOATS and {"0.0", "-0.0", "nan"} & set(texts)):
         return UNKNOWN

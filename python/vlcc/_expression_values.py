@@ -56,6 +56,18 @@ def literals(values: pa.Array, column: pa.DataType) -> list[str] | None:
     return None
 
 
+def set_literals(values: pa.Array, column: pa.DataType) -> list[str] | None:
+    """For `isin`, which casts its values to the column's type: a date loses its time of day."""
+    texts = literals(values, column)
+    if texts is None or compared_type(values.type) == column:
+        return texts
+    try:
+        return literals(values.cast(column), column)
+    except pa.ArrowException:
+        # pyarrow then casts the column instead, which among whole numbers changes no value.
+        return texts if pa.types.is_integer(column) and pa.types.is_integer(values.type) else None
+
+
 def _is_bytes(arrow_type: pa.DataType) -> bool:
     is_fixed = pa.types.is_fixed_size_binary(arrow_type)
     return bool(is_fixed or arrow_type in _TEXT or arrow_type in _BYTES)
