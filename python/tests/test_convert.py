@@ -85,7 +85,10 @@ def test_progress(path, capsys):
     assert "%|" in capsys.readouterr().err
 
 
-def test_an_interrupt_leaves_nothing(path, tmp_path):
+def test_an_interrupt_leaves_nothing(path, tmp_path, request):
+    # A script's background job starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pytest.raises(KeyboardInterrupt):
         vlcc.convert(path, "a.parquet", progress=lambda *_: signal.raise_signal(signal.SIGINT))
     assert list(tmp_path.iterdir()) == []
