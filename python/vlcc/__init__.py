@@ -3,6 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from . import _forks  # noqa: F401
 from ._arrays import ArrayFile
 from ._convert import Summary, convert
 from ._errors import DamagedFileError

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, SupportsIndex, cast, overload
 
 import pyarrow as pa
@@ -112,16 +111,20 @@ class File:
     def __init__(self, table: _native.Table, recipe: Recipe) -> None:
         self._table = table
         self._recipe = recipe
+        self._schema: pa.Schema | None = None
         self._formatter: _native.Formatter | None = None
         self._indexes: dict[tuple[tuple[str, ...], Repeats], _native.KeyIndex] = {}
 
     def __len__(self) -> int:
         return self._table.num_rows()
 
-    @cached_property
+    @property
     def schema(self) -> pa.Schema:
         """The columns, with the first file's metadata."""
-        return pa.schema(self._table)
+        # Not `cached_property`, whose lock in Python 3.11 a forked child may find taken for good.
+        if self._schema is None:
+            self._schema = pa.schema(self._table)
+        return self._schema
 
     @property
     def files(self) -> list[str]:
@@ -239,7 +242,7 @@ class File:
         return iterable_dataset(self.with_format(None), positive("num_shards", num_shards))
 
     def to_dataset(self) -> ds.Dataset:
-        """The table as a pyarrow dataset, into which DuckDB and Polars push columns and filters.
+        """The table as a pyarrow dataset, into which DuckDB pushes columns and filters.
 
         String and binary views are given as large strings and binaries.
         """
