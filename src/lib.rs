@@ -43,6 +43,7 @@
 // Each layer uses only those above it.
 mod error;
 mod limits;
+mod nested;
 mod release;
 mod tally;
 
@@ -68,6 +69,8 @@ mod key_index;
 mod file;
 
 mod filter;
+
+mod meaning;
 
 mod reader;
 mod writer;

@@ -55,6 +55,7 @@ impl Shuffle {
             .with_world_size(settings.world_size)
             .with_worker(worker, workers)
             .with_start(settings.start)
+            .with_widening_keys(true)
             .with_drop_last(settings.drop_last);
         if let Some(threads) = settings.threads {
             options = options.with_threads(threads);

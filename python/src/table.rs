@@ -187,7 +187,7 @@ impl Table {
 
     fn take(&self, indices: &Bound<PyAny>) -> PyResult<Batches> {
         let rows = row_numbers::many(indices, self.num_rows())?;
-        indices.py().detach(|| self.dataset.take(&rows)).map(Batches::from).or_raise()
+        indices.py().detach(|| self.dataset.take_widening_keys(&rows)).map(Batches::from).or_raise()
     }
 
     fn take_arrays<'py>(
@@ -196,7 +196,7 @@ impl Table {
         formatter: &Formatter,
     ) -> PyResult<Object<'py>> {
         let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
-        let batch = py.detach(|| self.dataset.take(&rows)).or_raise()?;
+        let batch = py.detach(|| self.dataset.take_widening_keys(&rows)).or_raise()?;
         formatter.batch(py, batch, |at| rows[at])
     }
 
@@ -206,7 +206,7 @@ impl Table {
         formatter: &Formatter,
     ) -> PyResult<Bound<'py, PyList>> {
         let (py, rows) = (indices.py(), row_numbers::many(indices, self.num_rows())?);
-        let batch = py.detach(|| self.dataset.take(&rows)).or_raise()?;
+        let batch = py.detach(|| self.dataset.take_widening_keys(&rows)).or_raise()?;
         formatter.rows(py, batch, |at| rows[at])
     }
 
@@ -223,7 +223,7 @@ impl Table {
             1 => Ok(batches.swap_remove(0)),
             // Where Arrow cannot join them, a `take` merges their dictionaries or says why not.
             _ => concat_batches(&schema, &batches)
-                .or_else(|_| self.dataset.take(&Vec::from_iter(start..stop))),
+                .or_else(|_| self.dataset.take_widening_keys(&Vec::from_iter(start..stop))),
         };
         formatter.batch(py, py.detach(join).or_raise()?, |at| start + at as u64)
     }

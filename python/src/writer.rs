@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use vlcc::internal::CheckedDictionaries;
 use vlcc::{Destination, FolderOptions, FolderWriter, Profile, Release, WriteOptions};
 
 use crate::capsule::{import_batch, import_schema};
@@ -77,6 +78,7 @@ enum Open {
 pub struct Writer {
     /// `None` once it is closed or aborted.
     open: Mutex<Option<Open>>,
+    checked: Mutex<Vec<CheckedDictionaries>>,
     /// A forked copy has none of the writer's threads, and must leave its partial file alone.
     process: u32,
 }
@@ -108,9 +110,10 @@ impl Writer {
         encoding: Encoding,
         sharding: Option<Sharding>,
         storage_options: StorageOptions,
+        force: bool,
     ) -> PyResult<Self> {
         let (py, schema) = (schema.py(), import_schema(schema)?);
-        let options = encoding.options()?.with_storage(storage_options.storage());
+        let options = encoding.options()?.with_storage(storage_options.storage()).with_force(force);
         let file = |writer| Open::File(Box::new(writer));
         let open = py.detach(|| match sharding {
             Some(sharding) => FolderWriter::create(location, schema, options, sharding.options())
@@ -120,20 +123,26 @@ impl Writer {
             }
             None => vlcc::Writer::create(location, schema, options).map(file),
         });
-        Ok(Self { open: Mutex::new(Some(open.or_raise()?)), process: process::id() })
+        Ok(Self {
+            open: Mutex::new(Some(open.or_raise()?)),
+            checked: Mutex::default(),
+            process: process::id(),
+        })
     }
 
     fn warnings(&self, py: Python) -> PyResult<Vec<String>> {
         self.with(py, |open| match open {
             Some(Open::Folder(writer)) => Ok(writer.warnings().to_vec()),
-            _ => Ok(Vec::new()),
+            Some(Open::File(writer)) => Ok(writer.warnings().to_vec()),
+            None => Ok(Vec::new()),
         })
     }
 
     fn write(&self, batch: &Bound<PyAny>) -> PyResult<()> {
         let (py, batch) = (batch.py(), import_batch(batch)?);
         self.with(py, |open| {
-            validate(&batch).or_raise()?;
+            let checked = &mut *self.checked.lock().unwrap_or_else(PoisonError::into_inner);
+            validate(&batch, checked).or_raise()?;
             match open.as_mut().ok_or_else(closed)? {
                 Open::File(writer) => writer.write(&batch).or_raise(),
                 Open::Folder(writer) => writer.write(&batch).or_raise(),

@@ -62,11 +62,11 @@ def test_chunks_whose_indexes_differ_in_kind(tmp_path):
 
     with vlcc.Writer(tmp_path / "b.vlcc") as writer:
         writer.write(FRAME[:2])
-        with pytest.warns(UserWarning, match="index is not stored"):
+        with pytest.raises(ValueError, match=r"index \[None\] has no column"):
             writer.write(FILTERED)
         with pytest.raises(ValueError, match=r"index \['key'\] has no column"):
             writer.write(FILTERED.rename_axis("key"))
-    assert vlcc.open(tmp_path / "b.vlcc").read().to_pydict() == {"n": [0, 1, 1, 2, 7]}
+    assert vlcc.open(tmp_path / "b.vlcc").read().to_pydict() == {"n": [0, 1]}
 
 
 def test_an_index_of_another_kind_than_the_file_has_is_named(tmp_path):
@@ -112,12 +112,13 @@ def test_objects_that_are_kept(saved):
         assert [row["at"] for row in saved({"at": zones})] == zones
 
 
-def test_a_dictionary_of_an_extension_type_is_a_note(saved):
+def test_a_dictionary_of_an_extension_type_is_decoded_or_refused(saved):
     ids = pa.DictionaryArray.from_arrays([0, 0], pa.array([bytes(16)], pa.uuid()))
-    for column in (ids, pa.ListArray.from_arrays([0, 2], ids)):
-        with pytest.warns(UserWarning, match='"id" loses the type arrow.uuid') as notes:
-            saved(pa.table({"id": column}))
-        assert notes[0].filename.endswith("conftest.py")
+    with pytest.warns(UserWarning, match='"id" is stored as plain values') as notes:
+        assert list(saved(pa.table({"id": ids}))) == [{"id": UUID(int=0)}] * 2
+    assert notes[0].filename.endswith("conftest.py")
+    with pytest.raises(ValueError, match='"id" has a dictionary of an extension type'):
+        saved(pa.table({"id": pa.ListArray.from_arrays([0, 2], ids)}))
 
 
 def interval_type(code):
@@ -149,7 +150,7 @@ def test_a_value_that_python_lacks_names_its_column(saved):
         file[0]
     file = saved(pa.table({"t": pa.array([1000, 1001], pa.time64("ns"))}))
     assert file[0] == {"t": time(microsecond=1)}
-    with pytest.warns(UserWarning, match=r"cannot hold a value of time64\[ns\] exactly"):
+    with pytest.raises(ValueError, match=r"cannot hold a value of time64\[ns\]"):
         file[1]
 
 

@@ -66,8 +66,8 @@ def test_what_the_format_selects(dataset, saved):
     file = saved(dataset.with_format("numpy", columns=["id", "label"]))
     assert file.to_iterable_dataset().features["label"].names == ["no", "yes"]
     assert file[1] == {"id": 1, "label": 1}
-    with pytest.warns(UserWarning, match="transform is not applied"):
-        assert saved(dataset.with_transform(lambda rows: {})).schema.names == dataset.column_names
+    with pytest.raises(ValueError, match="the dataset has a transform"):
+        saved(dataset.with_transform(lambda rows: {}))
 
 
 def test_its_arrays_have_their_shape(dataset, saved):

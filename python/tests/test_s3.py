@@ -16,6 +16,17 @@ def test_write_and_read(s3, table, path):
     assert file.read(["city"], "id < 9") == table.select(["city"])[:9]
 
 
+def test_only_force_replaces_an_object_that_is_not_ours(s3, table):
+    url = "s3://bucket/source.parquet"
+    s3.put_object(Bucket="bucket", Key="source.parquet", Body=b"PAR1 precious")
+    with pytest.raises(FileExistsError, match=r"source\.parquet exists and is not"):
+        vlcc.write(table, url)
+    assert s3.get_object(Bucket="bucket", Key="source.parquet")["Body"].read() == b"PAR1 precious"
+    vlcc.write(table[:1], url, force=True)
+    vlcc.write(table[:2], url)
+    assert len(vlcc.open(url)) == 2
+
+
 def test_a_prefix_is_one_table(s3, table):
     for name, part in {"b.vlcc": table[9:], "a.vlcc": table[:9], "_c/d.vlcc": table}.items():
         vlcc.write(part, f"s3://bucket/many/{name}")

@@ -11,8 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 from support import ROOT, missing
 
-pytestmark = pytest.mark.filterwarnings("ignore:datetime.time cannot hold")
-
 PUBLIC = ROOT.parent / "shared" / "public-files"
 PUBLIC_FILES = sorted([*PUBLIC.glob("arrow/*.arrow"), *PUBLIC.glob("parquet/*.parquet")])
 
@@ -24,9 +22,17 @@ def outcome(function, *arguments):
         return isinstance(error, OverflowError | ValueError), "pyarrow has no object for this"
 
 
+def exact_row(table, row):
+    """pyarrow cuts a time of day that `datetime.time` cannot hold, where `f[i]` refuses it."""
+    for value in (column[row] for column in table.columns if pa.types.is_time(column.type)):
+        if value.is_valid and pa.scalar(value.as_py(), value.type) != value:
+            raise ValueError(value)
+    return table.slice(row, 1).to_pylist()[0]
+
+
 def assert_same_rows(file, table):
     rows = range(0, len(table), len(table) // 200 + 1)
-    wanted = [outcome(lambda row: table.slice(row, 1).to_pylist()[0], row) for row in rows]
+    wanted = [outcome(exact_row, table, row) for row in rows]
     assert [outcome(file.__getitem__, row) for row in rows] == wanted
     # Many rows at once take another path.
     good = [(row, text) for row, text in zip(rows, wanted, strict=True) if isinstance(text, str)]

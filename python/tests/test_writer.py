@@ -87,6 +87,18 @@ def test_a_failing_stream_leaves_the_old_file(table, tmp_path):
     assert vlcc.open(path).read() == table[:3]
 
 
+def test_only_force_replaces_a_file_that_is_not_ours(table, tmp_path):
+    path = tmp_path / "source.parquet"
+    path.write_bytes(b"PAR1 precious")
+    for write in (lambda: vlcc.write(table, path), lambda: vlcc.Writer(path, table.schema)):
+        with pytest.raises(FileExistsError, match=r"source\.parquet exists and is not.*force=True"):
+            write()
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (b"PAR1 precious", [path])
+    vlcc.write(table[:1], path, force=True)
+    vlcc.write(table[:2], path)
+    assert len(vlcc.open(path)) == 2
+
+
 def test_no_rows(table, tmp_path):
     vlcc.Writer(tmp_path / "empty.vlcc", table.schema).close()
     assert vlcc.open(tmp_path / "empty.vlcc").read() == table[:0]

@@ -120,7 +120,7 @@ class File:
 
     @property
     def schema(self) -> pa.Schema:
-        """The columns, with the first file's metadata."""
+        """The columns, with the files' merged metadata."""
         # Not `cached_property`, whose lock in Python 3.11 a forked child may find taken for good.
         if self._schema is None:
             self._schema = pa.schema(self._table)

@@ -10,8 +10,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from ._notes import note
-
 _UNITS = {
     "s": timedelta(seconds=1),
     "ms": timedelta(milliseconds=1),
@@ -66,7 +64,9 @@ def _temporal(arrow_type: pa.DataType) -> Callable[[int], object]:
     def time_of_day(ticks: int) -> Any:
         ticks_a_second = 1000 ** ["s", "ms", "us", "ns"].index(arrow_type.unit)
         if ticks * 10**6 % ticks_a_second or not 0 <= ticks < 86400 * ticks_a_second:
-            note(f"datetime.time cannot hold a value of {arrow_type} exactly: read it with take")
+            raise ValueError(
+                f"datetime.time cannot hold a value of {arrow_type}: read it with take"
+            )
         return through_pyarrow(ticks)
 
     if pa.types.is_time(arrow_type):

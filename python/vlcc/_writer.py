@@ -13,6 +13,7 @@ import pyarrow as pa
 from . import _native, _sources
 from ._arguments import Indexes, Location, absolute, index_list, name_list, positive
 from ._notes import note
+from ._sources import dictionaries
 from ._storage import StorageOptions
 
 Profile: TypeAlias = Literal["fast", "balanced", "small"]
@@ -116,6 +117,8 @@ def write(
 class Writer:
     """Writes a file piece by piece. It appears, or replaces an older one, only on `close`.
 
+    A file there that is not a .vlcc file is a `FileExistsError`, unless `force` is true.
+
     As a context manager it closes at the end of the block, and leaves no file after an exception.
 
     Without a `schema` it takes that of the first data. `profile` trades lookup and write time
@@ -174,26 +177,35 @@ class Writer:
             ),
             sharding=sharding if append or split_bytes is not None else None,
             storage_options=StorageOptions.of(storage_options),
+            force=bool(force),
         )
         self._schema: pa.Schema | None = None
+        self._noted = 0
         self._writer = None if schema is None else self._open(pa.schema(schema))
         self._state: Literal["open", "closed", "aborted", "failed"] = "open"
         self._lock = threading.RLock()
 
     def _open(self, schema: pa.Schema) -> _native.Writer:
-        _sources.note_lost_types(schema)
+        schema = dictionaries.decoded_schema(schema)
         writer = self._start(schema)
         try:
-            for warning in writer.warnings():
-                note(warning)
+            self._note_warnings(writer)
         except BaseException:
             writer.abort()
             raise
         self._schema = schema
         return writer
 
+    def _note_warnings(self, writer: _native.Writer) -> None:
+        for warning in writer.warnings()[self._noted :]:
+            note(warning)
+            self._noted += 1
+
     def write(self, data: object) -> None:
         """Append a table, batch or stream whose columns have the schema's names and types.
+
+        Data whose values mean something else than the earlier ones, as under other labels, is a
+        `ValueError`. Other metadata is kept where all the data agrees on it.
 
         If this fails before any of `data` is written, the writer can go on. If it fails later,
         the file is given up, so that it can never hold only a part of `data`.
@@ -204,9 +216,10 @@ class Writer:
             writer = self._writer = self._writer or self._open(batches.schema)
             has_written = False
             try:
-                for batch in batches:
+                for batch in _sources.storable(batches):
                     writer.write(batch)
                     has_written = True
+                self._note_warnings(writer)
             except BaseException as error:
                 if has_written or not isinstance(error, ValueError):
                     self.abort()

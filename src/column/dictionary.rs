@@ -1,16 +1,17 @@
 //! Arrow dictionaries: a stream of keys, a stream of where generations start, then the entries.
 //!
 //! The dictionaries of all batches merge into one list of entries, unused ones included. Where
-//! that cannot go on (the key type is full, an order conflicts, memory is short), a new
-//! *generation* of entries starts.
+//! that cannot go on (the key type is full, or memory is short), a new *generation* of entries
+//! starts. Where the list is not in the order of every batch, the writer stores it as not ordered.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, downcast_dictionary_array};
+use arrow_array::{Array, ArrayRef, UInt64Array, downcast_dictionary_array};
 use arrow_data::ArrayData;
 use arrow_row::{RowConverter, SortField};
 use arrow_schema::DataType;
+use arrow_select::take::take;
 use foldhash::HashMap;
 use once_cell::race::OnceBox;
 
@@ -18,8 +19,8 @@ use super::fixed::array_of_keys;
 use super::keys::{Keyed, Layout};
 use super::measure::weight;
 use super::{
-    AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams, build, null_buffer, shredder,
-    too_many,
+    AnyStream, Buffered, Node, Shape, Shred, StreamVisitor, Streams, build, distinct_entries,
+    null_buffer, shredder, too_many,
 };
 use crate::error::{Checked, ensure};
 use crate::model::bins::min_max;
@@ -33,7 +34,7 @@ const BYTES_A_KNOWN_ENTRY: u64 = 64;
 const SMALL_DICTIONARY: u64 = 1 << 16;
 
 /// How many entries keys of this type can name.
-fn capacity(key: &DataType) -> u64 {
+pub fn capacity(key: &DataType) -> u64 {
     let bits = 8 * key.primitive_width().unwrap_or(8) as u32 - u32::from(key.is_signed_integer());
     1 << bits.min(63)
 }
@@ -74,9 +75,8 @@ impl Shredder {
         let found: Vec<Option<i64>> =
             values.iter().map(|value| known.get(value.data()).copied()).collect();
         let new = found.iter().filter(|entry| entry.is_none()).count() as u64;
-        let keeps_order = found.is_sorted_by(|a, b| b.is_none_or(|b| a.is_some_and(|a| a < b)));
         let has_room = self.generation.end.abs_diff(self.generation.start) + new <= self.capacity;
-        (has_room && (keeps_order || !self.ordered)).then_some(found)
+        has_room.then_some(found)
     }
 
     /// Gives each value of a dictionary an entry. Returns those, and the bytes that this took.
@@ -139,12 +139,28 @@ impl Shred for Shredder {
     }
 
     fn drain(&mut self, memory: u64, out: &mut Vec<Buffered>) {
-        if self.known_bytes > memory {
+        // A new generation would lose the order between its entries and the earlier ones.
+        if self.known_bytes > memory && !self.ordered {
             self.known = None;
         }
         out.extend([&mut self.keys, &mut self.generations].map(Buffered::integers));
         self.entries.drain(memory, out);
     }
+}
+
+/// Generations may share entries, and pandas refuses categories that repeat.
+fn without_repeats(entries: ArrayRef, keys: &mut [i64]) -> ArrayRef {
+    if entries.len() < 2 || entries.data_type().is_nested() {
+        return entries;
+    }
+    let (distinct, numbers) = distinct_entries(&[entries.to_data()]);
+    let firsts = UInt64Array::from_iter_values(distinct.iter().map(|&(_, at)| at as u64));
+    let fewer = (firsts.len() < entries.len()).then(|| take(&entries, &firsts, None).ok());
+    let Some(fewer) = fewer.flatten() else { return entries };
+    // A null may have any key beneath it.
+    keys.iter_mut()
+        .for_each(|key| *key = numbers[0].get(*key as usize).map_or(0, |&new| new as i64));
+    fewer
 }
 
 pub struct Assembler {
@@ -261,7 +277,12 @@ impl Assembler {
             keys.values
                 .iter_mut()
                 .for_each(|key| *key = used.partition_point(|&e| e < *key as u64) as i64);
-            self.entries.read(source, context, Selection::Rows(&Picks::new(&used)))?
+            let entries =
+                self.entries.read(source, context, Selection::Rows(&Picks::new(&used)))?;
+            match self.generations.len() {
+                0 => entries,
+                _ => without_repeats(entries, &mut keys.values),
+            }
         };
         let layout = Layout::of(&self.key_type).unwrap_or(Layout::I64);
         if layout == Layout::U64 {

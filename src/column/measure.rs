@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, OffsetSizeTrait};
+use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field, UnionMode};
 
 use super::list::Lists;
@@ -124,9 +125,46 @@ fn text_bytes(array: &dyn Array, range: Range<usize>) -> u64 {
     bytes
 }
 
+/// The dictionaries of a column's last batch. Batches often share a large one, and to look it over
+/// for each of them would take quadratic time.
+#[derive(Default)]
+pub struct CheckedDictionaries {
+    last_batch: Vec<ArrayData>,
+    this_batch: Vec<ArrayData>,
+}
+
+impl CheckedDictionaries {
+    /// Forgets those that the last batch did not have.
+    pub fn start_batch(&mut self) {
+        self.last_batch = std::mem::take(&mut self.this_batch);
+    }
+
+    /// Runs `check`, unless these very entries have passed it.
+    pub fn once<E>(
+        &mut self,
+        entries: ArrayData,
+        check: impl FnOnce(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let is_among = |known: &[ArrayData]| known.iter().any(|known| known.ptr_eq(&entries));
+        if !is_among(&self.this_batch) {
+            if !is_among(&self.last_batch) {
+                check(self)?;
+            }
+            self.this_batch.push(entries);
+        }
+        Ok(())
+    }
+}
+
 /// Checks that a column, which weighs `total`, can be written and read back. The error says why not.
-pub fn check_column(field: &Field, array: &dyn Array, total: u64) -> Result<(), String> {
-    check(field, array, 0..array.len(), total > MAX_VALUE_BYTES as u64)?;
+pub fn check_column(
+    field: &Field,
+    array: &dyn Array,
+    total: u64,
+    checked: &mut CheckedDictionaries,
+) -> Result<(), String> {
+    checked.start_batch();
+    check(field, array, 0..array.len(), total > MAX_VALUE_BYTES as u64, checked)?;
     let is_heavy = |&row: &usize| weight(array, row..row + 1) > MAX_CELL_BYTES;
     match (total > MAX_CELL_BYTES).then(|| (0..array.len()).find(is_heavy)).flatten() {
         Some(row) => Err(format!(
@@ -141,6 +179,7 @@ fn check(
     array: &dyn Array,
     range: Range<usize>,
     may_be_long: bool,
+    checked: &mut CheckedDictionaries,
 ) -> Result<(), String> {
     let forbidden = array.nulls().filter(|nulls| !field.is_nullable() && nulls.null_count() > 0);
     if forbidden.is_some_and(|nulls| nulls.slice(range.start, range.len()).null_count() > 0) {
@@ -162,12 +201,10 @@ fn check(
             let entries = array.as_any_dictionary().values();
             let may_be_long = entries.get_buffer_memory_size() > MAX_VALUE_BYTES;
             if may_be_long || value.is_nested() {
-                result = check(
-                    &Field::new("", value.clone(), true),
-                    entries,
-                    0..entries.len(),
-                    may_be_long,
-                );
+                let field = Field::new("", value.clone(), true);
+                result = checked.once(entries.to_data(), |checked| {
+                    check(&field, entries, 0..entries.len(), may_be_long, checked)
+                });
             }
         }
         family => for_each_child(array, range, &mut |field, child, part| {
@@ -176,9 +213,32 @@ fn check(
                 matches!(family, Family::Union(..) | Family::RunEnd(..)) && !field.is_nullable();
             let relaxed = lenient.then(|| field.clone().with_nullable(true));
             if result.is_ok() {
-                result = check(relaxed.as_ref().unwrap_or(field), child, part, may_be_long);
+                result =
+                    check(relaxed.as_ref().unwrap_or(field), child, part, may_be_long, checked);
             }
         }),
     }
     result
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow_array::StringArray;
+
+    use super::*;
+
+    #[test]
+    fn a_shared_dictionary_is_checked_until_it_passes() {
+        let (entries, mut checks) = (StringArray::from(vec!["a"]), 0);
+        let mut checked = CheckedDictionaries::default();
+        for batch in 0..1000 {
+            checked.start_batch();
+            let outcome = checked.once(entries.to_data(), |_| {
+                checks += 1;
+                if checks < 3 { Err(()) } else { Ok(()) }
+            });
+            assert_eq!(outcome.is_ok(), batch >= 2);
+        }
+        assert_eq!(checks, 3);
+    }
 }

@@ -5,6 +5,7 @@
 pub mod across;
 mod common;
 mod dictionary;
+mod distinct;
 pub mod fixed;
 mod joined;
 pub mod keys;
@@ -35,6 +36,8 @@ use crate::stream::lists::PendingLists;
 use crate::stream::{
     Chunk, ChunkPlace, Context, NumberChunk, Reach, Selection, Stream, StringChunk, Text,
 };
+pub use dictionary::capacity as dictionary_capacity;
+pub use distinct::distinct_entries;
 use joined::Assemble;
 
 /// One stream's values for one row group.

@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
+use arc_swap::ArcSwapOption;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, MapArray, StructArray, make_array, new_null_array};
 use arrow_cast::{CastOptions, cast_with_options};
+use arrow_data::ArrayData;
 use arrow_schema::{ArrowError, DataType, Fields, TimeUnit};
 use arrow_select::take::take;
 
-use super::widen::{item, names, positions};
+use super::widen::{names, positions};
+use crate::nested::item;
 
 type Adapted = Result<ArrayRef, ArrowError>;
 
@@ -22,6 +25,31 @@ pub fn adapt(array: &ArrayRef, to: &DataType) -> Adapted {
         let is_all_null = array.logical_null_count() == array.len();
         if is_all_null { Ok(new_null_array(to, array.len())) } else { Err(error) }
     })
+}
+
+/// Adapts the batches of one column. A large dictionary that they share is converted only once.
+#[derive(Default)]
+pub struct Adapter {
+    /// The last dictionary's entries, before and after.
+    last: ArcSwapOption<(ArrayData, ArrayRef)>,
+}
+
+impl Adapter {
+    pub fn adapt(&self, array: &ArrayRef, to: &DataType) -> Adapted {
+        if let (Some(dictionary), DataType::Dictionary(_, values)) =
+            (array.as_any_dictionary_opt(), to)
+            && dictionary.values().data_type() != &**values
+        {
+            let own = dictionary.values().to_data();
+            let known = self.last.load_full().filter(|last| last.0.ptr_eq(&own));
+            let convert = || Some(Arc::new((own, adapt(dictionary.values(), values).ok()?)));
+            if let Some(known) = known.or_else(convert) {
+                self.last.store(Some(known.clone()));
+                return adapt(&dictionary.with_values(known.1.clone()), to);
+            }
+        }
+        adapt(array, to)
+    }
 }
 
 fn convert(array: &ArrayRef, to: &DataType) -> Adapted {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::{Fields, Schema, SchemaRef};
 
 use super::stack::Stack;
 use super::{Dataset, numbers_of};
 use crate::error::{Error, Result};
+use crate::meaning::{Input, merge_metadata};
 use crate::reader::{ColumnKey, Reader};
 use crate::source::shown;
 
@@ -25,8 +26,17 @@ impl Beside {
     fn new(stacks: &[Stack], columns: Vec<(usize, usize)>) -> Result<Self> {
         let schemas = stacks.iter().map(Stack::schema).collect::<Result<Vec<_>>>()?;
         let fields = columns.iter().map(|&(stack, at)| schemas[stack].fields()[at].clone());
-        let schema =
-            Schema::new_with_metadata(Vec::from_iter(fields), schemas[0].metadata().clone());
+        let fields = Fields::from_iter(fields);
+        let inputs = schemas.iter().enumerate().map(|(stack, schema)| {
+            let own =
+                columns.iter().zip(&fields).map(|(it, field)| (it.0 == stack).then_some(field));
+            Input { schema, fields: own.collect() }
+        });
+        let metadata = merge_metadata(&fields, inputs).map_err(|(_, conflict)| {
+            let name = fields[conflict.column].name();
+            Error::InvalidInput(format!("column {name:?} {}", conflict.why))
+        })?;
+        let schema = Schema::new_with_metadata(fields, metadata);
         Ok(Self {
             columns,
             schema: schema.into(),

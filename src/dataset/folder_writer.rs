@@ -1,6 +1,7 @@
 //! Record batches in, numbered shards out.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::{fmt, io};
 
 use arrow_array::RecordBatch;
@@ -13,6 +14,7 @@ use super::shards::{Existing, Shards};
 use super::splitter::Splitter;
 use super::stack::all_fit;
 use crate::error::{Error, Result};
+use crate::meaning::BatchMerger;
 use crate::reader::ReadOptions;
 use crate::source::shown;
 use crate::writer::WriteOptions;
@@ -90,15 +92,62 @@ pub struct FolderSummary {
 pub struct FolderWriter {
     /// `None` after a failure.
     splitter: Option<Splitter>,
-    schema: SchemaRef,
-    /// The folder's table and ours, where we append to one.
-    merged: Option<Merged>,
+    /// The new table's schema, as the batches so far leave it.
+    merger: BatchMerger,
+    appending: Option<Appending>,
     /// The files that the schema was checked against.
     checked: Vec<String>,
     append: bool,
     read: ReadOptions,
     write: WriteOptions,
     warnings: Vec<String>,
+}
+
+/// The folder's table, and what it forms with the new one.
+struct Appending {
+    old: Dataset,
+    folder: String,
+    merged: Merged,
+}
+
+impl Appending {
+    fn new(old: Dataset, folder: String, new: &SchemaRef, union_by_name: bool) -> Result<Self> {
+        let fits = |table: usize, column: usize, to: &DataType| match table {
+            0 => old.project([column]).and_then(|it| it.scan(..)).is_ok_and(|it| all_fit(it, to)),
+            // The new rows are checked as they come.
+            _ => !to.is_null(),
+        };
+        let names = [&folder, "the new table"];
+        let merged = Merged::new(&[old.schema()?, new.clone()], Vec::new(), union_by_name, &fits)
+            .map_err(|mismatch| mismatch.into_error(|table| names[table].into()))?;
+        Ok(Self { old, folder, merged })
+    }
+
+    fn warnings(&self) -> Result<Vec<String>> {
+        let (Self { old, folder, merged }, schema) = (self, self.old.schema()?);
+        let changed = |(column, [old, new]): (String, [String; 2])| {
+            format!("column {column:?} of {folder} will read as {new}, not {old}")
+        };
+        let mut warnings = Vec::from_iter(merged.changes(0, &schema).into_iter().map(changed));
+        if let Some(added) = merged.schema.fields().get(schema.fields().len()) {
+            warnings.push(format!(
+                "the files in {folder} lack the column {:?}, so it will open only with \
+                 --union-by-name (in Python, union_by_name=True)",
+                added.name()
+            ));
+        }
+        if old
+            .files()
+            .last()
+            .and_then(|last| last.get(folder.len()..))
+            .is_some_and(|name| name.rsplit('/').skip(1).any(|it| it.contains('=')))
+        {
+            warnings.push(format!(
+                "the new shards of {folder} will be in none of its key=value folders"
+            ));
+        }
+        Ok(warnings)
+    }
 }
 
 impl FolderWriter {
@@ -139,74 +188,33 @@ impl FolderWriter {
             }
         }
         write.indexes.iter_mut().for_each(|request| request.checks_repeats = false);
-        let (append, splitter, merged, warnings) = (options.append, None, None, Vec::new());
-        let mut writer = Self {
-            splitter,
-            schema,
-            merged,
-            checked,
-            append,
-            read,
-            write: write.clone(),
-            warnings,
-        };
-        if !writer.checked.is_empty() {
-            writer.merge(&shown(shards.root()))?;
-        }
-        let stored = writer.merged.as_ref().map_or(&writer.schema, |merged| &merged.schema).clone();
+        let append_to =
+            |old| Appending::new(old, shown(shards.root()), &schema, options.union_by_name);
+        let appending = (!checked.is_empty())
+            .then(|| Dataset::open_files_with(&checked, read.clone()).and_then(append_to))
+            .transpose()?;
+        let warnings = appending.as_ref().map_or(Ok(Vec::new()), Appending::warnings)?;
+        let stored = appending.as_ref().map_or(&schema, |it| &it.merged.schema).clone();
         let most_bytes = options.split_bytes.unwrap_or(u64::MAX);
-        writer.splitter = Some(Splitter::new(shards, stored, write, most_bytes)?);
-        Ok(writer)
+        let splitter = Some(Splitter::new(shards, stored, write.clone(), most_bytes)?);
+        let (merger, append) = (BatchMerger::new(schema), options.append);
+        Ok(Self { splitter, merger, appending, checked, append, read, write, warnings })
     }
 
-    fn merge(&mut self, folder: &str) -> Result<()> {
-        let old = Dataset::open_files_with(&self.checked, self.read.clone())?;
-        let schemas = [old.schema()?, self.schema.clone()];
-        let fits = |table: usize, column: usize, to: &DataType| match table {
-            0 => old.project([column]).and_then(|it| it.scan(..)).is_ok_and(|it| all_fit(it, to)),
-            // The new rows are checked as they come.
-            _ => !to.is_null(),
-        };
-        let names = [folder, "the new table"];
-        let merged = Merged::new(&schemas, Vec::new(), self.read.union_by_name, &fits)
-            .map_err(|mismatch| mismatch.into_error(|table| names[table].into()))?;
-        for (column, [old, new]) in merged.changes(0, &schemas[0]) {
-            self.warnings
-                .push(format!("column {column:?} of {folder} will read as {new}, not {old}"));
-        }
-        if let Some(added) = merged.schema.fields().get(schemas[0].fields().len()) {
-            self.warnings.push(format!(
-                "the files in {folder} lack the column {:?}, so it will open only with \
-                 --union-by-name (in Python, union_by_name=True)",
-                added.name()
-            ));
-        }
-        let last = &self.checked[self.checked.len() - 1];
-        if last
-            .get(folder.len()..)
-            .is_some_and(|name| name.rsplit('/').skip(1).any(|it| it.contains('=')))
-        {
-            self.warnings.push(format!(
-                "the new shards of {folder} will be in none of its key=value folders"
-            ));
-        }
-        self.merged = Some(merged);
-        Ok(())
-    }
-
-    /// How appending changes the way in which the folder's rows are read.
+    /// How appending changes the way in which the folder's rows are read, and after that, those of
+    /// [`Writer::warnings`](crate::Writer::warnings).
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
-    /// Appends a batch, whose columns must have the schema's names and types. If they have not, the
-    /// writer can go on. After any other error every further call fails.
+    /// Appends a batch, which must go with the schema as for [`Writer::write`](crate::Writer::write).
+    /// If it does not, the writer can go on. After any other error every further call fails.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let columns = |schema: &SchemaRef| {
             let fields = schema.fields().iter();
             Vec::from_iter(fields.map(|field| (field.name().clone(), field.data_type().clone())))
         };
-        let (given, wanted) = (columns(batch.schema_ref()), columns(&self.schema));
+        let (given, wanted) = (columns(batch.schema_ref()), columns(self.merger.schema()));
         if let Some(at) =
             (0..given.len().max(wanted.len())).find(|&at| given.get(at) != wanted.get(at))
         {
@@ -218,11 +226,21 @@ impl FolderWriter {
                 "as column {at} the batch has {given}, but the schema has {wanted}"
             )));
         }
+        let (before, known) = (self.merger.schema().clone(), self.merger.warnings().len());
+        self.merger.add(batch)?;
+        self.warnings.extend_from_slice(&self.merger.warnings()[known..]);
         let mut splitter = self.splitter.take().ok_or_else(broken)?;
-        match &self.merged {
-            Some(merged) => splitter.write(&merged.batch(1, batch)?)?,
-            None => splitter.write(batch)?,
+        let schema = self.merger.schema();
+        if let Some(Appending { old, folder, .. }) =
+            self.appending.take_if(|_| !Arc::ptr_eq(&before, schema))
+        {
+            self.appending = Some(Appending::new(old, folder, schema, self.read.union_by_name)?);
         }
+        splitter.schema = self.appending.as_ref().map_or(schema, |it| &it.merged.schema).clone();
+        splitter.write(&match &self.appending {
+            Some(appending) => appending.merged.batch(1, batch)?,
+            None => self.merger.relabel(batch),
+        })?;
         self.splitter = Some(splitter);
         Ok(())
     }
@@ -233,8 +251,7 @@ impl FolderWriter {
         let mut splitter = self.splitter.ok_or_else(broken)?;
         splitter.finish(!self.checked.is_empty())?;
         let Splitter { shards, rows, bytes, .. } = splitter;
-        let ours =
-            shards.finished().first().map(|path| Dataset::open_with(path, self.read.clone()));
+        let ours = shards.finished().last().map(|path| Dataset::open_with(path, self.read.clone()));
         let ours = ours.transpose()?.map(|shard| shard.schema()).transpose()?;
         let new = Vec::from_iter(shards.finished().iter().map(|path| path.to_path_buf()));
         let check_keys = |old: &[String]| {
@@ -248,12 +265,9 @@ impl FolderWriter {
         check_keys(&self.checked)?;
         let files = shards.publish(|present| match &ours {
             Some(schema) if self.append && !present.is_empty() && present != self.checked => {
-                let (schema, checked) = (schema.clone(), present.to_vec());
-                let (read, write) = (self.read.clone(), self.write.clone());
-                let (splitter, merged, warnings) = (None, None, Vec::new());
-                let mut again =
-                    Self { splitter, schema, merged, checked, append: true, read, write, warnings };
-                again.merge("what another writer has added")?;
+                let old = Dataset::open_files_with(present, self.read.clone())?;
+                let name = "what another writer has added".into();
+                Appending::new(old, name, schema, self.read.union_by_name)?;
                 check_keys(present)
             }
             _ => Ok(()),

@@ -3,19 +3,17 @@
 //! Arrow's own kernel may repeat dictionary entries, which loses their order and soon overflows a
 //! narrow key type. So the parts are first given one dictionary, at every depth.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use arrow_array::types::ArrowDictionaryKeyType;
 use arrow_array::{Array, DictionaryArray, PrimitiveArray, downcast_dictionary_array, make_array};
 use arrow_buffer::ArrowNativeType;
 use arrow_data::ArrayData;
 use arrow_data::transform::MutableArrayData;
-use arrow_row::{RowConverter, SortField};
 use arrow_schema::{ArrowError, DataType, Field};
-use foldhash::HashMap;
 
+use crate::column::distinct_entries;
 use crate::error::{Checked, Fault};
+use crate::meaning::categories::common_order;
+use crate::nested::children;
 
 /// The number of a part, and of a value in it.
 type Place = (usize, usize);
@@ -62,19 +60,6 @@ fn overflow(error: ArrowError) -> Fault {
     Fault::too_large(format!("the rows of several files do not fit one Arrow array ({error})"))
 }
 
-/// The fields of the arrays directly beneath an array of this type, but for a dictionary's values.
-pub fn children(data_type: &DataType) -> Vec<&Field> {
-    use DataType::*;
-    match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => vec![item],
-        FixedSizeList(item, _) | Map(item, _) => vec![item],
-        Struct(fields) => fields.iter().map(AsRef::as_ref).collect(),
-        Union(fields, _) => fields.iter().map(|(_, field)| field.as_ref()).collect(),
-        RunEndEncoded(ends, values) => vec![ends, values],
-        _ => Vec::new(),
-    }
-}
-
 fn has_dictionary(field: &Field) -> bool {
     matches!(field.data_type(), DataType::Dictionary(..))
         || children(field.data_type()).into_iter().any(has_dictionary)
@@ -105,9 +90,10 @@ fn merge_dictionaries(
     parts: &mut [ArrayData],
 ) -> Checked<()> {
     let dictionaries: Vec<_> = parts.iter().map(|part| part.child_data()[0].clone()).collect();
-    let (mut distinct, mut new_keys) = distinct_entries(entry_type, &dictionaries);
+    let (mut distinct, mut new_keys) = distinct_entries(&dictionaries);
     if ordered {
-        let order = common_order(distinct.len(), &new_keys)?;
+        let conflict = || Fault::invalid("the files disagree on the order of a dictionary".into());
+        let order = common_order(distinct.len(), &new_keys).ok_or_else(conflict)?.entries;
         let mut rank = vec![0; order.len()];
         order.iter().enumerate().for_each(|(at, &entry)| rank[entry] = at);
         new_keys.iter_mut().flatten().for_each(|key| *key = rank[*key]);
@@ -115,72 +101,24 @@ fn merge_dictionaries(
     }
     let entries = interleave(&Field::new("", entry_type.clone(), true), dictionaries, &distinct)?;
     for (part, new_keys) in parts.iter_mut().zip(new_keys) {
-        let array = make_array(part.clone());
-        let array = array.as_ref();
-        let keys = downcast_dictionary_array!(
-            array => translate_keys(array, &new_keys)?,
-            other => unreachable!("{other} is not a dictionary"),
-        );
+        let keys = translate_keys(part, &new_keys)?;
         let rebuilt = keys.into_builder().data_type(part.data_type().clone());
         *part = rebuilt.add_child_data(entries.clone()).build().map_err(overflow)?;
     }
     Ok(())
 }
 
-/// Where each distinct entry first comes, and for each dictionary, which of those its entries are.
-fn distinct_entries(
-    entry_type: &DataType,
-    dictionaries: &[ArrayData],
-) -> (Vec<Place>, Vec<Vec<usize>>) {
-    // Entries that Arrow cannot compare all count as distinct.
-    let converter = RowConverter::new(vec![SortField::new(entry_type.clone())]).ok();
-    let mut known: HashMap<Box<[u8]>, usize> = HashMap::default();
-    let (mut distinct, mut numbers) = (Vec::new(), Vec::new());
-    for (part, dictionary) in dictionaries.iter().enumerate() {
-        let rows = converter.as_ref().and_then(|converter| {
-            converter.convert_columns(&[make_array(dictionary.clone())]).ok()
-        });
-        let number = |at: usize| {
-            let mut add = || {
-                distinct.push((part, at));
-                distinct.len() - 1
-            };
-            match &rows {
-                Some(rows) => *known.entry(rows.row(at).data().into()).or_insert_with(add),
-                None => add(),
-            }
-        };
-        numbers.push((0..dictionary.len()).map(number).collect());
-    }
-    (distinct, numbers)
+/// A dictionary array's keys, each replaced by the one at its place in `new_keys`.
+pub fn translate_keys(array: &ArrayData, new_keys: &[usize]) -> Checked<ArrayData> {
+    let array = make_array(array.clone());
+    let array = array.as_ref();
+    downcast_dictionary_array!(
+        array => translate_typed_keys(array, new_keys),
+        other => unreachable!("{other} is not a dictionary"),
+    )
 }
 
-/// The numbers below `count`, in an order that agrees with each of `orders`.
-fn common_order(count: usize, orders: &[Vec<usize>]) -> Checked<Vec<usize>> {
-    let (mut followers, mut waits_for) = (vec![Vec::new(); count], vec![0usize; count]);
-    for pair in orders.iter().flat_map(|order| order.windows(2)).filter(|pair| pair[0] != pair[1]) {
-        followers[pair[0]].push(pair[1]);
-        waits_for[pair[1]] += 1;
-    }
-    let mut ready: BinaryHeap<_> =
-        (0..count).filter(|&at| waits_for[at] == 0).map(Reverse).collect();
-    let mut order = Vec::with_capacity(count);
-    while let Some(Reverse(entry)) = ready.pop() {
-        order.push(entry);
-        for &follower in &followers[entry] {
-            waits_for[follower] -= 1;
-            if waits_for[follower] == 0 {
-                ready.push(Reverse(follower));
-            }
-        }
-    }
-    match order.len() == count {
-        true => Ok(order),
-        false => Err(Fault::invalid("the files disagree on the order of a dictionary".into())),
-    }
-}
-
-fn translate_keys<K: ArrowDictionaryKeyType>(
+fn translate_typed_keys<K: ArrowDictionaryKeyType>(
     array: &DictionaryArray<K>,
     new_keys: &[usize],
 ) -> Checked<ArrayData> {

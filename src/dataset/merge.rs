@@ -3,15 +3,19 @@
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, RecordBatch, UInt32Array, new_null_array};
-use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Metadata, Schema, SchemaRef};
 use arrow_select::take::take;
 
-use super::adapt::adapt;
-use super::interleave::children;
+use super::adapt::{Adapter, adapt};
+use super::category_order::{Categories, Orders, merge_orders};
 use super::partitions::Partition;
-use super::widen::{Rules, extension, names, positions};
+use super::widen::{Rules, names, positions};
 use super::with_schema;
 use crate::error::{Error, Result};
+use crate::meaning::categories::ordered_fields;
+use crate::meaning::extension::{describe, extension};
+use crate::meaning::{Input, merge_metadata};
+use crate::nested::{children, replace_field};
 use crate::source::shown;
 
 const UNION_BY_NAME: &str =
@@ -34,11 +38,15 @@ pub enum Origin {
 
 /// The table that some files form.
 pub struct Merged {
-    /// It has the first file's order of columns and its metadata.
+    /// It has the first file's order of columns.
     pub schema: SchemaRef,
     /// For each file, and each column of the table.
     pub origins: Vec<Arc<[Origin]>>,
     partitions: Vec<Partition>,
+    /// One for each column.
+    adapters: Vec<Adapter>,
+    /// For each column, those of its ordered dictionaries on which the files differ.
+    categories: Vec<Vec<Categories>>,
 }
 
 /// Why a file does not go with an earlier one.
@@ -58,10 +66,13 @@ pub enum Difference {
     /// Its column at this place has the first type, and the earlier files have the second.
     #[allow(missing_docs)]
     Type { place: usize, name: String, types: [String; 2], hint: String },
+    /// Its values in the column of this name mean something else, for this reason.
+    Meaning(String, String),
 }
 
 impl Merged {
-    /// Merges the schemas of at least one file.
+    /// Merges the schemas of at least one file. Before the files are read as one table, the order of
+    /// their categories has to be [merged too](Self::merge_orders).
     pub fn new(
         schemas: &[SchemaRef],
         partitions: Vec<Partition>,
@@ -71,6 +82,8 @@ impl Merged {
         let (names, origins) = match_names(schemas, &partitions, union_by_name)?;
         let keys: Vec<_> = partitions.iter().map(partition_field).collect();
         let mut fields = Vec::with_capacity(names.len());
+        // For each column, the files that add values to it.
+        let mut sources = Vec::with_capacity(names.len());
         for column in 0..names.len() {
             let parts = origins.iter().enumerate().filter_map(|(file, origins)| {
                 let (field, place) = match origins[column] {
@@ -81,12 +94,39 @@ impl Merged {
                 Some(Part { file, place, field })
             });
             let parts: Vec<_> = parts.collect();
-            let mut field = merge_column(&parts, union_by_name, fits)?;
-            field.set_nullable(field.is_nullable() || parts.len() < schemas.len());
+            let is_everywhere = parts.len() == schemas.len();
+            let (mut field, parts) = merge_column(parts, union_by_name, fits)?;
+            field.set_nullable(field.is_nullable() || !is_everywhere);
             fields.push(field);
+            sources.push(parts);
         }
-        let schema = Arc::new(Schema::new_with_metadata(fields, schemas[0].metadata().clone()));
-        Ok(Self { schema, origins, partitions })
+        let fields = Fields::from(fields);
+        let metadata = table_metadata(schemas, &fields, sources, fits)?;
+        let adapters = fields.iter().map(|_| Adapter::default()).collect();
+        let categories = fields.iter().map(|_| Vec::new()).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, metadata));
+        Ok(Self { schema, origins, partitions, adapters, categories })
+    }
+
+    /// Gives each ordered dictionary the one order that agrees with every file's. Where there is
+    /// none, or several, it is not ordered.
+    pub fn merge_orders(&mut self, files: &[Orders]) {
+        let mut fields = self.schema.fields().to_vec();
+        for ordered in ordered_fields(self.schema.fields()) {
+            let column = ordered.column;
+            let own = files.iter().zip(&self.origins).filter_map(|(orders, origins)| {
+                if let Origin::Stored(place) = origins[column] {
+                    Some((orders, place))
+                } else {
+                    None
+                }
+            });
+            if let Some((field, categories)) = merge_orders(&ordered, own) {
+                fields[column] = replace_field(&fields[column], &ordered.path, &field.into());
+                self.categories[column].extend(categories);
+            }
+        }
+        self.schema = Schema::new_with_metadata(fields, self.schema.metadata().clone()).into();
     }
 
     /// All the table's columns, for a batch of all a file's columns.
@@ -107,13 +147,16 @@ impl Merged {
     ) -> Result<ArrayRef> {
         let field = self.schema.field(column);
         let adapted = match self.origins[file][column] {
-            Origin::Stored(place) => adapt(stored(place), field.data_type()),
+            Origin::Stored(place) => self.adapters[column].adapt(stored(place), field.data_type()),
             Origin::Partition(key) => {
                 let value = adapt(&self.partitions[key].values.slice(file, 1), field.data_type());
                 value.and_then(|value| take(&value, &UInt32Array::from_value(0, rows), None))
             }
             Origin::Absent => Ok(new_null_array(field.data_type(), rows)),
         };
+        let mut categories = self.categories[column].iter();
+        let adapted =
+            adapted.and_then(|array| categories.try_fold(array, |array, it| it.apply(&array)));
         adapted.map_err(|error| Error::InvalidInput(format!("column {:?}: {error}", field.name())))
     }
 
@@ -209,14 +252,52 @@ impl Part<'_> {
     }
 }
 
-fn merge_column(parts: &[Part], union_by_name: bool, fits: Fits) -> Result<Field, Mismatch> {
-    merge_types(parts, union_by_name, fits).or_else(|_| {
-        // A column without values has whatever type its writer fell back on.
-        let mut filled = parts.to_vec();
-        filled.retain(|part| !part.fits(&DataType::Null, fits));
-        let filled = if filled.is_empty() { &parts[..1] } else { &filled };
-        Ok(merge_types(filled, union_by_name, fits)?.with_nullable(true))
-    })
+/// The column's field, and the parts that it was merged from.
+fn merge_column<'a>(
+    parts: Vec<Part<'a>>,
+    union_by_name: bool,
+    fits: Fits,
+) -> Result<(Field, Vec<Part<'a>>), Mismatch> {
+    if let Ok(field) = merge_types(&parts, union_by_name, fits) {
+        return Ok((field, parts));
+    }
+    let filled = with_values(&parts, fits);
+    Ok((merge_types(&filled, union_by_name, fits)?.with_nullable(true), filled))
+}
+
+/// At least one. A column without values has whatever type its writer fell back on.
+fn with_values<'a>(parts: &[Part<'a>], fits: Fits) -> Vec<Part<'a>> {
+    let mut filled = parts.to_vec();
+    filled.retain(|part| !part.fits(&DataType::Null, fits));
+    if filled.is_empty() { parts[..1].to_vec() } else { filled }
+}
+
+/// `sources` has the parts of each column, in the order of their files.
+fn table_metadata(
+    schemas: &[SchemaRef],
+    fields: &Fields,
+    mut sources: Vec<Vec<Part>>,
+    fits: Fits,
+) -> Result<Metadata, Mismatch> {
+    loop {
+        let mut unseen = Vec::from_iter(sources.iter().map(|parts| parts.iter().peekable()));
+        let inputs = schemas.iter().enumerate().map(|(file, schema)| {
+            let parts = unseen.iter_mut().map(|parts| parts.next_if(|part| part.file == file));
+            Input { schema, fields: parts.map(|it| Some(it?.field)).collect() }
+        });
+        let (file, conflict) = match merge_metadata(fields, inputs) {
+            Ok(metadata) => return Ok(metadata),
+            Err(conflict) => conflict,
+        };
+        let parts = &mut sources[conflict.column];
+        let filled = with_values(parts, fits);
+        if filled.len() == parts.len() {
+            let name = fields[conflict.column].name().clone();
+            let difference = Difference::Meaning(name, conflict.why);
+            return Err(Mismatch { files: [file, parts[0].file], difference });
+        }
+        *parts = filled;
+    }
 }
 
 fn merge_types(parts: &[Part], union_by_name: bool, fits: Fits) -> Result<Field, Mismatch> {
@@ -273,18 +354,6 @@ fn means_the_same(a: &Field, b: &Field) -> bool {
         && inner_a.iter().zip(inner_b).all(|(a, b)| means_the_same(a, b))
 }
 
-fn describe(field: &Field) -> String {
-    let mut text = field.data_type().to_string();
-    if field.dict_is_ordered() == Some(true) {
-        text += " (ordered)";
-    }
-    match extension(field) {
-        Some((name, "")) => format!("{text} ({name})"),
-        Some((name, metadata)) => format!("{text} ({name} {metadata})"),
-        None => text,
-    }
-}
-
 impl Mismatch {
     /// The error, given each file's name.
     pub fn into_error(self, name: impl Fn(usize) -> String) -> Error {
@@ -304,6 +373,7 @@ impl std::fmt::Display for Difference {
         match self {
             Self::Missing(name) => write!(f, "it has no column {name:?}; {UNION_BY_NAME}"),
             Self::Extra(name) => write!(f, "it has the extra column {name:?}; {UNION_BY_NAME}"),
+            Self::Meaning(name, why) => write!(f, "its column {name:?} {why}"),
             Self::Type { name, types: [found, wanted], hint, .. } => {
                 write!(f, "its column {name:?} is {found}, not {wanted}{hint}")
             }

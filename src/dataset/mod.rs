@@ -3,6 +3,7 @@
 mod adapt;
 mod beside;
 mod by_key;
+mod category_order;
 mod folder_writer;
 mod interleave;
 mod listing;
@@ -19,6 +20,7 @@ mod shards;
 mod splitter;
 mod stack;
 mod threads;
+mod wide_keys;
 mod widen;
 
 use std::fmt;
@@ -45,17 +47,22 @@ use stack::Stack;
 pub mod internal {
     pub use super::adapt::adapt;
     pub use super::by_key::take_or_nulls;
+    pub use super::category_order::Orders;
     pub use super::folder_writer::folder_writer;
-    pub use super::interleave::children;
     pub use super::listing::{Listing, Named, Wanted};
     pub use super::merge::Merged;
     pub use super::partitions::Partition;
     pub use super::shards::{Existing, Shards};
     pub use super::stack::all_fit;
     pub use super::widen::positions;
+    pub use crate::column::measure::CheckedDictionaries;
+    pub use crate::meaning::SPARK_SCHEMA;
+    pub use crate::meaning::geo::{DEFAULT_CRS, crs_identity};
+    pub use crate::meaning::polars::enum_categories;
+    pub use crate::nested::{children, map_children};
     pub use crate::source::scratch;
     pub use crate::source::{local_path, output_path, usable_threads};
-    pub use crate::writer::{PendingFile, sync_folder};
+    pub use crate::writer::{PendingFile, first_bytes, sync_folder};
 }
 
 /// Reads one file or many as one table, whose row numbers run on from file to file.
@@ -103,7 +110,10 @@ impl Dataset {
     ///
     /// Columns are matched by name, and get a type that holds the values of every file: the wider
     /// number, the larger string, plain values where only some files have a dictionary. The order of
-    /// the columns and the metadata are those of the first file.
+    /// the columns is that of the first file.
+    ///
+    /// Metadata that says what values mean, such as labels or a coordinate system, is merged, and
+    /// is an error where it conflicts. Other metadata is kept where all files agree on it.
     pub fn open(location: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(location, ReadOptions::default())
     }
@@ -160,7 +170,7 @@ impl Dataset {
     /// Tables of equal length as one wider table, so that columns are added without rewriting any.
     ///
     /// No two may have a column of the same name: [`project`](Self::project) leaves one out. The
-    /// metadata is that of the first. Each table has its own memory limit.
+    /// metadata that describes a column stays with it. Each table has its own memory limit.
     pub fn beside(tables: impl IntoIterator<Item = Self>) -> Result<Self> {
         beside::beside(tables.into_iter().collect())
     }
@@ -180,7 +190,7 @@ impl Dataset {
         self.stacks.iter().map(Stack::num_columns).sum()
     }
 
-    /// The Arrow schema of this dataset's columns, with the first file's metadata.
+    /// The Arrow schema of this dataset's columns, with the files' merged metadata.
     pub fn schema(&self) -> Result<SchemaRef> {
         self.beside.as_ref().map_or_else(|| self.stacks[0].schema(), |it| Ok(it.schema.clone()))
     }
@@ -229,7 +239,7 @@ impl Dataset {
     /// The rows with these numbers, in this order, repeats included.
     ///
     /// The dictionaries of a column are merged. That fails if their entries in use outnumber the
-    /// key type, or if they are ordered and two files disagree on the order.
+    /// key type, which [`take_widening_keys`](Self::take_widening_keys) allows.
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
         let Some(beside) = &self.beside else { return self.stacks[0].take(rows) };
         let overlap = self.stacks.iter().any(|stack| stack.readers[0].is_remote());

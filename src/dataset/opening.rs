@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_schema::Fields;
+use arrow_schema::{Fields, Metadata};
 
 use super::listing::{Listing, Wanted};
 use super::merge::are_identical;
@@ -95,12 +95,16 @@ impl LocalFiles<'_> {
         if let Some(outline) = self.outline(name) {
             return Handle::outlined(path, outline, options, tables);
         }
-        let share = |fields: Fields| {
+        let share = |fields: Fields, metadata: Metadata| {
             let mut recent = self.schemas.iter().rev().take(RECENT_SCHEMAS);
-            recent.find(|known| are_identical(known, &fields)).cloned().unwrap_or_else(|| {
-                self.schemas.push(fields.clone());
-                fields
-            })
+            let fields =
+                recent.find(|known| are_identical(known, &fields)).cloned().unwrap_or_else(|| {
+                    self.schemas.push(fields.clone());
+                    fields
+                });
+            let recent = self.handles.iter().rev().take(RECENT_SCHEMAS);
+            let mut recent = recent.filter_map(|handle| Some(&handle.outline()?.metadata));
+            (fields, recent.find(|known| **known == metadata).cloned().unwrap_or(metadata))
         };
         Handle::pooled(path, share, self.options, self.tables)
     }
@@ -116,6 +120,7 @@ impl LocalFiles<'_> {
             stamp,
             group_starts,
             fields,
+            metadata: like.metadata.clone(),
         })
     }
 }

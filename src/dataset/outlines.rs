@@ -1,5 +1,7 @@
 //! What a dataset knows of its files, as bytes that spare another process from opening them all.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use crate::bits::{ByteReader, PutBytes, strip_checksum};
@@ -11,7 +13,7 @@ use crate::source::Stamp;
 /// The bytes mean nothing to another release.
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
-/// A file's outline, with its fields named by the first file that has the same.
+/// A file's outline, with its fields and its metadata named by the first file that has the same.
 pub struct Known {
     pub stamp: Stamp,
     pub group_starts: Box<[u64]>,
@@ -24,7 +26,8 @@ pub fn write(names: &[String], readers: &[Reader]) -> Vec<u8> {
     out.put_blob(RELEASE.as_bytes());
     for (number, (name, reader)) in names.iter().zip(readers).enumerate() {
         let Some(outline) = reader.handle.outline() else { return Vec::new() };
-        let like = *firsts.entry(outline.fields.as_ptr()).or_insert(number);
+        let schema = (outline.fields.as_ptr(), outline.metadata.as_arc().map(Arc::as_ptr));
+        let like = *firsts.entry(schema).or_insert(number);
         let facts =
             [crc32fast::hash(name.as_bytes()).into(), outline.stamp.size, outline.stamp.modified];
         let counts = [like, outline.group_starts.len()].map(|count| count as u64);

@@ -14,11 +14,11 @@ use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
 use super::stack::Stack;
-use super::widen::extension;
 use super::{Dataset, numbers_of};
 use crate::error::Result;
 use crate::filter::path::heads;
 use crate::filter::{Filter, Split};
+use crate::meaning::extension::extension;
 use crate::reader::{Reader, ScanOptions};
 use crate::writer::{Profile, WriteOptions, Writer};
 

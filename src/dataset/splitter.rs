@@ -24,7 +24,8 @@ const MOST_GROWTHS: u32 = 4;
 
 pub struct Splitter {
     pub shards: Shards,
-    schema: SchemaRef,
+    /// That of the files yet to be started.
+    pub schema: SchemaRef,
     options: WriteOptions,
     most_bytes: u64,
     present: Option<Shard>,

@@ -5,14 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
-use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
+use arrow_schema::{DataType, FieldRef, Metadata, Schema, SchemaRef};
 use foldhash::{HashMap, HashMapExt};
+use once_cell::race::OnceBox;
 
 use super::adapt::adapt;
+use super::category_order::Orders;
 use super::merge::{Merged, Origin, are_identical};
 use super::partitions::Partition;
 use super::{interleave, numbers_of, threads, with_schema};
 use crate::error::{Checked, Error, Result};
+use crate::meaning::categories::ordered_fields;
+use crate::meaning::{Input, merge_metadata};
 use crate::model::strings::over_limit;
 use crate::reader::{ColumnKey, Reader, Spread, past_the_end};
 use crate::source::shown;
@@ -27,8 +31,22 @@ pub struct Stack {
     /// Never empty. Each shows those of the stack's columns that its file stores.
     pub readers: Arc<[Reader]>,
     pub files: Arc<Files>,
-    /// `None` where all files have the same schema, and that is the stack's.
+    /// `None` where all files have the same fields, and those are the stack's.
     view: Option<Arc<View>>,
+    /// Without a view, the stack's metadata where that is not its first file's.
+    relabelled: Option<Arc<Relabelled>>,
+}
+
+struct Relabelled {
+    metadata: Metadata,
+    /// Made on first use, as a reader's is.
+    schema: OnceBox<SchemaRef>,
+}
+
+impl Relabelled {
+    fn new(metadata: Metadata) -> Arc<Self> {
+        Arc::new(Self { metadata, schema: OnceBox::new() })
+    }
 }
 
 pub struct Files {
@@ -75,18 +93,24 @@ impl Stack {
             starts.push(end.ok_or_else(|| Error::TooLarge("the files have too many rows".into()))?);
         }
         let files = Arc::new(Files { names, starts, is_obvious });
-        let plain = Self { readers: readers.into(), files, view: None };
+        let plain = Self { readers: readers.into(), files, view: None, relabelled: None };
         // One file's schema is left unparsed, which matters if it is wide.
         if plain.readers.len() == 1 && partitions.is_empty() {
             return Ok(plain);
         }
-        // Only the first file's metadata counts, so the others need not be opened for theirs.
         let mut last: Option<SchemaRef> = None;
         let schemas = plain.readers.iter().enumerate().map(|(file, reader)| {
             let schema = match (reader.handle.outline(), last.take()) {
-                (Some(own), Some(last)) if own.fields.as_ptr() == last.fields().as_ptr() => last,
-                (Some(own), Some(_)) => Schema::new(own.fields.clone()).into(),
-                _ => reader.schema().map_err(|error| plain.blame(error, file))?,
+                (Some(own), Some(last))
+                    if own.fields.as_ptr() == last.fields().as_ptr()
+                        && own.metadata == *last.metadata() =>
+                {
+                    last
+                }
+                (Some(own), _) => {
+                    Schema::new_with_metadata(own.fields.clone(), own.metadata.clone()).into()
+                }
+                (None, _) => reader.schema().map_err(|error| plain.blame(error, file))?,
             };
             Ok(last.insert(schema).clone())
         });
@@ -94,24 +118,43 @@ impl Stack {
         let is_like_last = |pair: &[SchemaRef]| {
             Arc::ptr_eq(&pair[0], &pair[1]) || are_identical(pair[0].fields(), pair[1].fields())
         };
-        if partitions.is_empty() && schemas.windows(2).all(is_like_last) {
-            return Ok(plain);
+        let orders = plain.orders(&schemas)?;
+        if partitions.is_empty() && schemas.windows(2).all(is_like_last) && Orders::agree(&orders) {
+            let alike = schemas.chunk_by(|a, b| a.metadata() == b.metadata());
+            let inputs = alike.map(|alike| Input::whole(&alike[0]));
+            // After a conflict, merging in full looks whether a column has values, and names the files.
+            if let Ok(metadata) = merge_metadata(schemas[0].fields(), inputs) {
+                let is_new = metadata != *schemas[0].metadata();
+                return Ok(Self { relabelled: is_new.then(|| Relabelled::new(metadata)), ..plain });
+            }
         }
         let fits = |file: usize, column: usize, data_type: &DataType| {
             let scan = plain.readers[file].project([column]).and_then(|column| column.scan(..));
             scan.is_ok_and(|scan| all_fit(scan, data_type))
         };
-        let merged = Merged::new(&schemas, partitions, union_by_name, &fits)
+        let mut merged = Merged::new(&schemas, partitions, union_by_name, &fits)
             .map_err(|mismatch| mismatch.into_error(|file| plain.files.names[file].clone()))?;
+        merged.merge_orders(&orders);
         let (schema, whole) = (merged.schema.clone(), plain.readers.clone());
         let columns = Vec::from_iter(0..schema.fields().len());
         plain.showing(View { merged: merged.into(), whole, first: 0, columns, schema })
     }
 
+    /// The ordered dictionaries of each file, which is read only if it has some.
+    fn orders(&self, schemas: &[SchemaRef]) -> Result<Vec<Orders>> {
+        if schemas.chunk_by(Arc::ptr_eq).all(|same| ordered_fields(same[0].fields()).is_empty()) {
+            return Ok(Vec::new());
+        }
+        let files = Vec::from_iter(0..schemas.len());
+        threads::map(&files, self.readers.iter().any(Reader::is_remote), |&file| {
+            Orders::of_file(&self.readers[file], &schemas[file]).map_err(|it| self.blame(it, file))
+        })
+    }
+
     pub fn of_reader(reader: Reader) -> Self {
         let starts = vec![0, reader.num_rows()];
         let files = Files { names: vec![String::new()], starts, is_obvious: true };
-        Self { readers: [reader].into(), files: files.into(), view: None }
+        Self { readers: [reader].into(), files: files.into(), view: None, relabelled: None }
     }
 
     fn showing(&self, view: View) -> Result<Self> {
@@ -119,7 +162,7 @@ impl Stack {
             reader.project((0..view.columns.len()).filter_map(|column| view.place(file, column)))
         });
         let readers = readers.collect::<Result<_>>()?;
-        Ok(Self { readers, files: self.files.clone(), view: Some(view.into()) })
+        Ok(Self { readers, files: self.files.clone(), view: Some(view.into()), relabelled: None })
     }
 
     /// One of the files, with its own row numbers.
@@ -134,6 +177,7 @@ impl Stack {
             readers: [reader].into(),
             files: Files { names, starts, ..*self.files }.into(),
             view,
+            relabelled: self.relabelled.clone(),
         }
     }
 
@@ -161,7 +205,17 @@ impl Stack {
     }
 
     pub fn schema(&self) -> Result<SchemaRef> {
-        self.view.as_ref().map_or_else(|| self.readers[0].schema(), |view| Ok(view.schema.clone()))
+        match (&self.view, self.relabelled.as_deref()) {
+            (Some(view), _) => Ok(view.schema.clone()),
+            (None, None) => self.readers[0].schema(),
+            (None, Some(Relabelled { metadata, schema })) => {
+                let make = || -> Result<_> {
+                    let fields = self.readers[0].schema()?.fields().clone();
+                    Ok(Box::new(Schema::new_with_metadata(fields, metadata.clone()).into()))
+                };
+                schema.get_or_try_init(make).cloned()
+            }
+        }
     }
 
     /// The type in which a file stores a column, if it does.
@@ -202,7 +256,8 @@ impl Stack {
         }
         let first = self.readers[0].project(columns)?;
         let readers = self.readers.iter().map(|reader| reader.with_columns_of(&first));
-        Ok(Self { readers: readers.collect(), files: self.files.clone(), view: None })
+        let relabelled = self.relabelled.as_ref().map(|it| Relabelled::new(it.metadata.clone()));
+        Ok(Self { readers: readers.collect(), files: self.files.clone(), view: None, relabelled })
     }
 
     /// The stack's columns, from some rows of those that a file's reader shows.
@@ -219,9 +274,11 @@ impl Stack {
     }
 
     fn adapt_batch(&self, file: usize, batch: RecordBatch) -> Result<RecordBatch> {
-        let Some(view) = &self.view else { return Ok(batch) };
+        if self.view.is_none() && self.relabelled.is_none() {
+            return Ok(batch);
+        }
         let rows = batch.num_rows();
-        with_schema(view.schema.clone(), self.adapt(file, batch.columns(), rows)?, rows)
+        with_schema(self.schema()?, self.adapt(file, batch.columns(), rows)?, rows)
     }
 
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {

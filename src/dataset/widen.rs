@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
 use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
+
+use crate::meaning::extension::merge_field_metadata;
+use crate::nested::item;
 
 #[derive(Clone, Copy)]
 pub struct Rules {
@@ -30,27 +32,15 @@ pub fn names(fields: &[FieldRef]) -> impl DoubleEndedIterator<Item = &str> + Exa
     fields.iter().map(|field| field.name().as_str())
 }
 
-pub fn extension(field: &Field) -> Option<(&str, &str)> {
-    Some((field.extension_type_name()?, field.extension_type_metadata().unwrap_or("")))
-}
-
 impl Rules {
-    /// It has the name and the metadata of `a`.
+    /// It has the name of `a`.
     pub fn field(self, a: &Field, b: &Field) -> Option<Field> {
-        let mut merged = match (a.data_type(), b.data_type()) {
+        let merged = match (a.data_type(), b.data_type()) {
             (_, DataType::Null) => return Some(a.clone().with_nullable(true)),
             (DataType::Null, _) => return Some(b.clone().with_name(a.name()).with_nullable(true)),
             (first, second) => a.clone().with_data_type(self.data_type(first, second)?),
         };
-        match (extension(a), extension(b)) {
-            (Some(first), Some(second)) if first != second => return None,
-            // Plain values need not be valid in the extension.
-            (Some(_), None) => {
-                merged.metadata_mut().remove(EXTENSION_TYPE_NAME_KEY);
-                merged.metadata_mut().remove(EXTENSION_TYPE_METADATA_KEY);
-            }
-            _ => {}
-        }
+        let merged = merged.with_metadata(merge_field_metadata(a, b)?);
         let is_ordered = [a, b].iter().all(|field| field.dict_is_ordered() == Some(true));
         let is_nullable = [a, b].iter().any(|field| match field.data_type() {
             // These keep their nulls in their values.
@@ -149,16 +139,6 @@ impl Rules {
             }
             _ => List(item),
         })
-    }
-}
-
-/// The items of any kind of list.
-pub fn item(data_type: &DataType) -> Option<&FieldRef> {
-    use DataType::*;
-    match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => Some(item),
-        FixedSizeList(item, _) => Some(item),
-        _ => None,
     }
 }
 

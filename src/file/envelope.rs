@@ -7,7 +7,7 @@ use crate::bits::{PutBytes, strip_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::source::Source;
 
-const MAGIC: [u8; 4] = *b"VLCC";
+pub const MAGIC: [u8; 4] = *b"VLCC";
 /// The format version that this release writes, and the newest that it reads.
 pub const VERSION: u32 = 1;
 pub const HEAD_BYTES: u64 = 8;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arc_swap::ArcSwapOption;
-use arrow_schema::Fields;
+use arrow_schema::{Fields, Metadata};
 
 use super::ReadOptions;
 use super::open_file::OpenFile;
@@ -45,6 +45,7 @@ pub struct Outline {
     pub stamp: Stamp,
     pub group_starts: Box<[u64]>,
     pub fields: Fields,
+    pub metadata: Metadata,
 }
 
 impl Handle {
@@ -62,21 +63,26 @@ impl Handle {
         Ok(Self::new(Origin::Held { source: source.into(), footer }, options, tables))
     }
 
-    /// Opens one of many files. `share` may swap its fields for equal ones that are known already.
+    /// Opens one of many files. `share` may swap its fields and metadata for equal ones that are known already.
     pub fn pooled(
         path: &Path,
-        share: impl FnOnce(Fields) -> Fields,
+        share: impl FnOnce(Fields, Metadata) -> (Fields, Metadata),
         options: &ReadOptions,
         tables: &Arc<TableBudget>,
     ) -> Checked<Arc<Self>> {
         let file = LocalFile::open(path)?;
         // Not through a map, whose pages would count as the process's memory.
         let footer = Footer::read(&Source::ranged(file.clone())?)?;
-        let fields = share(
+        let (fields, metadata) = share(
             (0..footer.columns()).map(|column| footer.field(column)).collect::<Checked<_>>()?,
+            footer.metadata.clone(),
         );
-        let outline =
-            Outline { stamp: file.stamp, group_starts: footer.group_starts.into(), fields };
+        let outline = Outline {
+            stamp: file.stamp,
+            group_starts: footer.group_starts.into(),
+            fields,
+            metadata,
+        };
         let handle = Self::outlined(path, outline, options, tables)?;
         if Pool::of(options.memory_map).has_room() {
             handle.lease(file)?;

@@ -63,6 +63,7 @@ impl Dataset {
         let (rows, threads) = (self.num_rows(), options.threads);
         let epoch = Epoch {
             dataset: self.clone(),
+            widens_keys: options.widens_keys,
             order: Permutation::new(rows, options.seed, options.epoch),
             schedule: Schedule::new(rows, batch_rows as u64, options)?,
         };
@@ -80,6 +81,7 @@ impl Dataset {
 /// All that is needed to read any batch.
 struct Epoch {
     dataset: Dataset,
+    widens_keys: bool,
     order: Permutation,
     schedule: Schedule,
 }
@@ -92,7 +94,8 @@ impl Epoch {
         let (positions, mut rows) = (self.schedule.positions(batch), Vec::new());
         rows.try_reserve_exact((positions.end - positions.start) as usize).map_err(Fault::from)?;
         rows.extend(self.order.rows_at(positions));
-        let batch = self.dataset.take(&rows)?;
+        let take = if self.widens_keys { Dataset::take_widening_keys } else { Dataset::take };
+        let batch = take(&self.dataset, &rows)?;
         Ok((rows, batch))
     }
 

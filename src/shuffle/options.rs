@@ -13,6 +13,7 @@ pub struct ShuffleOptions {
     pub(super) workers: u64,
     pub(super) start: u64,
     pub(super) drop_last: bool,
+    pub(super) widens_keys: bool,
     pub(super) threads: Option<usize>,
 }
 
@@ -27,6 +28,7 @@ impl Default for ShuffleOptions {
             workers: 1,
             start: 0,
             drop_last: false,
+            widens_keys: false,
             threads: None,
         }
     }
@@ -70,6 +72,12 @@ impl ShuffleOptions {
     /// Leaves out the epoch's last rows if they do not fill a batch on every rank.
     pub fn with_drop_last(self, drop_last: bool) -> Self {
         Self { drop_last, ..self }
+    }
+
+    /// Whether batches are read as by [`take_widening_keys`](crate::Dataset::take_widening_keys), and
+    /// so may differ from the schema in the keys of their dictionaries.
+    pub fn with_widening_keys(self, widens_keys: bool) -> Self {
+        Self { widens_keys, ..self }
     }
 
     /// The threads that read ahead, each by up to two batches. With 0, a batch is read when it is

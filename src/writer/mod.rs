@@ -2,6 +2,7 @@
 
 mod destination;
 mod encoding;
+mod existing;
 mod options;
 mod pairs;
 mod row_group;
@@ -14,15 +15,18 @@ use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
 pub use destination::{Counting, Destination, PendingFile, sync_folder};
+pub use existing::first_bytes;
 pub use options::{PageSettings, Profile, WriteOptions};
 
-use crate::column::measure::{check_column, weight};
+use crate::column::measure::{CheckedDictionaries, check_column, weight};
 use crate::error::{Error, Result};
 use crate::file::attachment::Attachment;
 use crate::file::footer::{self, ColumnRecord};
 use crate::file::{envelope, schema};
 use crate::key_index::Builder;
 use crate::limits::MAX_COLUMNS;
+use crate::meaning::BatchMerger;
+use existing::refuse_foreign;
 use row_group::RowGroup;
 
 /// Writes record batches as a `.vlcc` file, holding one row group in memory at a time.
@@ -35,7 +39,9 @@ pub struct Writer<W: Write> {
     offset: u64,
     /// Set while rows are lost if the write in progress fails.
     broken: bool,
-    schema: SchemaRef,
+    merger: BatchMerger,
+    /// For each column.
+    checked: Vec<CheckedDictionaries>,
     group: RowGroup,
     group_rows: Vec<u64>,
     columns: Vec<ColumnRecord>,
@@ -55,19 +61,26 @@ pub struct WriteSummary {
 impl Writer<Destination> {
     /// Starts a file at `path`. It is written beside that path, and `close` syncs and renames it,
     /// so a write that fails or is killed leaves any old file whole.
+    ///
+    /// A file there that is not a `.vlcc` file is an error, unless [`WriteOptions::with_force`] is set.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Self> {
+        refuse_foreign(path.as_ref(), &options)?;
         Self::to(Destination::beside(path.as_ref())?, schema, options)
     }
 
     /// Starts an object at an `s3://`, `gs://` or `az://` URL. Its parts are uploaded as they fill,
     /// and `close` makes it appear, so a write that fails or is killed leaves any old object whole.
+    ///
+    /// Unless its name ends in `.vlcc`, an object there is checked as [`create`](Self::create) checks a file.
     #[cfg(feature = "object-store")]
     pub fn create_url(url: &str, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
-        Self::to(Destination::upload(url, &options.storage)?, schema, options)
+        let destination = Destination::upload(url, &options.storage)?;
+        refuse_foreign(url.as_ref(), &options)?;
+        Self::to(destination, schema, options)
     }
 
     fn to(destination: Destination, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
@@ -97,7 +110,8 @@ impl<W: Write> Writer<W> {
             )?,
             group_rows: Vec::new(),
             columns: names.iter().map(|_| ColumnRecord::default()).collect(),
-            schema,
+            checked: names.iter().map(|_| CheckedDictionaries::default()).collect(),
+            merger: BatchMerger::new(schema),
         };
         writer.put(&envelope::head())?;
         Ok(writer)
@@ -105,11 +119,16 @@ impl<W: Write> Writer<W> {
 
     /// Appends a batch, whose columns must have the schema's names and types.
     ///
+    /// The metadata of the batches is merged as that of a folder's files is, so a batch whose values
+    /// mean something else, such as other labels, is refused. Only keys that the writer's schema has
+    /// are stored, and those that the first batch lacks hold for every batch that lacks them.
+    ///
     /// After [`Error::InvalidInput`] none of the batch is written and the writer can go on.
     /// After [`Error::Io`] every further call fails.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_unbroken()?;
         let weights = self.check_batch(batch)?;
+        self.merger.add(batch)?;
         self.broken = true;
         for index in &mut self.indexes {
             index.push(&Vec::from_iter(index.columns.iter().map(|&at| &**batch.column(at))))?;
@@ -130,6 +149,12 @@ impl<W: Write> Writer<W> {
         }
     }
 
+    /// The columns that are stored as not ordered, because the batches so far differ in their
+    /// categories by more than adding some at the end.
+    pub fn warnings(&self) -> &[String] {
+        self.merger.warnings()
+    }
+
     /// Writes the last row group, any indexes and the footer.
     pub fn close(mut self) -> Result<WriteSummary> {
         self.check_unbroken()?;
@@ -146,7 +171,8 @@ impl<W: Write> Writer<W> {
             attachments.push(Attachment::of_index(self.offset..out.bytes, description));
             self.offset = out.bytes;
         }
-        let footer = footer::write(&self.schema, &self.group_rows, &self.columns, &attachments);
+        let footer =
+            footer::write(self.merger.schema(), &self.group_rows, &self.columns, &attachments);
         self.put(&footer)?;
         self.put(&envelope::tail(footer.len()))?;
         self.out.flush()?;
@@ -164,8 +190,8 @@ impl<W: Write> Writer<W> {
     }
 
     /// The weight of each column of a batch that can be written.
-    fn check_batch(&self, batch: &RecordBatch) -> Result<Vec<u64>> {
-        let (expected, given) = (self.schema.fields(), batch.schema_ref().fields());
+    fn check_batch(&mut self, batch: &RecordBatch) -> Result<Vec<u64>> {
+        let (expected, given) = (self.merger.schema().fields(), batch.schema_ref().fields());
         if expected.len() != given.len() {
             let (given, expected) = (given.len(), expected.len());
             return Err(Error::InvalidInput(format!(
@@ -182,7 +208,8 @@ impl<W: Write> Writer<W> {
                 ));
             }
             let weight = weight(array, 0..array.len());
-            check_column(field, array, weight).map_err(|why| format!("column {name:?}: {why}"))?;
+            check_column(field, array, weight, &mut self.checked[at])
+                .map_err(|why| format!("column {name:?}: {why}"))?;
             Ok(weight)
         };
         batch

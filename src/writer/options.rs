@@ -167,6 +167,7 @@ pub struct WriteOptions {
     pages: PageSettings,
     columns: Vec<(String, PageSettings)>,
     pub(crate) indexes: Vec<Request>,
+    pub(super) force: bool,
     relations: bool,
     independent: Vec<String>,
     #[cfg(feature = "object-store")]
@@ -184,6 +185,7 @@ impl Default for WriteOptions {
             pages: PageSettings::default(),
             columns: Vec::new(),
             indexes: Vec::new(),
+            force: false,
             relations: true,
             independent: Vec::new(),
             #[cfg(feature = "object-store")]
@@ -202,6 +204,11 @@ impl WriteOptions {
     /// default a file may need this release.
     pub fn with_compat(self, release: Release) -> Self {
         Self { compat: release, ..self }
+    }
+
+    /// Whether [`Writer::create`](crate::Writer::create) may replace a file that is not a `.vlcc` file.
+    pub fn with_force(self, force: bool) -> Self {
+        Self { force, ..self }
     }
 
     /// A setting for [`Writer::create_url`](crate::Writer::create_url), as in

@@ -181,7 +181,8 @@ fn dictionaries_are_merged_and_keep_their_order() {
     assert_eq!(entries, &StringArray::from(vec!["low", "middle", "high"]));
 
     let folder = dictionaries(true, &[words("low high"), words("high low")]);
-    assert_fails(folder.open().unwrap().take(&[0, 2]), "InvalidInput", "disagree on the order");
+    let batch = folder.open().unwrap().take(&[0, 2]).unwrap();
+    assert_eq!(batch.schema().field(0).dict_is_ordered(), Some(false));
 
     let hundred = |first: u32| (first..first + 100).map(|entry| entry.to_string()).collect();
     let dataset = |second| dictionaries(false, &[hundred(0), hundred(second)]);

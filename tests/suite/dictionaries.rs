@@ -83,10 +83,10 @@ fn categories_that_grow_at_the_end_stay_one_list() {
 }
 
 #[test]
-fn a_scan_gives_each_row_the_order_that_it_was_written_with() {
-    let table = ordered(vec![dictionary(&["a", "b"], [0, 1, 0]), dictionary(&["b", "a"], [0, 1])]);
+fn a_scan_of_an_older_file_gives_each_row_the_order_that_it_was_written_with() {
+    let file = open(include_bytes!("../conformance/v1/shape-generations-ordered.vlcc"));
     let mut row = 0;
-    for batch in scan_all(&table.round_trip(), ScanOptions::default()).unwrap() {
+    for batch in scan_all(&file, ScanOptions::default()).unwrap() {
         for _ in 0..batch.num_rows() {
             assert_eq!(categories(&batch), if row < 3 { ["a", "b"] } else { ["b", "a"] });
             row += 1;

@@ -34,6 +34,21 @@ fn list_of(items: ArrayRef) -> ArrayRef {
 }
 
 #[test]
+fn only_force_replaces_a_file_that_is_not_ours() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("source.parquet");
+    let write = |options| Writer::create(&path, Schema::empty().into(), options)?.close();
+    std::fs::write(&path, "PAR1").unwrap();
+    assert_fails(write(WriteOptions::default()), "Io", "source.parquet exists and is not a .vlcc");
+    assert_eq!(std::fs::read(&path).unwrap(), b"PAR1");
+    write(WriteOptions::default().with_force(true)).unwrap();
+    // Ours is replaced whatever its name, and so is the empty file that `mktemp` leaves.
+    write(WriteOptions::default()).unwrap();
+    std::fs::write(&path, "").unwrap();
+    write(WriteOptions::default()).unwrap();
+}
+
+#[test]
 fn a_batch_with_the_wrong_schema_is_refused_and_the_writer_goes_on() {
     let (numbers, text) =
         (shared(Int32Array::from(vec![1, 2])), shared(StringArray::from(vec!["a", "b"])));

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import pyarrow as pa
 
-from .._nested import types_in
-from .._notes import note
-from . import arrays, engines, hugging_face, pandas_frames
+from . import arrays, dictionaries, engines, hugging_face, pandas_frames
 
 # None of this is public.
 __all__ = []
@@ -22,14 +21,13 @@ def _is_a(data: object, module: str, *classes: str) -> bool:
     return library is not None and isinstance(data, tuple(getattr(library, c) for c in classes))
 
 
-def note_lost_types(schema: pa.Schema) -> None:
-    for field in schema:
-        for each in types_in(field.type):
-            if pa.types.is_dictionary(each) and isinstance(each.value_type, pa.BaseExtensionType):
-                note(
-                    f'column "{field.name}" loses the type {each.value_type.extension_name}, which '
-                    "a dictionary's values cannot have: decode the dictionary to keep it"
-                )
+def storable(stream: pa.RecordBatchReader) -> Iterator[pa.RecordBatch]:
+    """The batches as the native writer takes them, which sees nothing of their stream."""
+    metadata, encoded = stream.schema.metadata, dictionaries.columns_to_decode(stream.schema)
+    for batch in stream:
+        if metadata and not batch.schema.metadata:
+            batch = batch.replace_schema_metadata(metadata)
+        yield reduce(dictionaries.decoded, encoded, batch)
 
 
 def _of_stream(data: Any) -> pa.RecordBatchReader:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from inspect import signature
 from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 
-from .._notes import note
 from . import arrays
 
 _BATCH_ROWS = 1024
 # Well below what one Arrow array can hold.
 _MOST_JOINED_BYTES = 1 << 28
+# The files of so many rows are read at a time, and have to fit one Arrow array.
+_MEDIA_ROWS = 16
 
 
 def _columns(dataset: Any) -> list[str] | None:
@@ -22,8 +24,10 @@ def _columns(dataset: Any) -> list[str] | None:
     if shown is None:
         return None
     if shown["type"] == "custom":
-        note("the dataset's transform is not applied: use its map to store what that gives")
-        return None
+        raise ValueError(
+            "the dataset has a transform, which changes its rows only as they are read: apply it "
+            "with map, or drop it with with_format(None)"
+        )
     if shown["output_all_columns"]:
         return None
     return [name for name in dataset.column_names if name in shown["columns"]]
@@ -48,8 +52,22 @@ def _tables(dataset: Any) -> Iterator[pa.Table]:
             yield datasets.Dataset.from_dict(columns, features).data.table
 
 
+def _with_media(table: pa.Table) -> Iterator[pa.Table]:
+    """With the bytes of the images, audio and so on that it gives by path, as in `save_to_disk`."""
+    from datasets.table import embed_table_storage
+
+    # Releases that lack this option fetch URLs too.
+    has_option = "remote_files" in signature(embed_table_storage).parameters
+    options = {"remote_files": False} if has_option else {}
+    for start in range(0, len(table), _MEDIA_ROWS):
+        # A copy, because older releases embed all the items beneath a slice of lists.
+        rows = table.take(list(range(start, min(start + _MEDIA_ROWS, len(table)))))
+        yield embed_table_storage(rows, **options)
+
+
 def batches(dataset: Any) -> pa.RecordBatchReader:
     import datasets
+    from datasets.features.features import require_storage_embed
     from datasets.table import table_cast
 
     if (columns := _columns(dataset)) is not None and columns != dataset.column_names:
@@ -61,15 +79,17 @@ def batches(dataset: Any) -> pa.RecordBatchReader:
         features, tables = datasets.Features.from_arrow_schema(first.schema), chain([first], tables)
     # Its metadata holds the features.
     schema = features.arrow_schema
+    has_media = require_storage_embed(features)
 
-    def conformed(table: pa.Table) -> list[pa.RecordBatch]:
+    def conformed(table: pa.Table) -> Iterator[pa.RecordBatch]:
         # A shuffled dataset gives a chunk for each row.
         if table.nbytes < _MOST_JOINED_BYTES:
             table = table.combine_chunks()
         if table.schema != schema:
             table = table_cast(table, schema) if dataset.features else _same(table, schema)
-        found: list[pa.RecordBatch] = table.to_batches()
-        return found
+        table = table.replace_schema_metadata(schema.metadata)
+        for part in _with_media(table) if has_media else [table]:
+            yield from part.to_batches()
 
     return pa.RecordBatchReader.from_batches(schema, chain.from_iterable(map(conformed, tables)))
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from .._notes import note
 from .objects import check_kept
 
 
@@ -31,13 +30,10 @@ def _keeps_index(frame: Any, schema: pa.Schema | None) -> bool | None:
         return True if is_wanted else None
     if len(schema) < frame.shape[1] or (is_range and not is_named):
         return None
-    if not is_range and (is_named or index.dtype.kind not in "iu"):
-        raise ValueError(
-            f"the frame's index {list(index.names)} has no column in the file: "
-            "drop it with reset_index(drop=True), or give it to the first frame too"
-        )
-    note("the frame's index is not stored, since the file has no column for it")
-    return False
+    raise ValueError(
+        f"the frame's index {list(index.names)} has no column in the file: "
+        "drop it with reset_index(drop=True), or give it to the first frame too"
+    )
 
 
 def _check_index(frame: Any, converted: pa.Schema, schema: pa.Schema) -> None:

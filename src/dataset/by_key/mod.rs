@@ -170,6 +170,7 @@ impl KeyIndex {
     }
 
     /// The row that holds each key, in this order. Where a key is absent, all columns are null.
+    /// Dictionaries get wider keys where they have to, as in [`Dataset::take_widening_keys`].
     pub fn take<'a>(&self, keys: impl IntoIterator<Item = impl Key<'a>>) -> Result<RecordBatch> {
         let mut bytes = Vec::new();
         let keys = self.encode_all(keys, &mut bytes)?;
@@ -182,7 +183,7 @@ impl KeyIndex {
                 columns
             }
         };
-        with_schema(self.schema()?, columns, rows.len())
+        with_keys_of_columns(self.schema()?, columns, rows.len())
     }
 
     /// The numbers of all rows that hold a key, rising.
@@ -383,13 +384,13 @@ impl KeyIndex {
 
 /// These rows of a table, with all columns null for those that are absent.
 pub fn take_or_nulls(table: &Dataset, rows: &[Option<u64>]) -> Result<RecordBatch> {
-    with_schema(nullable(&table.schema()?), take_found(table, rows)?, rows.len())
+    with_keys_of_columns(nullable(&table.schema()?), take_found(table, rows)?, rows.len())
 }
 
 /// The columns of these rows, with nulls for those that are absent.
 fn take_found(table: &Dataset, rows: &[Option<u64>]) -> Result<Vec<ArrayRef>> {
     let present = Vec::from_iter(rows.iter().flatten().copied());
-    let (schema, mut columns, _) = table.take(&present)?.into_parts();
+    let (schema, mut columns, _) = table.take_widening_keys(&present)?.into_parts();
     if present.len() < rows.len() {
         let mut next = 0..;
         let place = |row: &Option<u64>| row.and_then(|_| next.next()).map_or((1, 0), |at| (0, at));
@@ -400,6 +401,22 @@ fn take_found(table: &Dataset, rows: &[Option<u64>]) -> Result<Vec<ArrayRef>> {
         }
     }
     Ok(columns)
+}
+
+/// A batch whose columns have the schema's types, unless their dictionaries needed wider keys.
+fn with_keys_of_columns(
+    schema: SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    let pairs = || schema.fields().iter().zip(&columns);
+    if pairs().all(|(field, column)| field.data_type() == column.data_type()) {
+        return with_schema(schema, columns, rows);
+    }
+    let fields =
+        pairs().map(|(field, it)| Field::clone(field).with_data_type(it.data_type().clone()));
+    let schema = Schema::new_with_metadata(Vec::from_iter(fields), schema.metadata().clone());
+    with_schema(schema.into(), columns, rows)
 }
 
 fn nullable(schema: &SchemaRef) -> SchemaRef {

@@ -171,11 +171,6 @@ fn shapes() -> Vec<(&'static str, Table, WriteOptions)> {
         ("ordered", ordered(vec![dictionary(&sizes, [2, 0, 2, 1])]), plain()),
         ("ordered-no-rows", ordered(vec![dictionary(&sizes, [])]), plain()),
         ("generations", Table::of_arrays(crowded.into()), plain()),
-        (
-            "generations-ordered",
-            ordered(vec![dictionary(&["a", "b"], [0, 1, 0]), dictionary(&["b", "a"], [0, 1])]),
-            plain(),
-        ),
     ]
 }
 

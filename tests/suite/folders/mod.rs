@@ -2,6 +2,7 @@
 
 mod filters;
 mod listing;
+mod meaning;
 mod schemas;
 mod shards;
 

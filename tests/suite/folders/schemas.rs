@@ -101,7 +101,7 @@ fn order_names_nullability_and_metadata_do_not_matter() {
     assert_eq!(text(&dataset), "{x: 1, l: [7]},2 {x: 1, l: [7]},2");
     let schema = dataset.schema().unwrap();
     assert!(schema.fields().iter().all(|field| field.is_nullable()));
-    assert_eq!(schema.field(0).metadata()["from"], "item");
+    assert!(schema.field(0).metadata().is_empty());
 }
 
 #[test]

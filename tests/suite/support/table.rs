@@ -121,7 +121,10 @@ impl Table {
         };
         let schema = reader.schema().unwrap();
         assert_eq!(schema, self.schema);
-        assert_eq!(ordered(&schema), ordered(&self.schema));
+        for (found, written) in ordered(&schema).into_iter().zip(ordered(&self.schema)) {
+            // Batches that differ in their categories may have no one order.
+            assert!(found == written || (found == Some(false) && self.batches.len() > 1));
+        }
         assert_eq!((reader.num_rows(), reader.num_columns()), (self.rows, self.columns.len()));
     }
 

@@ -49,9 +49,6 @@ impl FromStr for Format {
     }
 }
 
-/// The key under which Spark keeps its own schema in a Parquet file, and which it believes.
-pub const SPARK_SCHEMA: &str = "org.apache.spark.sql.parquet.row.metadata";
-
 pub const EXTENSIONS: &str = ".vlcc, .parquet, .arrow, .feather, .arrows, .csv, .tsv or .jsonl";
 
 impl Format {

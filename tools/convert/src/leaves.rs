@@ -7,7 +7,7 @@ use arrow::array::{ArrayRef, make_array};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
-use vlcc::internal::children;
+use vlcc::internal::{children, map_children};
 
 pub const UUID: &str = "arrow.uuid";
 pub const JSON: &str = "arrow.json";
@@ -33,18 +33,10 @@ pub fn leaves_of(fields: &Fields) -> Vec<&Field> {
 
 /// The field with each leaf replaced, in order.
 pub fn map_field(field: &FieldRef, map: &mut impl FnMut(&Field) -> Field) -> FieldRef {
-    use DataType::*;
-    let data_type = match field.data_type() {
-        other if !is_group(other) => return Arc::new(map(field)),
-        List(item) => List(map_field(item, map)),
-        LargeList(item) => LargeList(map_field(item, map)),
-        ListView(item) => ListView(map_field(item, map)),
-        LargeListView(item) => LargeListView(map_field(item, map)),
-        FixedSizeList(item, size) => FixedSizeList(map_field(item, map), *size),
-        Map(entries, sorted) => Map(map_field(entries, map), *sorted),
-        Struct(fields) => Struct(fields.iter().map(|field| map_field(field, map)).collect()),
-        other => other.clone(),
-    };
+    if !is_group(field.data_type()) {
+        return Arc::new(map(field));
+    }
+    let data_type = map_children(field.data_type(), |child| map_field(child, map));
     Arc::new(field.as_ref().clone().with_data_type(data_type))
 }
 
@@ -71,14 +63,14 @@ pub fn map_array(
 }
 
 /// What a Parquet column is to be taken for.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Annotation {
     /// Twelve plain bytes, as which an INT96 or an interval can be read.
     Bytes,
     /// A plain 32-bit number.
     Int32,
-    Text,
-    Json,
+    /// Bytes of any length, with this meaning.
+    ByteArray(LogicalType),
     Uuid,
     Interval,
 }
@@ -105,8 +97,7 @@ fn annotate_type(old: &TypePtr, next: &mut impl FnMut() -> Option<Annotation>) -
     let new = match annotation {
         Annotation::Bytes => fixed(12),
         Annotation::Int32 => of(Physical::INT32),
-        Annotation::Text => of(Physical::BYTE_ARRAY).with_logical_type(Some(LogicalType::String)),
-        Annotation::Json => of(Physical::BYTE_ARRAY).with_logical_type(Some(LogicalType::Json)),
+        Annotation::ByteArray(logical) => of(Physical::BYTE_ARRAY).with_logical_type(Some(logical)),
         Annotation::Uuid => fixed(16).with_logical_type(Some(LogicalType::Uuid)),
         Annotation::Interval => fixed(12).with_converted_type(ConvertedType::INTERVAL),
     };

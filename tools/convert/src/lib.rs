@@ -27,6 +27,7 @@ mod error;
 mod failure;
 #[warn(missing_docs)]
 mod format;
+mod geometry;
 mod import;
 mod input;
 mod leaves;

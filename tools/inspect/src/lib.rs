@@ -9,5 +9,6 @@ mod summary;
 mod text;
 mod words;
 
+pub use html::{HTML_START_BYTES, is_html_report};
 pub use report::Report;
 pub use words::{counted, is_control, printable};

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use arrow::array::ArrayRef;
 use clap::{ArgGroup, Args, ValueHint};
+use vlcc::internal::first_bytes;
 use vlcc::layout::Layout;
 use vlcc_convert::internal::{
     Access, Destination, Source, Target, Values, names_a_table, standard_output, wrong_call,
 };
-use vlcc_inspect::Report;
+use vlcc_inspect::{HTML_START_BYTES, Report, is_html_report};
 
 use super::headers::Headers;
 use super::query::blame;
@@ -57,7 +58,7 @@ pub struct Inspect {
     #[arg(conflicts_with_all = ["json", "pages", "column"])]
     html: Option<PathBuf>,
 
-    /// Replace OUT even if it is not an .html file
+    /// Replace OUT even if it is not an earlier report
     #[arg(short, long, requires = "html")]
     force: bool,
 
@@ -100,8 +101,8 @@ impl Inspect {
         if names_a_table(path) {
             return Err(wrong_call("--html takes the name of the page to write, such as out.html"));
         }
-        let is_html = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("html"));
-        Target::for_text(path, self.force || is_html)
+        let start = || first_bytes(path, HTML_START_BYTES, &Default::default());
+        Target::for_text(path, self.force || start().is_ok_and(|start| is_html_report(&start)))
     }
 
     fn survey(&self, source: &Source) -> Result<Report> {

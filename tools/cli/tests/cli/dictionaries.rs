@@ -66,10 +66,13 @@ fn ordered_categories_keep_their_order() {
     assert_eq!(entries, &StringArray::from(vec!["none", "low", "mid", "high", "top"]));
 
     folder.write_stream("b.arrows", &[ordered(&["high", "low"])]);
-    folder
-        .run("convert a.arrows b.arrows p.arrow")
-        .succeeds()
-        .says("order the categories differently");
+    for output in ["p.arrow", "p.arrows"] {
+        folder
+            .run(&format!("convert a.arrows b.arrows {output}"))
+            .succeeds()
+            .says("(ordered) becomes");
+        assert_eq!(folder.read(output).schema.field(0).dict_is_ordered(), Some(false));
+    }
 }
 
 #[test]

@@ -248,6 +248,11 @@ fn wrong_calls_say_what_is_wrong() {
     folder.run("inspect in.vlcc --html in.vlcc --force").fails(2, "such as out.html");
     folder.write("notes.md", "mine");
     folder.run("inspect in.vlcc --html notes.md").fails(1, "--force");
+    folder.write("index.html", "<!DOCTYPE html>\n<title>mine</title>");
+    folder.run("inspect in.vlcc --html index.html").fails(1, "index.html exists; pass --force");
+    assert!(folder.bytes("index.html").ends_with(b"mine</title>"));
+    folder.run("inspect in.vlcc --html index.html --force").succeeds();
+    folder.run("inspect in.vlcc --html index.html").succeeds();
     folder.run("inspect notes.md").fails(1, "this is not a .vlcc file");
     let piped = folder.pipe(&folder.bytes("in.vlcc"), "inspect -").text();
     assert!(piped.starts_with("standard input: format version 1, 3 rows"), "{piped}");

@@ -1,12 +1,15 @@
 //! Parquet annotations that Arrow's writers do not make.
 
 use std::fs::File;
+use std::sync::Arc;
 
+use arrow::array::{ArrayRef, IntervalDayTimeArray, IntervalYearMonthArray, StructArray};
+use arrow::datatypes::IntervalDayTime;
 use parquet::data_type::{ByteArrayType, DataType, FixedLenByteArrayType, Int32Type, Int64Type};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 
-use crate::support::Folder;
+use crate::support::{Folder, batch};
 
 /// A folder with `a.parquet`, which has one required column of one value.
 fn holding<T: DataType>(column: &str, value: T::T) -> Folder {
@@ -34,7 +37,7 @@ fn each_has_its_value_and_a_note_where_arrow_lacks_the_type() {
     for (folder, data_type, value, note) in [
         (bytes("binary v (ENUM);"), "Utf8", "\"ab\"", "ENUM is kept as text"),
         (bytes("binary v (BSON);"), "Binary", "\"6162\"", "BSON is kept as bytes"),
-        (bytes("binary v (GEOMETRY);"), "Binary", "\"6162\"", "GEOMETRY is kept as WKB"),
+        (bytes("binary v (GEOMETRY);"), "Binary", "\"6162\"", ""),
         (bytes("binary v (DECIMAL(9,2));"), "Decimal128(9, 2)", "249.30", ""),
         (holding::<Int32Type>("int32 v (UINT_8);", -1), "UInt8", "255", ""),
         (holding::<Int32Type>("int32 v (INT_16);", -32768), "Int16", "-32768", ""),
@@ -51,6 +54,21 @@ fn each_has_its_value_and_a_note_where_arrow_lacks_the_type() {
         let imported = folder.import("a.parquet").noted(note);
         assert_eq!(imported.columns, format!("v: {data_type}"));
         assert_eq!(imported.rows, format!("{{\"v\":{value}}}\n"));
+    }
+}
+
+#[test]
+fn a_negative_interval_is_not_exported() {
+    let months = |months| Arc::new(IntervalYearMonthArray::from(vec![months])) as ArrayRef;
+    let days = |days, millis| {
+        Arc::new(IntervalDayTimeArray::from(vec![IntervalDayTime::new(days, millis)])) as ArrayRef
+    };
+    let nested = Arc::new(StructArray::from(batch([("m", months(-1))])));
+    for column in [months(-1), days(-1, 0), days(1, -1), nested] {
+        let folder = Folder::new();
+        folder.write_stream("a.arrows", &[batch([("v", column)])]);
+        folder.run("convert a.arrows a.parquet").fails(1, "column \"v\" has a negative interval");
+        assert_eq!(folder.names(), ["a.arrows"]);
     }
 }
 

@@ -62,8 +62,8 @@ fn print_in_every_format_as_the_originals_do() {
 fn go_to_parquet_unless_it_lacks_the_type() {
     for_each_file(|folder, _, name| {
         let outcome = folder.run("convert in.vlcc out.parquet");
-        if matches!(name, "union.arrow" | "interval_mdn.arrow") {
-            outcome.fails(1, "Parquet cannot hold the type");
+        if matches!(name, "union.arrow" | "interval.arrow" | "interval_mdn.arrow") {
+            outcome.fails(1, "Parquet cannot hold");
             assert!(!folder.path("out.parquet").exists());
             return;
         }

@@ -2,18 +2,13 @@
 
 use std::iter;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use arrow::datatypes::DataType;
-use vlcc::internal::{Merged, Partition};
+use vlcc::internal::{Merged, Orders, Partition};
 
 use super::{Batches, Table};
 use crate::console::{Console, excerpt};
-use crate::format::SPARK_SCHEMA;
-
-/// Metadata that repeats the schema, and that its readers believe over the columns themselves.
-const SCHEMA_COPIES: [&str; 2] = [SPARK_SCHEMA, "parquet.avro.schema"];
 
 /// The rows of all the tables, with a note on each change of type.
 pub fn merge(
@@ -32,7 +27,8 @@ pub fn merge(
             ),
         });
     }
-    let merged = merge_schemas(&tables, partitions, union_by_name)?;
+    let mut merged = merge_schemas(&tables, partitions, union_by_name)?;
+    merged.merge_orders(&tables.iter().map(orders).collect::<Result<Vec<_>>>()?);
     (0..tables.len()).for_each(|table| note_changes(&merged, table, &tables, console));
     let name = if tables.len() == 1 { tables[0].name.clone() } else { "the input".into() };
     let (schema, shared) = (merged.schema.clone(), Rc::new((tables, merged)));
@@ -59,16 +55,18 @@ fn merge_schemas(
 ) -> Result<Merged> {
     let schemas: Vec<_> = tables.iter().map(|table| table.schema.clone()).collect();
     let fits = |table: usize, column, data_type: &DataType| tables[table].fits(column, data_type);
-    let mut merged =
-        Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
-            let [table, other] = mismatch.files.map(|table| &tables[table].name);
-            anyhow!("{table} does not match {other}: {}", mismatch.difference)
-        })?;
-    if merged.schema.fields() != schemas[0].fields() {
-        let metadata = &mut Arc::make_mut(&mut merged.schema).metadata;
-        SCHEMA_COPIES.iter().for_each(|key| drop(metadata.remove(key)));
-    }
-    Ok(merged)
+    Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
+        let [table, other] = mismatch.files.map(|table| &tables[table].name);
+        anyhow!("{table} does not match {other}: {}", mismatch.difference)
+    })
+}
+
+/// Any batch may have other categories, so a table with ordered ones is read once for those.
+fn orders(table: &Table) -> Result<Orders> {
+    let read = |columns: Vec<usize>| {
+        anyhow::Ok((table.read)()?.map(move |batch| Ok(batch?.project(&columns)?)))
+    };
+    Orders::of(&table.schema, read).with_context(|| format!("cannot read {}", table.name))
 }
 
 fn note_changes(merged: &Merged, table: usize, tables: &[Table], console: &Console) {

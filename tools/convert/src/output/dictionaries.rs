@@ -1,4 +1,6 @@
 //! Merges the dictionaries that a field has in different batches into one.
+//!
+//! Ordered ones need no care here: merging the inputs gave all their batches the same categories.
 
 use std::collections::HashMap;
 
@@ -9,7 +11,7 @@ use arrow::datatypes::{DataType, Field, Schema};
 use arrow::row::{RowConverter, SortField};
 use vlcc::internal::children;
 
-use crate::console::{Console, excerpt};
+use crate::console::excerpt;
 
 /// Used in three steps: `collect` every batch, `merge`, and `apply` to every batch.
 pub struct Dictionaries(Vec<Merged>);
@@ -37,8 +39,8 @@ impl Dictionaries {
         Ok(())
     }
 
-    pub fn merge(&mut self, console: &Console) -> Result<()> {
-        self.0.iter_mut().try_for_each(|merged| merged.merge(console))
+    pub fn merge(&mut self) -> Result<()> {
+        self.0.iter_mut().try_for_each(Merged::merge)
     }
 
     pub fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
@@ -63,12 +65,9 @@ fn find_dictionaries(
         found.push(Merged {
             column: excerpt(column),
             path: path.clone(),
-            ordered: field.dict_is_ordered() == Some(true),
             converter: RowConverter::new(vec![SortField::new(values.as_ref().clone())])?,
             ids: HashMap::new(),
             pieces: Vec::new(),
-            order: Vec::new(),
-            order_conflicts: false,
             last: None,
             result: None,
         });
@@ -86,18 +85,14 @@ struct Merged {
     column: String,
     /// The column, then the child to follow at each level.
     path: Vec<usize>,
-    ordered: bool,
     converter: RowConverter,
     ids: HashMap<Box<[u8]>, usize>,
     /// The entries that each dictionary added.
     pieces: Vec<ArrayRef>,
-    /// The ids in their final order.
-    order: Vec<usize>,
-    order_conflicts: bool,
     /// The last dictionary seen and its entries' ids: batches often share one.
     last: Option<(ArrayData, Vec<usize>)>,
-    /// The merged values, and each id's position in them.
-    result: Option<(ArrayData, Vec<u64>)>,
+    /// The merged values.
+    result: Option<ArrayData>,
 }
 
 impl Merged {
@@ -106,7 +101,7 @@ impl Merged {
             return Ok(());
         }
         let array = make_array(values.clone());
-        let known = self.order.len();
+        let known = self.ids.len();
         let (mut ids, mut added) = (Vec::new(), Vec::new());
         for (index, row) in
             self.converter.convert_columns(std::slice::from_ref(&array))?.iter().enumerate()
@@ -118,12 +113,6 @@ impl Merged {
                 id
             }));
         }
-        let new_ids = known..known + added.len();
-        if self.ordered && known > 0 {
-            self.weave(&ids);
-        } else {
-            self.order.extend(new_ids);
-        }
         if added.len() == array.len() {
             self.pieces.push(array);
         } else if !added.is_empty() {
@@ -133,60 +122,12 @@ impl Merged {
         Ok(())
     }
 
-    /// Puts each new id of an ordered dictionary just before the known id that follows it there.
-    fn weave(&mut self, ids: &[usize]) {
-        let positions = self.positions();
-        let (mut woven, mut waiting) = (Vec::new(), Vec::new());
-        let (mut copied, mut next_new) = (0, positions.len());
-        for &id in ids {
-            match positions.get(id).map(|&position| position as usize) {
-                Some(position) if position < copied => self.order_conflicts = true,
-                Some(position) => {
-                    woven.extend(&self.order[copied..position]);
-                    woven.append(&mut waiting);
-                    copied = position;
-                }
-                None if id == next_new => {
-                    waiting.push(id);
-                    next_new += 1;
-                }
-                None => {}
-            }
-        }
-        woven.extend(&self.order[copied..]);
-        woven.append(&mut waiting);
-        self.order = woven;
-    }
-
-    fn positions(&self) -> Vec<u64> {
-        let mut positions = vec![0; self.order.len()];
-        for (position, &id) in self.order.iter().enumerate() {
-            positions[id] = position as u64;
-        }
-        positions
-    }
-
-    fn merge(&mut self, console: &Console) -> Result<()> {
-        if self.pieces.is_empty() {
-            return Ok(());
-        }
-        if self.order_conflicts {
-            console.note(format_args!(
-                "column {}: its batches order the categories differently; the first order is kept",
-                self.column
-            ));
-        }
+    fn merge(&mut self) -> Result<()> {
         let pieces = std::mem::take(&mut self.pieces);
-        let mut values = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())
-            .with_context(|| self.too_many_entries())?;
-        if !self.order.is_sorted() {
-            values = take(
-                &values,
-                &self.order.iter().map(|&id| id as u64).collect::<UInt64Array>(),
-                None,
-            )?;
+        if !pieces.is_empty() {
+            let values = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+            self.result = Some(values.with_context(|| self.too_many_entries())?.to_data());
         }
-        self.result = Some((values.to_data(), self.positions()));
         Ok(())
     }
 
@@ -201,7 +142,7 @@ impl Merged {
 
     fn apply(&mut self, data: ArrayData) -> Result<ArrayData> {
         self.collect(&data.child_data()[0])?;
-        let (Some((_, ids)), Some((values, positions))) = (&self.last, &self.result) else {
+        let (Some((_, ids)), Some(values)) = (&self.last, &self.result) else {
             return Err(anyhow!("the dictionary of column {} was not merged", self.column));
         };
         let array = make_array(data);
@@ -212,7 +153,7 @@ impl Merged {
         // A null may have any key beneath it.
         let new: UInt64Array = old
             .as_primitive::<arrow::datatypes::UInt64Type>()
-            .unary(|key| ids.get(key as usize).map_or(0, |&id| positions[id]));
+            .unary(|key| ids.get(key as usize).map_or(0, |&id| id as u64));
         let new = cast_with_options(&new, keys.data_type(), &strict)
             .map_err(|_| anyhow!(self.too_many_entries()))?;
         let merged = new.to_data().into_builder().data_type(array.data_type().clone());
@@ -224,7 +165,7 @@ impl Merged {
             "the dictionaries of column {} have {} entries in all, too many for its type in an .arrow \
              file; .arrows and .vlcc can hold them",
             self.column,
-            self.order.len()
+            self.ids.len()
         )
     }
 }

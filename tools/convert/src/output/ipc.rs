@@ -11,7 +11,7 @@ use arrow::ipc::writer::{FileWriter, StreamWriter};
 
 use super::dictionaries::Dictionaries;
 use super::{Destination, Sink, Target, Written, find_type};
-use crate::console::{Console, excerpt};
+use crate::console::excerpt;
 use crate::failure::contain_panic;
 
 pub fn create_stream(target: &Target, schema: &SchemaRef) -> Result<Box<dyn Sink>> {
@@ -21,11 +21,7 @@ pub fn create_stream(target: &Target, schema: &SchemaRef) -> Result<Box<dyn Sink
     Ok(Box::new(IpcSink { writer, destination }))
 }
 
-pub fn create_file(
-    target: &Target,
-    schema: &SchemaRef,
-    console: &Console,
-) -> Result<Box<dyn Sink>> {
+pub fn create_file(target: &Target, schema: &SchemaRef) -> Result<Box<dyn Sink>> {
     check_types(schema)?;
     let destination = Destination::open(target)?;
     let writer = FileWriter::try_new(destination.writer()?, schema)?;
@@ -36,7 +32,7 @@ pub fn create_file(
     }
     let spool = tempfile::tempfile().context("cannot create a temporary file")?;
     let spool = StreamWriter::try_new_buffered(spool, schema)?;
-    Ok(Box::new(MergingSink { file, spool, dictionaries, console: console.clone() }))
+    Ok(Box::new(MergingSink { file, spool, dictionaries }))
 }
 
 fn check_types(schema: &SchemaRef) -> Result<()> {
@@ -75,7 +71,6 @@ struct MergingSink {
     file: Box<dyn Sink>,
     spool: StreamWriter<BufWriter<File>>,
     dictionaries: Dictionaries,
-    console: Console,
 }
 
 impl Sink for MergingSink {
@@ -92,11 +87,11 @@ impl Sink for MergingSink {
     }
 
     fn finish(self: Box<Self>) -> Result<Written> {
-        let Self { mut file, spool, mut dictionaries, console } = *self;
+        let Self { mut file, spool, mut dictionaries } = *self;
         let mut spool = spool.into_inner()?.into_inner().map_err(|error| error.into_error())?;
         spool.rewind()?;
         contain_panic(|| {
-            dictionaries.merge(&console)?;
+            dictionaries.merge()?;
             for batch in StreamReader::try_new_buffered(spool, None)? {
                 file.write(&dictionaries.apply(&batch?)?)?;
             }

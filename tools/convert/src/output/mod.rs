@@ -9,7 +9,7 @@ mod text;
 mod vlcc_file;
 
 use anyhow::Result;
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayData, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
 
 use crate::Options;
@@ -49,7 +49,7 @@ pub fn create(
     let layout = match target.format() {
         Format::Vlcc => return vlcc_file::create(target, schema.clone(), options.for_vlcc()),
         Format::Parquet => return parquet::create(target, schema, options.memory, console),
-        Format::Arrow => return ipc::create_file(target, schema, console),
+        Format::Arrow => return ipc::create_file(target, schema),
         Format::Arrows => return ipc::create_stream(target, schema),
         Format::Csv => Layout::Csv,
         Format::Tsv => Layout::Tsv,
@@ -71,6 +71,16 @@ fn find_type<'a>(
     }
 }
 
+/// About how many bytes of its dictionaries an array has too few keys to use. Batches often share a
+/// large one, which must not count in full for each of them.
+fn unused_entry_bytes(data: &ArrayData) -> Result<usize> {
+    let (DataType::Dictionary(..), [entries]) = (data.data_type(), data.child_data()) else {
+        return data.child_data().iter().map(unused_entry_bytes).sum();
+    };
+    let unused = entries.len().saturating_sub(data.len()) as f64 / entries.len().max(1) as f64;
+    Ok((entries.get_slice_memory_size()? as f64 * unused) as usize)
+}
+
 /// Slices of about `bytes` bytes, each with its size.
 fn in_steps(
     batch: &RecordBatch,
@@ -78,7 +88,8 @@ fn in_steps(
 ) -> Result<impl Iterator<Item = (RecordBatch, usize)>> {
     let mut all = 0;
     for column in batch.columns() {
-        all += column.to_data().get_slice_memory_size()?;
+        let data = column.to_data();
+        all += data.get_slice_memory_size()?.saturating_sub(unused_entry_bytes(&data)?);
     }
     let row_bytes = all.div_ceil(batch.num_rows().max(1)).max(1);
     let step = (bytes / row_bytes).max(1);

@@ -28,6 +28,15 @@ const TAIL: &str = concat!(
     "</script>\n",
 );
 
+/// So many bytes from the start of a file tell whether it [is such a page](is_html_report).
+pub const HTML_START_BYTES: usize = 1024;
+
+/// Whether a file that starts with these bytes is a page that this or another release wrote.
+pub fn is_html_report(start: &[u8]) -> bool {
+    let start = String::from_utf8_lossy(start);
+    start.starts_with("<!DOCTYPE html>") && start.contains("\n<title>vlcc inspect</title>")
+}
+
 /// These keep the page small enough to open, whatever the file.
 const MAX_DETAILED_PAGES: usize = 2000;
 const MAX_LETTERS: usize = 128;

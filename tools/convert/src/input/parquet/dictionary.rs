@@ -4,14 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow::array::{
-    Array, ArrayRef, AsArray, DictionaryArray, Int32Array, LargeStringArray, UInt32Array,
-};
+use arrow::array::{Array, ArrayRef, AsArray, DictionaryArray, Int32Array, UInt32Array};
 use arrow::compute::{cast, take};
 use arrow::datatypes::{DataType, Field, Int32Type};
 use arrow::row::{RowConverter, SortField};
 use parquet::basic::Encoding;
-use vlcc::internal::adapt;
+use vlcc::internal::{adapt, enum_categories};
 
 use super::footer::{Footer, values_of};
 
@@ -48,7 +46,7 @@ impl Dictionary {
                     it.is_only(Encoding::RLE_DICTIONARY) || it.is_only(Encoding::PLAIN_DICTIONARY)
                 })
             });
-        let order = match polars_categories(declared) {
+        let order = match enum_categories(declared) {
             _ if declared.dict_is_ordered() != Some(true) => Order::None,
             _ if is_copied && is_used => Order::Pages(None),
             Some(categories) if values.is_string() => Order::Listed(categories),
@@ -142,18 +140,4 @@ fn recode(
     let key =
         |key: i32| places[key as usize].copied().context("a value is not among its categories");
     Ok(DictionaryArray::try_new(array.keys().try_unary(key)?, categories.clone())?)
-}
-
-/// Each category is its length in bytes, a semicolon, and its text.
-fn polars_categories(field: &Field) -> Option<ArrayRef> {
-    let keys = ["_PL_ENUM_VALUES2", "_PL_ENUM_VALUES"];
-    let mut rest = keys.iter().find_map(|key| field.metadata().get(key))?.as_str();
-    let mut categories = Vec::new();
-    while !rest.is_empty() {
-        let (length, text) = rest.split_once(';')?;
-        let (category, after) = text.split_at_checked(length.parse().ok()?)?;
-        categories.push(category);
-        rest = after;
-    }
-    Some(Arc::new(LargeStringArray::from(categories)))
 }

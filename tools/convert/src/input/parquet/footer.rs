@@ -3,17 +3,21 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use arrow::datatypes::{DataType, Field, Fields, Schema};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
-use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::FOOTER_SIZE;
+use parquet::file::metadata::{
+    FileMetaData, FooterTail, KeyValue, ParquetMetaData, ParquetMetaDataReader,
+};
+use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type};
 
+use super::narrow;
 use super::row_groups::unsigned;
-use super::{narrow, thrift};
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
 use crate::input::{Source, ipc, joined};
@@ -31,22 +35,11 @@ pub struct Footer {
 impl Footer {
     pub fn read(source: &Source, console: &Console) -> Result<Self> {
         let file = File::open(source.path())?;
-        let parsed = contain_panic(|| Ok(ParquetMetaDataReader::new().parse_and_finish(&file)?));
-        let footer = thrift::footer(&file);
-        let parsed = parsed.map_err(|error| {
-            match footer.as_ref().and_then(|(_, bytes)| thrift::find_invalid_text(bytes)) {
-                Some(place) => anyhow!("{place} is not UTF-8, as Parquet demands"),
-                None => error.context("not a valid Parquet file"),
-            }
-        })?;
-        if let Some((start, bytes)) = footer {
-            joined::refuse(
-                &file,
-                b"PAR1",
-                start.saturating_sub(end_of_data(&parsed)),
-                bytes.len(),
-            )?;
-        }
+        let parse = || Ok(ParquetMetaDataReader::new().parse_and_finish(&file)?);
+        let parsed = contain_panic(parse).context("not a valid Parquet file")?;
+        let footer_bytes = footer_bytes(&file)?;
+        let start = file.len().saturating_sub((footer_bytes + FOOTER_SIZE) as u64);
+        joined::refuse(&file, b"PAR1", start.saturating_sub(end_of_data(&parsed)), footer_bytes)?;
         contain_panic(|| Self::new(parsed, source, console))
     }
 
@@ -94,6 +87,11 @@ impl Footer {
     }
 }
 
+fn footer_bytes(file: &File) -> Result<usize> {
+    let tail = file.get_bytes(file.len() - FOOTER_SIZE as u64, FOOTER_SIZE)?;
+    Ok(FooterTail::try_from(&tail[..])?.metadata_length())
+}
+
 fn decode_schema(text: &str) -> Result<Schema> {
     let bytes = BASE64_STANDARD.decode(text)?;
     let message = bytes.strip_prefix(&[0xff; 4]).and_then(|rest| rest.get(4..)).unwrap_or(&bytes);
@@ -105,13 +103,14 @@ fn decode_schema(text: &str) -> Result<Schema> {
 
 /// The crate checks that text is UTF-8 only where it is annotated as a string, and no number's range.
 fn annotation(column: &ColumnDescriptor, hint: Option<&Field>) -> Option<Annotation> {
+    let text = Annotation::ByteArray(LogicalType::String);
     match (column.physical_type(), column.converted_type()) {
         _ if column.logical_type_ref() == Some(&LogicalType::Unknown) => None,
         (Physical::INT96, _) | (_, ConvertedType::INTERVAL) => Some(Annotation::Bytes),
         (_, converted) if narrow::data_type(converted).is_some() => Some(Annotation::Int32),
-        (_, ConvertedType::JSON | ConvertedType::ENUM) => Some(Annotation::Text),
+        (_, ConvertedType::JSON | ConvertedType::ENUM) => Some(text),
         (Physical::BYTE_ARRAY, ConvertedType::NONE) => {
-            hint.filter(|hint| values_of(hint.data_type()).is_string()).map(|_| Annotation::Text)
+            hint.filter(|hint| values_of(hint.data_type()).is_string()).map(|_| text)
         }
         _ => None,
     }

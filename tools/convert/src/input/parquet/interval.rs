@@ -12,7 +12,7 @@ use arrow::datatypes::{DataType, IntervalDayTime, IntervalMonthDayNano, Interval
 pub struct Interval {
     /// One that holds every value so far.
     unit: IntervalUnit,
-    /// Arrow's writer stores the numbers of these two units with their signs.
+    /// Arrow's Rust writer stores the numbers of these two units with their signs.
     is_signed: bool,
 }
 

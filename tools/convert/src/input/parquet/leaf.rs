@@ -13,6 +13,7 @@ use super::interval::Interval;
 use super::julian::Julian;
 use super::narrow;
 use crate::console::{Console, excerpt};
+use crate::geometry::{self, WKB};
 use crate::leaves::{JSON, UUID, leaves_of};
 
 const EXTENSION_NAME: &str = "ARROW:extension:name";
@@ -23,6 +24,8 @@ pub struct Leaf {
     declared: Option<Field>,
     values: Values,
     dictionary: Option<Dictionary>,
+    /// The name and the parameters of the extension type that stands for its Parquet type.
+    extension: Option<(&'static str, String)>,
 }
 
 enum Values {
@@ -55,7 +58,14 @@ impl Leaf {
                 _ => Values::Plain,
             };
             let dictionary = declared.as_ref().and_then(|field| Dictionary::new(field, footer, at));
-            Self { column: column.clone(), declared, values, dictionary }
+            let extension = match (column.logical_type_ref(), column.converted_type()) {
+                (Some(LogicalType::Uuid), _) => Some((UUID, String::new())),
+                (_, ConvertedType::JSON) => Some((JSON, String::new())),
+                (logical, _) => logical
+                    .and_then(|logical| geometry::to_arrow(logical, |key| footer.value_of(key)))
+                    .map(|parameters| (WKB, parameters)),
+            };
+            Self { column: column.clone(), declared, values, dictionary, extension }
         };
         footer.original.schema_descr().columns().iter().zip(stored).enumerate().map(leaf).collect()
     }
@@ -110,30 +120,21 @@ impl Leaf {
             Some(_) => {}
             None => self.lost_meaning().iter().for_each(|text| note(text)),
         }
-        let extension = match (self.column.logical_type_ref(), self.column.converted_type()) {
-            _ if field.extension_type_name().is_some() || self.dictionary.is_some() => {
-                return field;
-            }
-            (Some(LogicalType::Uuid), _) => UUID,
-            (_, ConvertedType::JSON) => JSON,
-            _ => return field,
-        };
-        field.metadata_mut().insert(EXTENSION_NAME.to_owned(), extension.to_owned());
-        field.metadata_mut().insert(EXTENSION_METADATA.to_owned(), String::new());
+        if let Some((name, parameters)) = &self.extension
+            && field.extension_type_name().is_none()
+            && self.dictionary.is_none()
+        {
+            field.metadata_mut().insert(EXTENSION_NAME, *name);
+            field.metadata_mut().insert(EXTENSION_METADATA, parameters);
+        }
         field
     }
 
     /// What Arrow has no type for.
     fn lost_meaning(&self) -> Option<String> {
-        let shapes = |kind: &str, crs: &Option<String>| {
-            let crs = excerpt(crs.as_deref().unwrap_or("OGC:CRS84"));
-            format!("Parquet's {kind} is kept as WKB bytes, without its reference system {crs}")
-        };
         Some(match (self.column.logical_type_ref(), self.column.converted_type()) {
             (_, ConvertedType::ENUM) => "Parquet's ENUM is kept as text".into(),
             (_, ConvertedType::BSON) => "Parquet's BSON is kept as bytes".into(),
-            (Some(LogicalType::Geometry(geometry)), _) => shapes("GEOMETRY", &geometry.crs),
-            (Some(LogicalType::Geography(geography)), _) => shapes("GEOGRAPHY", &geography.crs),
             (Some(LogicalType::Time(time)), _) if time.is_adjusted_to_u_t_c => {
                 "its times are in UTC, which Arrow's type for them does not say".into()
             }

@@ -12,7 +12,6 @@ mod julian;
 mod leaf;
 mod narrow;
 mod row_groups;
-mod thrift;
 
 use std::fs::File;
 use std::ops::Range;

@@ -6,20 +6,19 @@ use anyhow::{Context, Result, bail, ensure};
 use arrow::array::{Array, ArrayRef, AsArray, FixedSizeBinaryArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{
-    DataType, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit, Schema,
-    SchemaRef, TimeUnit,
+    DataType, Field, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit,
+    Schema, SchemaRef, TimeUnit,
 };
 use parquet::arrow::ArrowSchemaConverter;
+use parquet::basic::LogicalType;
 use parquet::schema::types::SchemaDescriptor;
 use serde_json::Value;
-use vlcc::internal::adapt;
+use vlcc::internal::{SPARK_SCHEMA, adapt};
 
 use crate::console::{Console, excerpt};
 use crate::failure::contain_panic;
-use crate::format::SPARK_SCHEMA;
-use crate::leaves::{
-    Annotation, JSON, UUID, annotate, leaves, leaves_of, map_array, map_field, map_fields,
-};
+use crate::geometry::{self, WKB};
+use crate::leaves::{Annotation, JSON, UUID, annotate, leaves, map_array, map_field, map_fields};
 use crate::output::find_type;
 
 const OTHERS_CAN: &str = ".vlcc and .arrow can";
@@ -31,7 +30,6 @@ pub struct Types {
     /// What the writer is given.
     pub stored: SchemaRef,
     pub parquet: SchemaDescriptor,
-    console: Console,
 }
 
 impl Types {
@@ -54,16 +52,17 @@ impl Types {
             &MONTH_DAY_NANO => leaf.clone().with_data_type(DataType::FixedSizeBinary(12)),
             _ => leaf.clone(),
         }));
-        let leaves = leaves_of(declared.fields());
-        let annotation =
-            |at: usize| match (leaves[at].extension_type_name(), leaves[at].data_type()) {
-                (_, &MONTH_DAY_NANO) => Some(Annotation::Interval),
-                (Some(UUID), DataType::FixedSizeBinary(16)) => Some(Annotation::Uuid),
-                (Some(JSON), text) if text.is_string() => Some(Annotation::Json),
-                _ => None,
-            };
-        let parquet = annotate(&ArrowSchemaConverter::new().convert(&stored)?, annotation)?;
-        Ok(Self { declared, stored: stored.into(), parquet, console: console.clone() })
+        let mut annotations = Vec::new();
+        for column in declared.fields() {
+            for leaf in leaves([column.as_ref()]) {
+                let place = || format!("column {}", excerpt(column.name()));
+                annotations.push(annotation(leaf).with_context(place)?);
+            }
+        }
+        // That gives the parts of lists and maps the names in Parquet's spec.
+        let named = ArrowSchemaConverter::new().with_coerce_types(true).convert(&stored)?;
+        let parquet = annotate(&named, |at| annotations[at].take())?;
+        Ok(Self { declared, stored: stored.into(), parquet })
     }
 
     pub fn store(&self, batch: &RecordBatch) -> Result<RecordBatch> {
@@ -80,14 +79,14 @@ impl Types {
             })?;
             if find_type(declared.data_type(), &needs_care).is_some() {
                 *array = map_array(array, stored.data_type(), &mut |leaf, _| {
-                    self.store_leaf(leaf, &name)
+                    Self::store_leaf(leaf, &name)
                 })?;
             }
         }
         Ok(RecordBatch::try_new(self.stored.clone(), columns)?)
     }
 
-    fn store_leaf(&self, array: &ArrayRef, name: &str) -> Result<ArrayRef> {
+    fn store_leaf(array: &ArrayRef, name: &str) -> Result<ArrayRef> {
         use DataType::*;
         match *array.data_type() {
             Decimal32(digits, _)
@@ -118,16 +117,29 @@ impl Types {
             Interval(_) => {
                 let whole = cast(array, &MONTH_DAY_NANO)?;
                 let mut values = whole.as_primitive::<IntervalMonthDayNanoType>().iter().flatten();
-                if values.any(|value| interval_bytes(value).is_none()) {
-                    self.console.warning(format_args!(
-                        "column {name} has negative intervals, which Parquet lacks: vlcc reads them back, but other programs may not"
-                    ));
-                }
+                ensure!(
+                    values.all(|value| interval_bytes(value).is_some()),
+                    "column {name} has a negative interval, which Parquet cannot hold; {OTHERS_CAN}"
+                );
             }
             _ => {}
         }
         Ok(array.clone())
     }
+}
+
+/// The Parquet type of a leaf for which the crate has none.
+fn annotation(leaf: &Field) -> Result<Option<Annotation>> {
+    use DataType::*;
+    Ok(Some(match (leaf.extension_type_name(), leaf.data_type()) {
+        (_, &MONTH_DAY_NANO) => Annotation::Interval,
+        (Some(UUID), FixedSizeBinary(16)) => Annotation::Uuid,
+        (Some(JSON), text) if text.is_string() => Annotation::ByteArray(LogicalType::Json),
+        (Some(WKB), Binary | LargeBinary | BinaryView) => Annotation::ByteArray(
+            geometry::to_parquet(leaf.extension_type_metadata().unwrap_or(""))?,
+        ),
+        _ => return Ok(None),
+    }))
 }
 
 /// Spark's own timestamps come in as nanoseconds, which it cannot read back. `spark` is its schema.
