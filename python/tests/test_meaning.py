@@ -127,6 +127,13 @@ def test_pandas_keeps_a_stored_index_and_what_frames_agree_on(merged, tmp_path):
     assert found.attrs == {}
 
 
+@in_every_way
+def test_ranges_that_follow_on_label_all_rows(merged, tmp_path):
+    frame = pd.DataFrame({"v": range(6)}, pd.RangeIndex(10, 16, name="id"))
+    tables = [pa.Table.from_pandas(frame.iloc[start : start + 2]) for start in (0, 2, 4)]
+    pd.testing.assert_frame_equal(merged(tables, tmp_path).read().to_pandas(), frame)
+
+
 def test_categories_of_intervals_and_periods_keep_their_values(saved):
     frame = pd.DataFrame(
         {

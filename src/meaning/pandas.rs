@@ -18,7 +18,9 @@ pub(super) fn merge(both: [Value; 2], columns: &[Column]) -> Result<Option<Strin
     };
     let mut merged = agreed_members(both.each_ref());
     merged.insert("columns".into(), columns.iter().filter_map(describe).collect());
-    merged.entry("index_columns").or_insert_with(|| stored_index(&both));
+    let is_stacked = columns.iter().any(|column| column.own.iter().all(Option::is_some));
+    let range = || joined_range(&both).filter(|_| is_stacked);
+    merged.entry("index_columns").or_insert_with(|| range().unwrap_or_else(|| stored_index(&both)));
     Ok(Some(Value::from(merged).to_string()))
 }
 
@@ -55,6 +57,19 @@ fn merge_column(column: &Column, own: [Option<&Value>; 2]) -> Option<Value> {
 
 fn zone(entry: &Value) -> &Value {
     &entry["metadata"]["timezone"]
+}
+
+/// One range for the rows of two frames, if the second's goes on where the first's stops. That of
+/// an appended shard has been joined already, and so starts where the first's does.
+fn joined_range(both: &[Value; 2]) -> Option<Value> {
+    let [a, b] = both.each_ref().map(|frame| &frame["index_columns"][0]);
+    let is_alike = ["kind", "name", "step"].iter().all(|key| a[key] == b[key]);
+    if a["kind"] != "range" || !is_alike || ![&a["stop"], &a["start"]].contains(&&b["start"]) {
+        return None;
+    }
+    let mut joined = a.clone();
+    joined["stop"] = b["stop"].clone();
+    Some(json!([joined]))
 }
 
 /// The index of frames whose own differ. A range labels only the frame that it came with, and
