@@ -42,9 +42,9 @@ pub struct Settings {
     delimiter: Option<String>,
     decimal: Option<String>,
     nulls: Vec<String>,
-    header: bool,
+    header: Option<bool>,
     skip_lines: Option<u64>,
-    quotes: bool,
+    quotes: Option<bool>,
     keep_spaces: bool,
     keep_blank_rows: bool,
 }
@@ -58,14 +58,14 @@ impl Settings {
             .with_spreadsheet(self.spreadsheet)
             .with_union_by_name(self.union_by_name)
             .with_append(self.append)
-            .with_header(self.header)
-            .with_quotes(self.quotes)
             .with_keep_spaces(self.keep_spaces)
             .with_keep_blank_rows(self.keep_blank_rows);
         let budget = self.encoding_options.memory_budget;
         options = budget.into_iter().fold(options, Options::with_memory_budget);
         options = self.partitions.into_iter().fold(options, Options::with_partitions);
         options = self.split_bytes.into_iter().fold(options, Options::with_split_bytes);
+        options = self.header.into_iter().fold(options, Options::with_header);
+        options = self.quotes.into_iter().fold(options, Options::with_quotes);
         options = self.skip_lines.into_iter().fold(options, Options::with_skip_lines);
         options = self.nulls.into_iter().fold(options, Options::with_null);
 

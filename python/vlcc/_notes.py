@@ -16,6 +16,8 @@ _KEYWORDS = {
 _SWITCHES = {
     "force",
     "append",
+    "header",
+    "quotes",
     "partitions",
     "union-by-name",
     "keep-spaces",

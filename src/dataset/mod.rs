@@ -50,15 +50,15 @@ pub mod internal {
     pub use super::category_order::Orders;
     pub use super::folder_writer::folder_writer;
     pub use super::listing::{Listing, Named, Wanted};
-    pub use super::merge::Merged;
+    pub use super::merge::{Difference, Merged};
     pub use super::partitions::Partition;
     pub use super::shards::{Existing, Shards};
     pub use super::stack::all_fit;
     pub use super::widen::positions;
     pub use crate::column::measure::CheckedDictionaries;
-    pub use crate::meaning::SPARK_SCHEMA;
     pub use crate::meaning::geo::{DEFAULT_CRS, crs_identity};
     pub use crate::meaning::polars::enum_categories;
+    pub use crate::meaning::{HUGGING_FACE, SPARK_SCHEMA};
     pub use crate::nested::{children, map_children};
     pub use crate::source::scratch;
     pub use crate::source::{local_path, output_path, usable_threads};

@@ -16,6 +16,8 @@ use serde_json::{Map, Value};
 
 pub use batches::BatchMerger;
 
+/// The features of Hugging Face's `datasets`.
+pub const HUGGING_FACE: &str = "huggingface";
 /// Spark's copy of the schema.
 pub const SPARK_SCHEMA: &str = "org.apache.spark.sql.parquet.row.metadata";
 /// Metadata that repeats the schema, and that its readers believe over the columns themselves.
@@ -26,7 +28,7 @@ type MergeJson = fn([Value; 2], &[Column]) -> Result<Option<String>, Conflict>;
 
 /// The keys of a schema's metadata that describe single columns.
 const DESCRIPTIONS: [(&str, MergeJson); 3] =
-    [("huggingface", hugging_face::merge), ("geo", geo::merge), ("pandas", pandas::merge)];
+    [(HUGGING_FACE, hugging_face::merge), ("geo", geo::merge), ("pandas", pandas::merge)];
 
 /// One of the tables that are merged.
 #[derive(Clone, PartialEq)]

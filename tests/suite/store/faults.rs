@@ -45,7 +45,8 @@ fn refusals_are_retried_where_their_code_says_so() {
         writer.write(&table.batches[0])?;
         writer.close()
     };
-    let refusal = |status, code| Action::Answer(status, format!("<Error><Code>{code}</Code></Error>"));
+    let refusal =
+        |status, code| Action::Answer(status, format!("<Error><Code>{code}</Code></Error>"));
     for (done, (status, code)) in [
         ("400 Bad Request", "RequestTimeout"),
         ("400 Bad Request", "Throttling"),

@@ -17,7 +17,8 @@ use crate::sections::filters::Filters;
 use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
 use crate::sections::{
-    cold, extremes, files, keys, paper, peers, python, relations, remote, scale, shapes, training,
+    cold, extremes, files, growth, keys, paper, peers, python, relations, remote, scale, shapes,
+    training,
 };
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
@@ -48,6 +49,8 @@ enum Section {
     Remote,
     /// The size of constant, counting and random columns
     Extremes,
+    /// Awkward inputs, at one size and at ten times that
+    Growth,
     /// The paper's systems beside DACs, the entropy and the bounds
     Paper,
     /// Ten times the rows, and the memory of vlcc convert (needs tpchgen-cli)
@@ -202,6 +205,9 @@ impl Suite {
         }
         if self.wants(Section::Extremes) {
             extremes::run(effort, &mut report)?;
+        }
+        if self.wants(Section::Growth) {
+            growth::run(effort, &mut report)?;
         }
         if self.wants(Section::Paper) {
             paper::run(&corpus, effort, &mut report)?;

@@ -77,11 +77,13 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     import.partition_keys = partitions.iter().map(|partition| partition.key.clone()).collect();
     partitions.iter_mut().try_for_each(|partition| import::retype(partition, &import))?;
     let old = old.map(|old| Table::of_dataset(name.clone(), old)).transpose()?;
-    import.preferred = old.iter().flat_map(|old| old.schema.fields().to_vec()).collect();
+    let existing = old.iter().flat_map(|old| old.schema.fields());
+    import.existing = Arc::new(existing.map(|it| (it.name().clone(), it.clone())).collect());
     let tables = input::open(&sources, &import, console)?;
     let mut table = input::merge(tables, partitions, import.union_by_name, console)?;
     if let Some(old) = old {
-        table = input::after(old, table, import.union_by_name, console)?;
+        let is_text = sources.iter().all(|source| source.format().is_text());
+        table = input::after(old, table, is_text, import.union_by_name, console)?;
     }
 
     let cannot_write = || format!("cannot write {name}");

@@ -92,10 +92,10 @@ impl Options {
 /// These override the guesses about CSV, TSV and JSON Lines.
 impl Options {
     /// A column's type: `text`, `bool`, `int`, `int8` to `int64`, `uint8` to `uint64`, `float`,
-    /// `float32`, `decimal(P,S)`, `date`, `time`, `timestamp` or `timestamptz`. The column `*`
-    /// stands for all the others.
+    /// `float32`, `decimal(P,S)`, `date`, `time`, `timestamp`, `timestamptz`, `json`, `struct`,
+    /// `list` or `list(TYPE)`. The column `*` stands for all the others.
     pub fn with_type(mut self, column: impl Into<String>, name: &str) -> Result<Self, Error> {
-        self.import.types.push((column.into(), parsed("--type", name, parse_type)?));
+        self.import.types.insert(column.into(), parsed("--type", name, parse_type)?);
         Ok(self)
     }
 
@@ -105,7 +105,8 @@ impl Options {
         Ok(self)
     }
 
-    /// The text encoding, such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`.
+    /// The text encoding, such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis`. By default it
+    /// is UTF-8, or what a byte-order mark says.
     pub fn with_encoding(mut self, label: &str) -> Result<Self, Error> {
         self.import.encoding = Some(parsed("--encoding", label, parse_encoding)?);
         Ok(self)
@@ -129,9 +130,10 @@ impl Options {
         self
     }
 
-    /// Whether the first row names the columns, as by default.
+    /// Whether the first row names the columns. By default it does, and one that could be data is
+    /// an error.
     pub fn with_header(mut self, header: bool) -> Self {
-        self.import.no_header = !header;
+        self.import.header = Some(header);
         self
     }
 
@@ -141,9 +143,10 @@ impl Options {
         self
     }
 
-    /// Whether quotation marks enclose cells, as by default, or are ordinary characters.
+    /// Whether quotation marks enclose cells, or are ordinary characters. By default they enclose
+    /// cells, and a file with tabs or bars that reads well both ways is an error.
     pub fn with_quotes(mut self, quotes: bool) -> Self {
-        self.import.no_quotes = !quotes;
+        self.import.quotes = Some(quotes);
         self
     }
 
@@ -153,7 +156,7 @@ impl Options {
         self
     }
 
-    /// Whether rows whose cells are all empty are kept, as nulls.
+    /// Whether rows of empty cells are kept, as nulls, also at the end of a file.
     pub fn with_keep_blank_rows(mut self, keep: bool) -> Self {
         self.import.keep_blank_rows = keep;
         self

@@ -5,6 +5,7 @@ pub mod core;
 pub mod extremes;
 pub mod files;
 pub mod filters;
+pub mod growth;
 pub mod keys;
 pub mod lookups;
 pub mod paper;

@@ -8,7 +8,8 @@ use vlcc_convert::{Error, Options};
 #[command(next_help_heading = "Importing CSV, TSV and JSON Lines")]
 pub struct Import {
     /// A column's type: text, bool, int, int8..int64, uint8..uint64, float, float32,
-    /// decimal(P,S), date, time, timestamp or timestamptz; * names all other columns
+    /// decimal(P,S), date, time, timestamp, timestamptz, json, struct, list or list(TYPE);
+    /// * names all other columns
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = split_column_type)]
     types: Vec<(String, String)>,
 
@@ -16,7 +17,8 @@ pub struct Import {
     #[arg(long = "date-format", value_name = "FORMAT")]
     date_formats: Vec<String>,
 
-    /// The text encoding, such as utf-8, utf-16le, windows-1252 or shift_jis
+    /// The text encoding, such as utf-16le, windows-1252 or shift_jis [default: UTF-8, or what a
+    /// byte-order mark says]
     #[arg(long)]
     encoding: Option<String>,
 
@@ -32,6 +34,10 @@ pub struct Import {
     #[arg(long = "null", value_name = "WORD", allow_hyphen_values = true)]
     nulls: Vec<String>,
 
+    /// The first row names the columns, even if it looks like data
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+
     /// The first row is data; columns are named column_1, column_2, ...
     #[arg(long)]
     no_header: bool,
@@ -39,6 +45,10 @@ pub struct Import {
     /// How many lines stand above the table
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
+
+    /// Quotation marks enclose cells, even if they could be text
+    #[arg(long, conflicts_with = "no_quotes")]
+    quotes: bool,
 
     /// Quotation marks are ordinary characters
     #[arg(long)]
@@ -48,7 +58,7 @@ pub struct Import {
     #[arg(long)]
     keep_spaces: bool,
 
-    /// Keep rows whose cells are all empty, as nulls
+    /// Keep rows of empty cells, as nulls, also at the end of a file
     #[arg(long)]
     keep_blank_rows: bool,
 }
@@ -73,9 +83,13 @@ impl Import {
         if let Some(lines) = self.skip_lines {
             options = options.with_skip_lines(lines);
         }
+        if self.header || self.no_header {
+            options = options.with_header(self.header);
+        }
+        if self.quotes || self.no_quotes {
+            options = options.with_quotes(self.quotes);
+        }
         Ok((self.nulls.iter().fold(options, Options::with_null))
-            .with_header(!self.no_header)
-            .with_quotes(!self.no_quotes)
             .with_keep_spaces(self.keep_spaces)
             .with_keep_blank_rows(self.keep_blank_rows))
     }

@@ -5,7 +5,8 @@ use crate::support::Folder;
 /// The cells, parted by `|`, as the column `v` of a file.
 fn column(cells: &str) -> Folder {
     let rows: String = cells.split('|').map(|cell| format!("k,\"{cell}\"\n")).collect();
-    Folder::with("a.csv", format!("k,v\n{rows}"))
+    // Quotes around the names show that those around the cells are only a habit.
+    Folder::with("a.csv", format!("\"k\",\"v\"\n{rows}"))
 }
 
 #[track_caller]
@@ -50,6 +51,40 @@ fn decimal_marks_and_thousands() {
         Folder::with("a.csv", "a;b\n12.000;5\n").import("a.csv").noted("--decimal").rows,
         "{\"a\":\"12.000\",\"b\":5}\n"
     );
+}
+
+#[test]
+fn thousands_are_not_taken_for_a_fraction_where_no_comma_parts_the_cells() {
+    let folder = Folder::with("a.tsv", "k\tv\nx\t1.234,5\ny\t2.000\n");
+    folder.write("b.tsv", "k\tv\nz\t2.000\n");
+    assert_eq!(folder.import("b.tsv").noted("--decimal").columns, "k: Utf8, v: Utf8");
+    folder.run("convert a.tsv t --append").succeeds();
+    folder.run("convert b.tsv t --append").fails(2, "\"2.000\" on line 2").says("--decimal");
+    folder.write("c.tsv", "k\tv\nz\t2.125\n");
+    folder.run("convert c.tsv t --append").fails(2, "--decimal");
+    folder.run("convert b.tsv t --append --decimal comma").succeeds();
+    assert_eq!(folder.run("cat t --columns v --format csv").text(), "v\n1234.5\n2000.0\n2000.0\n");
+}
+
+#[test]
+fn cells_can_be_read_as_lists_structs_and_json() {
+    let lists = "{\"n\":1,\"v\":[1,null]}\n{\"n\":2,\"v\":null}\n{\"n\":3,\"v\":[]}\n";
+    let folder = Folder::with("a.jsonl", lists);
+    folder.run("convert a.jsonl a.csv").succeeds();
+    for (name, data_type) in [
+        ("list", "List(Int64)"),
+        ("list(int16)", "List(Int16)"),
+        ("LIST<int8>", "List(Int8)"),
+        ("json", "json"),
+    ] {
+        let imported = folder.import(&format!("a.csv --type v={name}")).noted("");
+        assert_eq!(imported.columns, format!("n: Int64, v: {data_type}"));
+        assert_eq!(imported.rows, lists);
+    }
+    folder.write("b.csv", "v\n\"{\"\"a\"\":[\"\"x\"\"]}\"\n");
+    assert_eq!(folder.import("b.csv --type v=struct").columns, "v: Struct(\"a\": List(Utf8))");
+    folder.run("convert b.csv o.vlcc --type v=list").fails(1, "line 2, column \"v\"");
+    column("[1]|[x").run("convert a.csv o.vlcc --type v=json").fails(1, "line 3, column \"v\"");
 }
 
 #[test]

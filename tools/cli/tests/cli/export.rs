@@ -1,9 +1,10 @@
 //! CSV and JSON Lines output.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::*;
-use arrow::datatypes::{DataType, Field, Int32Type, UnionFields};
+use arrow::datatypes::{DataType, Field, Int32Type, Schema, UnionFields};
 
 use crate::support::{Folder, batch};
 
@@ -118,15 +119,44 @@ fn text_formats_give_the_table_back() {
 }
 
 #[test]
-fn rows_of_nulls_are_not_lost_silently() {
+fn rows_of_nulls_come_back() {
     assert_eq!(export(Arc::new(Int64Array::from(vec![None, Some(1)])), "csv"), "v\n\"\"\n1\n");
-    let folder = Folder::with("a.jsonl", "{\"a\":1,\"b\":2}\n{}\n");
-    folder.run("convert a.jsonl a.csv").succeeds().says("--keep-blank-rows");
-    folder.import("a.csv").noted("skipped 1 blank row");
-    assert_eq!(
-        folder.import("a.csv --keep-blank-rows").rows,
-        "{\"a\":1,\"b\":2}\n{\"a\":null,\"b\":null}\n"
-    );
+    for (rows, csv) in [
+        ("1,\"x\" null,null 3,\"z\"", "a,b\n1,x\n,\n3,z\n"),
+        ("1,\" x \" null,null null,null", "a,b\n1,\" x \"\n,\n,"),
+        ("\"x\" \"y\" null", "a\nx\n\"y\"\n\n"),
+    ] {
+        let object = |row: &str| {
+            let members = ["a", "b"].iter().zip(row.split(','));
+            let members: Vec<_> =
+                members.map(|(key, value)| format!("\"{key}\":{value}")).collect();
+            format!("{{{}}}\n", members.join(","))
+        };
+        let rows: String = rows.replace(" x ", "_x_").split(' ').map(object).collect();
+        let rows = rows.replace('_', " ");
+        let folder = Folder::with("a.jsonl", &rows);
+        folder.run("convert a.jsonl a.csv").succeeds();
+        assert_eq!(folder.bytes("a.csv"), csv.as_bytes());
+        assert_eq!(folder.import("a.csv").noted("").rows, rows);
+    }
+}
+
+#[test]
+fn json_text_is_exported_as_its_value_and_cannot_add_keys_or_rows() {
+    let texts = ["{\"a\":\n\t[1.50]}", "\"\u{9b}\"", "1,\"admin\":true", "1}\n{\"v\":2"];
+    let metadata =
+        [("ARROW:extension:name", "arrow.json")].map(|(key, it)| (key.to_owned(), it.to_owned()));
+    let field = Field::new("v", DataType::Utf8, true).with_metadata(HashMap::from(metadata));
+    let column = Arc::new(StringArray::from(texts.to_vec()));
+    let table = RecordBatch::try_new(Schema::new(vec![field]).into(), vec![column]).unwrap();
+    let folder = Folder::new();
+    folder.write_stream("a.arrows", &[table]);
+    let expected = r#"{"v":{"a":[1.50]}}
+{"v":"\u009b"}
+{"v":"1,\"admin\":true"}
+{"v":"1}\n{\"v\":2"}
+"#;
+    assert_eq!(folder.run("convert a.arrows - --to jsonl").text(), expected);
 }
 
 #[test]

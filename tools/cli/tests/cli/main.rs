@@ -19,4 +19,7 @@ mod parquet_types;
 mod public_files;
 mod query;
 mod relations;
+mod round_trip;
 mod support;
+mod text_appends;
+mod text_limits;

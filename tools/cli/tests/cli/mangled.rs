@@ -58,6 +58,8 @@ fn noise_is_imported_or_refused_for_its_structure() {
         "not valid JSON",
         "should start",
         "inside an array",
+        "settles it",
+        "--delimiter says",
     ];
     let mut random = StdRng::seed_from_u64(1);
     let mut imported = 0;

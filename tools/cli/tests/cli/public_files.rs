@@ -44,7 +44,11 @@ fn print_in_every_format_as_the_originals_do() {
             let printed = folder.run(&format!("cat in.vlcc --format {format}")).text();
             let fetched =
                 folder.pipe(numbers.as_bytes(), &format!("get in.vlcc --format {format}")).text();
-            assert!(printed == fetched, "{name}: get and cat differ as {format}");
+            // `get` ends every line, while `cat` marks a last row of nulls by leaving its end out.
+            assert!(
+                printed.trim_end() == fetched.trim_end(),
+                "{name}: get and cat differ as {format}"
+            );
             printed
         };
         assert_eq!(print("table").lines().count(), rows + 2, "{name}");

@@ -123,8 +123,10 @@ impl Folder {
         let notes =
             self.run(&format!("convert {arguments} imported.arrows --force")).succeeds().stderr;
         let schema = self.read("imported.arrows").schema;
-        let columns =
-            schema.fields().iter().map(|field| format!("{}: {}", field.name(), field.data_type()));
+        let columns = schema.fields().iter().map(|field| match field.extension_type_name() {
+            Some("arrow.json") => format!("{}: json", field.name()),
+            _ => format!("{}: {}", field.name(), field.data_type()),
+        });
         let rows = self.run("convert imported.arrows - --to jsonl").text();
         let notes =
             notes.lines().filter(|line| line.starts_with("note: ")).collect::<Vec<_>>().join("\n");

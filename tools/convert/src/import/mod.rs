@@ -2,9 +2,9 @@
 //! of each column's type in constant memory, and a second builds the batches.
 
 mod builder;
+mod column;
 mod csv;
 mod datetime;
-mod encoding;
 mod evidence;
 mod json;
 mod lines;
@@ -12,15 +12,20 @@ mod number;
 pub mod options;
 mod text;
 mod typing;
+mod wanted;
 
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
 use vlcc::internal::Partition;
 
 use crate::console::{Console, excerpt};
+use crate::failure::wrong_call;
 use crate::format::Format;
 use crate::input::{Source, Table};
 use builder::Builder;
+pub use csv::fits_without_quotes;
+pub use evidence::{Classifier, Kind};
+pub use json::Json;
 pub use options::Options;
 use typing::Reading;
 
@@ -37,10 +42,14 @@ pub fn survey(sources: &[Source], options: &Options, console: &Console) -> Resul
 
 /// Gives a column from folder names the type that `--type` asks for.
 pub fn retype(partition: &mut Partition, options: &Options) -> Result<()> {
-    let Some(data_type) = options.forced_type(&partition.key) else { return Ok(()) };
-    let mut builder = Builder::new(Reading { data_type: data_type.clone(), ..Reading::text() });
+    let Some(forced) = options.forced(&partition.key) else { return Ok(()) };
+    let place = || format!("the folders of column {}", excerpt(&partition.key));
+    if forced.holds_json() {
+        return Err(wrong_call(format!("--type: {} hold no JSON", place())));
+    }
+    let data_type = forced.value_type().clone();
+    let mut builder = Builder::new(Reading { data_type, ..Reading::text() });
     for text in &partition.texts {
-        let place = || format!("the folders of column {}", excerpt(&partition.key));
         match text {
             Some(text) => builder.append(text, options).with_context(place)?,
             None => builder.append_null(),

@@ -1,13 +1,16 @@
 //! Numbers as people write them, and the type that holds a column of them exactly.
 
+use std::ops::Range;
 use std::str::FromStr;
 
-use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
+use arrow::datatypes::{ArrowPrimitiveType, DECIMAL128_MAX_PRECISION, DataType, Float16Type};
+
+type F16 = <Float16Type as ArrowPrimitiveType>::Native;
 
 /// Any decimal number of this many digits survives a trip through `f64`.
 const F64_DIGITS: usize = 15;
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mark {
     /// 1,234.5
     #[default]
@@ -106,7 +109,7 @@ impl<'a> Number<'a> {
         Some(if self.negative { -value } else { value })
     }
 
-    pub fn float<F: FromStr>(&self) -> Option<F> {
+    fn float<F: FromStr>(&self) -> Option<F> {
         if self.separator.is_none()
             && let Ok(value) = self.text.parse()
         {
@@ -119,24 +122,66 @@ impl<'a> Number<'a> {
             .ok()
     }
 
-    /// Whether some way of printing the nearest `f64` gives these digits back.
-    fn survives_float(&self) -> bool {
+    /// The value in a type of integers or decimals, without its point, if that type holds it.
+    pub fn exactly(&self, data_type: &DataType) -> Option<i128> {
+        let (scale, range) = match *data_type {
+            DataType::Decimal32(precision, scale)
+            | DataType::Decimal64(precision, scale)
+            | DataType::Decimal128(precision, scale)
+            | DataType::Decimal256(precision, scale) => {
+                let limit = 10i128.pow(precision.min(DECIMAL128_MAX_PRECISION).into());
+                (scale, 1 - limit..limit)
+            }
+            _ => (0, integer_range(data_type)?),
+        };
+        self.scaled(scale).filter(|value| range.contains(value))
+    }
+
+    /// The nearest value in a type of floats, if that is finite.
+    pub fn nearest(&self, data_type: &DataType) -> Option<f64> {
+        let nearest = match data_type {
+            DataType::Float16 => F16::from_f64(self.float()?).into(),
+            DataType::Float32 => self.float::<f32>()?.into(),
+            _ => self.float::<f64>()?,
+        };
+        nearest.is_finite().then_some(nearest)
+    }
+
+    /// Whether a type of numbers gives these digits back.
+    pub fn fits(&self, data_type: &DataType) -> bool {
+        match data_type.is_floating() {
+            true => self.survives(data_type),
+            false => self.exactly(data_type).is_some(),
+        }
+    }
+
+    /// Whether some way of printing the nearest float gives these digits back.
+    fn survives(&self, float: &DataType) -> bool {
         let few_digits = self.whole.len() + self.fraction.map_or(0, str::len) <= F64_DIGITS;
-        if few_digits && self.exponent.is_none() {
+        if few_digits && self.exponent.is_none() && *float == DataType::Float64 {
             return true;
         }
         let digits: Vec<u8> = self.digits().skip_while(|&digit| digit == b'0').collect();
         let Some(last) = digits.iter().rposition(|&digit| digit != b'0') else { return true };
-        let Some(value) = self.float::<f64>().filter(|value| value.is_finite() && *value != 0.0)
-        else {
-            return false;
-        };
+        let Some(value) = self.nearest(float).filter(|&value| value != 0.0) else { return false };
         let matches = |printed: String| {
             let mantissa = printed.bytes().take_while(|&byte| byte != b'e');
             mantissa.filter(u8::is_ascii_digit).eq(digits[..=last].iter().copied())
         };
-        matches(format!("{value:e}")) || (last < 800 && matches(format!("{value:.last$e}")))
+        // A half is printed with all its digits, so there the zeros at the end count too.
+        if *float == DataType::Float16 && self.fraction.is_none() && self.exponent.is_none() {
+            return self.float() == Some(value);
+        }
+        matches(format!("{value:e}"))
+            || (last < 800 && matches(format!("{value:.last$e}")))
+            || (*float == DataType::Float32 && matches(format!("{:e}", value as f32)))
     }
+}
+
+pub fn integer_range(data_type: &DataType) -> Option<Range<i128>> {
+    let values = 1i128 << (data_type.primitive_width().filter(|_| data_type.is_integer())? * 8);
+    let least = if data_type.is_signed_integer() { -values / 2 } else { 0 };
+    Some(least..least + values)
 }
 
 fn split_sign(text: &str) -> (bool, &str) {
@@ -201,7 +246,7 @@ impl Needs {
             grouped: number.separator.is_some(),
             float: number.exponent.is_some()
                 || (number.negative && number.digits().all(|digit| digit == b'0')),
-            more_than_float: !number.survives_float(),
+            more_than_float: !number.survives(&DataType::Float64),
             negative: number.negative,
             beyond_signed: i64::try_from(magnitude).is_err(),
             beyond_unsigned: u64::try_from(magnitude).is_err(),
@@ -224,28 +269,16 @@ impl Needs {
         self.scale = self.scale.max(other.scale);
     }
 
-    /// Whether a type surely holds all the numbers.
-    pub fn are_met_by(&self, data_type: &DataType) -> bool {
-        let (whole_digits, scale) = match *data_type {
-            DataType::Float64 => return !self.more_than_float,
-            _ if self.float || (self.negative && data_type.is_unsigned_integer()) => return false,
-            DataType::Int8 | DataType::UInt8 => (2, 0),
-            DataType::Int16 | DataType::UInt16 => (4, 0),
-            DataType::Int32 | DataType::UInt32 => (9, 0),
-            DataType::UInt64 => (19, 0),
-            DataType::Decimal128(precision, scale @ 0..) => {
-                (precision.saturating_sub(scale as u8).into(), scale as usize)
-            }
-            _ => return false,
-        };
-        self.whole_digits <= whole_digits && self.scale <= scale
+    /// Whether all were written as whole numbers.
+    pub fn are_whole(&self) -> bool {
+        !self.fraction && !self.float
     }
 
     /// The type, or why only text will do.
     pub fn data_type(&self) -> Result<DataType, &'static str> {
         let too_long = Err("no number type keeps all its digits");
         let precision = self.whole_digits + self.scale;
-        if !self.fraction && !self.float {
+        if self.are_whole() {
             match self {
                 Self { dialled: true, negative: false, .. } => {
                     Err("its values look like phone numbers or codes")

@@ -1,13 +1,18 @@
 //! The options that override each guess.
 
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
 use anyhow::Result;
 use arrow::datatypes::{
-    DataType, Decimal128Type, Fields, TimeUnit, validate_decimal_precision_and_scale,
+    DataType, Decimal128Type, Field, FieldRef, Fields, TimeUnit,
+    validate_decimal_precision_and_scale,
 };
 use encoding_rs::Encoding;
 
 use super::datetime::DateFormat;
 use super::number::Mark;
+use super::wanted::{Wanted, json_field};
 use crate::console::excerpt;
 use crate::failure::wrong_call;
 
@@ -15,30 +20,32 @@ const USUAL_NULLS: [&str; 7] = ["NA", "N/A", "#N/A", "NULL", "None", "NaT", "\\N
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Options {
-    pub types: Vec<(String, DataType)>,
+    pub types: HashMap<String, FieldRef>,
     pub date_formats: Vec<DateFormat>,
     pub encoding: Option<&'static Encoding>,
     pub delimiter: Option<u8>,
     pub decimal: Option<Mark>,
     pub nulls: Vec<String>,
-    pub no_header: bool,
+    /// `None` takes the first row as names, unless it could be data.
+    pub header: Option<bool>,
     pub skip_lines: Option<u64>,
-    pub no_quotes: bool,
+    /// `None` lets quotes enclose cells, unless they could be text.
+    pub quotes: Option<bool>,
     pub keep_spaces: bool,
     pub keep_blank_rows: bool,
     pub union_by_name: bool,
     /// The columns that folders make, which `types` may name too.
     pub partition_keys: Vec<String>,
     /// The columns of a table that is appended to. They keep their types where the values fit.
-    pub preferred: Fields,
+    pub existing: Arc<HashMap<String, FieldRef>>,
 }
 
 impl Options {
     /// Whether any option is set that only a text file has use for.
     pub fn is_about_text(&self) -> bool {
         let mut rest = self.clone();
-        rest.types.retain(|(column, _)| !self.partition_keys.contains(column));
-        (rest.union_by_name, rest.partition_keys, rest.preferred) = Default::default();
+        rest.types.retain(|column, _| !self.partition_keys.contains(column));
+        (rest.union_by_name, rest.partition_keys, rest.existing) = Default::default();
         rest != Self::default()
     }
 
@@ -59,36 +66,53 @@ impl Options {
             && USUAL_NULLS.iter().any(|null| null.eq_ignore_ascii_case(word))
     }
 
-    pub fn forced_type(&self, column: &str) -> Option<&DataType> {
-        let named = |wanted: &str| self.types.iter().rev().find(|(name, _)| name == wanted);
-        named(column).or_else(|| named("*")).map(|(_, data_type)| data_type)
+    /// The type that `--type` gives a column.
+    pub fn forced(&self, column: &str) -> Option<Wanted> {
+        self.types.get(column).or_else(|| self.types.get("*")).map(Wanted::forced)
+    }
+
+    /// That type, or else the one that the column has in the table that is appended to.
+    pub fn wanted(&self, column: &str) -> Option<Wanted> {
+        self.forced(column).or_else(|| Wanted::existing(self.existing.get(column)?))
     }
 
     /// Refuses a `--type` for a column that does not exist.
     pub fn check_columns<'a>(
-        &self,
+        &'a self,
         columns: impl Iterator<Item = &'a String> + Clone,
     ) -> Result<()> {
-        for (name, _) in
-            self.types.iter().filter(|(name, _)| name != "*" && !self.partition_keys.contains(name))
-        {
-            if !columns.clone().any(|column| column == name) {
-                let lowercase = name.to_lowercase();
-                let distance = |column: &&String| {
-                    strsim::damerau_levenshtein(&column.to_lowercase(), &lowercase)
-                };
-                let nearest = columns.min_by_key(distance);
-                let offer = nearest.map(|column| format!("; did you mean {}?", excerpt(column)));
-                let (name, offer) = (excerpt(name), offer.unwrap_or_default());
-                return Err(wrong_call(format!("--type: there is no column {name}{offer}")));
-            }
-        }
-        Ok(())
+        let known: HashSet<_> = columns.clone().chain(&self.partition_keys).collect();
+        let unknown = self.types.keys().filter(|name| *name != "*" && !known.contains(name));
+        let Some(name) = unknown.min() else { return Ok(()) };
+        let lowercase = name.to_lowercase();
+        let distance =
+            |column: &&String| strsim::damerau_levenshtein(&column.to_lowercase(), &lowercase);
+        let nearest = columns.min_by_key(distance);
+        let offer = nearest.map(|column| format!("; did you mean {}?", excerpt(column)));
+        let (name, offer) = (excerpt(name), offer.unwrap_or_default());
+        Err(wrong_call(format!("--type: there is no column {name}{offer}")))
     }
 }
 
-pub fn parse_type(name: &str) -> Result<DataType, String> {
-    Ok(match name.trim().to_lowercase().as_str() {
+/// A type as an unnamed field. `Null` items, and a struct without members, are left to inference.
+pub fn parse_type(name: &str) -> Result<FieldRef, String> {
+    let field = |data_type| Field::new_list_field(data_type, true);
+    let name = name.trim().to_lowercase();
+    let item = name.strip_prefix("list").and_then(|rest| {
+        let within = |open, close| rest.strip_prefix(open)?.strip_suffix(close);
+        within('(', ')').or_else(|| within('<', '>'))
+    });
+    Ok(Arc::new(match (name.as_str(), item) {
+        (_, Some(item)) => field(DataType::List(parse_type(item)?)),
+        ("list", _) => field(DataType::new_list(DataType::Null, true)),
+        ("struct", _) => field(DataType::Struct(Fields::empty())),
+        ("json", _) => json_field(Field::LIST_FIELD_DEFAULT_NAME),
+        (scalar, _) => field(parse_scalar_type(scalar)?),
+    }))
+}
+
+fn parse_scalar_type(name: &str) -> Result<DataType, String> {
+    Ok(match name {
         "text" | "string" | "str" | "utf8" => DataType::Utf8,
         "bool" | "boolean" => DataType::Boolean,
         "int8" | "i8" => DataType::Int8,
@@ -107,7 +131,8 @@ pub fn parse_type(name: &str) -> Result<DataType, String> {
         "timestamptz" => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
         other => parse_decimal_type(other).ok_or(
             "the types are text, bool, int, int8..int64, uint8..uint64, float, float32, \
-             decimal(P,S) with S <= P <= 38, date, time, timestamp and timestamptz",
+             decimal(P,S) with S <= P <= 38, date, time, timestamp, timestamptz, json, struct, list \
+             and list(TYPE)",
         )?,
     })
 }

@@ -3,19 +3,19 @@
 use std::io::BufRead;
 
 use anyhow::{Result, bail};
-use encoding_rs::{Decoder, DecoderResult, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, UTF_8};
 
-use super::encoding::{Charset, read_chunk};
+use super::Options;
 use super::lines::LineCounter;
+use crate::console::Console;
+use crate::input::Source;
 
 /// Bounds memory where an unclosed quote or bracket would swallow the rest of the file.
 pub const MAX_RECORD_BYTES: usize = 64 << 20;
 
 pub struct Text {
     bytes: Box<dyn BufRead>,
-    /// `None` for [`Charset::MostlyUtf8`].
-    decoder: Option<Decoder>,
-    chunk: Vec<u8>,
+    decoder: Decoder,
     window: String,
     position: usize,
     lines: LineCounter,
@@ -23,22 +23,37 @@ pub struct Text {
 }
 
 impl Text {
-    pub fn new(bytes: Box<dyn BufRead>, charset: Charset) -> Self {
-        let decoder = match charset {
+    /// Starts a pass over the source, shown as `activity` on the progress bar.
+    pub fn open(
+        source: &Source,
+        activity: &str,
+        options: &Options,
+        console: &Console,
+    ) -> Result<Self> {
+        let mut text = Self {
+            bytes: source.decompressed(activity, console)?,
             // This decoder lets a byte-order mark have the last word.
-            Charset::Exactly(encoding) => Some(encoding.new_decoder()),
-            Charset::MostlyUtf8 => None,
-        };
-        let lines = LineCounter::default();
-        Self {
-            bytes,
-            decoder,
-            chunk: Vec::new(),
+            decoder: options.encoding.unwrap_or(UTF_8).new_decoder(),
             window: String::new(),
             position: 0,
-            lines,
+            lines: LineCounter::default(),
             ended: false,
+        };
+        let loaded = text.load_more();
+        // NUL is valid UTF-8, and later cells may hold one. Among the names it means a binary file.
+        if options.encoding.is_none() && text.first_line().contains('\0') {
+            bail!(
+                "it is not text: line 1 has NUL bytes. Unpack it if it is an archive, or name its \
+                 encoding, such as utf-16le, with --encoding"
+            );
         }
+        loaded.map(|()| text)
+    }
+
+    /// As much of the next line as is loaded.
+    pub fn first_line(&self) -> &str {
+        let rest = self.rest();
+        &rest[..memchr::memchr2(b'\n', b'\r', rest.as_bytes()).unwrap_or(rest.len())]
     }
 
     /// The text that is loaded and not yet consumed.
@@ -66,15 +81,14 @@ impl Text {
         self.position += bytes;
     }
 
-    /// Consumes a line, and gives it without its end. `None` at the end of the file.
-    pub fn next_line(&mut self) -> Result<Option<String>> {
+    /// Consumes a line. False at the end of the file.
+    pub fn skip_line(&mut self) -> Result<bool> {
         loop {
-            let rest = self.rest();
-            let end = rest.find(['\n', '\r']).unwrap_or(rest.len());
+            let (rest, end) = (self.rest(), self.first_line().len());
             if self.ended || end + 1 < rest.len() {
-                let line = (!rest.is_empty()).then(|| rest[..end].to_owned());
-                self.consume(end + line_end_len(&rest[end..]));
-                return Ok(line);
+                let length = end + line_end_len(&rest[end..]);
+                self.consume(length);
+                return Ok(length > 0);
             }
             if rest.len() > MAX_RECORD_BYTES {
                 bail!("line {} is longer than {} MiB", self.line(), MAX_RECORD_BYTES >> 20);
@@ -89,39 +103,24 @@ impl Text {
         self.position = 0;
         let wanted = (self.window.len() * 2).min(MAX_RECORD_BYTES).max(self.window.len());
         while !self.ended && self.window.len() <= wanted {
-            read_chunk(&mut self.bytes, &mut self.chunk)?;
-            self.ended = self.chunk.is_empty();
-            self.decode_chunk()?;
+            let bytes = self.bytes.fill_buf()?;
+            let is_last = bytes.is_empty();
+            // The decoder needs room for a whole character, and says how far it came.
+            self.window.reserve(bytes.len() + 16);
+            let (result, read) =
+                self.decoder.decode_to_string_without_replacement(bytes, &mut self.window, is_last);
+            self.bytes.consume(read);
+            if let DecoderResult::Malformed(..) = result {
+                let (line, name) =
+                    (self.line_at(self.rest().len()), self.decoder.encoding().name());
+                bail!(
+                    "line {line} is not text in {name}; if it is in another encoding, such as \
+                     windows-1252, name that with --encoding"
+                );
+            }
+            self.ended = is_last;
         }
         Ok(())
-    }
-
-    fn decode_chunk(&mut self) -> Result<()> {
-        let Some(decoder) = &mut self.decoder else {
-            for piece in self.chunk.utf8_chunks() {
-                self.window.push_str(piece.valid());
-                self.window.push_str(&WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0);
-            }
-            return Ok(());
-        };
-        let mut unread = &self.chunk[..];
-        loop {
-            self.window.reserve(unread.len() + 16);
-            let (result, read) =
-                decoder.decode_to_string_without_replacement(unread, &mut self.window, self.ended);
-            unread = &unread[read..];
-            match result {
-                DecoderResult::InputEmpty => return Ok(()),
-                DecoderResult::OutputFull => {}
-                DecoderResult::Malformed(..) => {
-                    let encoding = decoder.encoding().name();
-                    let line = self.line_at(self.rest().len());
-                    bail!(
-                        "line {line} is not valid {encoding}; name the right encoding with --encoding"
-                    );
-                }
-            }
-        }
     }
 }
 

@@ -1,12 +1,14 @@
 //! Chooses a column's type from its evidence, and says what was guessed.
 
 use anyhow::Result;
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow::datatypes::DataType::{self, *};
+use arrow::datatypes::TimeUnit::{self, Microsecond};
 
 use super::Options;
 use super::datetime::Order;
 use super::evidence::{Evidence, Kind};
-use super::number::Mark;
+use super::number::{Mark, Needs};
+use super::wanted::Wanted;
 use crate::console::{Console, counted, excerpt};
 use crate::failure::wrong_call;
 
@@ -20,28 +22,31 @@ pub struct Reading {
 
 impl Reading {
     pub fn text() -> Self {
-        Self { data_type: DataType::Utf8, mark: Mark::default(), order: Order::default() }
+        Self { data_type: Utf8, mark: Mark::default(), order: Order::default() }
     }
 }
 
-/// What the rest of the file says about its decimal mark.
-#[derive(Clone, Copy)]
+/// What the rest of the file says about its decimal mark, from the surest to the least sure.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum MarkHint {
     Known(Mark),
     /// `1.234` is a fraction, but `1,234` is not taken for anything.
     ProbablyPoint,
+    /// The same, but `2.000` is not taken for anything either.
+    PerhapsPoint,
     Unknown,
 }
 
 impl MarkHint {
-    /// Goes by the columns that only one mark can read.
+    /// Goes by the columns that only one mark can read, and gives `otherwise` if there are none.
     pub fn of_columns<'a>(
         columns: impl Iterator<Item = &'a Evidence> + Clone,
-        semicolons: bool,
+        otherwise: Self,
     ) -> Self {
         let proves = |mark: Mark| {
             columns.clone().any(|column| {
                 column.tally(Kind::Number).count == column.values()
+                    && !column.quoted_as_text
                     && column.numbers[mark as usize].fraction
                     && column.against_mark[mark as usize].count == 0
                     && column.against_mark[1 - mark as usize].count > 0
@@ -50,14 +55,16 @@ impl MarkHint {
         match (proves(Mark::Point), proves(Mark::Comma)) {
             (true, false) => Self::Known(Mark::Point),
             (false, true) => Self::Known(Mark::Comma),
-            (false, false) if !semicolons => Self::ProbablyPoint,
-            _ => Self::Unknown,
+            (false, false) => otherwise,
+            (true, true) => Self::Unknown,
         }
     }
 }
 
 pub struct Typing<'a> {
     pub options: &'a Options,
+    /// The decimal mark, where a flag or the format says it.
+    pub mark: Option<Mark>,
     pub hint: MarkHint,
     pub console: &'a Console,
 }
@@ -70,36 +77,32 @@ impl Typing<'_> {
         &self,
         name: &str,
         evidence: &Evidence,
-        forced: Option<&DataType>,
+        wanted: Option<&Wanted>,
     ) -> Result<Reading> {
-        let mut reading = Reading::text();
-        let mut guesses = Vec::new();
-        let preferred =
-            self.options.preferred.find(name).map(|(_, field)| match field.data_type() {
-                DataType::Dictionary(_, values) => values.as_ref(),
-                other => other,
-            });
-        if forced.is_none() && preferred.is_some_and(DataType::is_string) {
-            return Ok(reading);
-        }
-        if let Some(data_type) = forced {
-            let unsettled = |doubt| wrong_call(format!("column {}: {doubt}", excerpt(name)));
-            reading.data_type = data_type.clone();
+        let (mut reading, mut guesses) = (Reading::text(), Vec::new());
+        let unsettled = |doubt| wrong_call(format!("column {}: {doubt}", excerpt(name)));
+        let given = match wanted {
+            Some(wanted) if wanted.is_forced => Some(wanted.value_type().clone()),
+            Some(wanted) => existing_type(wanted.value_type(), evidence),
+            None => None,
+        };
+        if let Some(data_type) = given {
             if data_type.is_numeric() {
                 reading.mark = self.mark(evidence, &mut guesses).map_err(unsettled)?;
-            } else if matches!(data_type, DataType::Date32 | DataType::Timestamp(..)) {
+            } else if matches!(data_type, Date32 | Date64 | Timestamp(..)) {
                 reading.order = order(evidence, &mut guesses).map_err(unsettled)?;
             }
+            reading.data_type = match evidence.outgrows_existing[reading.mark as usize] {
+                true if data_type.is_numeric() => {
+                    number_type(evidence, reading.mark).map_err(unsettled)?
+                }
+                _ => data_type,
+            };
         } else if let Err(doubt) = self.infer(evidence, &mut reading, &mut guesses) {
             self.console.note(format_args!("column {} stays text: {doubt}", excerpt(name)));
             return Ok(Reading::text());
-        } else if let Some(preferred) = preferred
-            && reading.data_type.is_numeric()
-            && evidence.numbers[reading.mark as usize].are_met_by(preferred)
-        {
-            reading.data_type = preferred.clone();
         }
-        if reading.data_type != DataType::Utf8 && evidence.null_words.count > 0 {
+        if !reading.data_type.is_string() && evidence.null_words.count > 0 {
             let (cells, first) =
                 (counted(evidence.null_words.count, "value"), &evidence.null_words.example);
             guesses.push(format!("{cells} read as missing, such as {first} (--null overrides)"));
@@ -110,28 +113,32 @@ impl Typing<'_> {
         Ok(reading)
     }
 
-    /// Whether a column would be text. It brings no note.
-    pub fn is_text(&self, name: &str, evidence: &Evidence) -> Result<bool> {
-        let quiet = Typing { console: &Console::silent(), ..*self };
-        Ok(quiet.choose(name, evidence, None)?.data_type == DataType::Utf8)
-    }
-
     fn infer(
         &self,
         evidence: &Evidence,
         reading: &mut Reading,
         guesses: &mut Vec<String>,
     ) -> Result<(), Doubt> {
-        let unit =
-            if evidence.dates.needs_nanos { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
-        reading.data_type = match only_kind(evidence)? {
-            Kind::Text | Kind::Code => DataType::Utf8,
-            Kind::Boolean => DataType::Boolean,
-            Kind::Time => DataType::Time64(unit),
+        let unit = evidence.dates.unit.max(Some(Microsecond)).unwrap_or(Microsecond);
+        let kind = only_kind(evidence)?;
+        let is_described = match kind {
+            Kind::Text => true,
+            Kind::Date => !self.options.date_formats.is_empty(),
+            _ => self.options.decimal.is_some() && !evidence.numbers.iter().all(Needs::are_whole),
+        };
+        if evidence.quoted_as_text && !is_described {
+            return Err(format!(
+                "{} is in quotes (--type overrides)",
+                evidence.tally(kind).example
+            ));
+        }
+        reading.data_type = match kind {
+            Kind::Text | Kind::Code => Utf8,
+            Kind::Boolean => Boolean,
+            Kind::Time => Time64(unit),
             Kind::Number => {
                 reading.mark = self.mark(evidence, guesses)?;
-                let needs = &evidence.numbers[reading.mark as usize];
-                needs.data_type().map_err(|reason| format!("{reason} (--type overrides)"))?
+                number_type(evidence, reading.mark)?
             }
             Kind::Date => {
                 reading.order = order(evidence, guesses)?;
@@ -142,7 +149,7 @@ impl Typing<'_> {
     }
 
     fn mark(&self, evidence: &Evidence, guesses: &mut Vec<String>) -> Result<Mark, Doubt> {
-        if let Some(mark) = self.options.decimal {
+        if let Some(mark) = self.mark {
             return Ok(mark);
         }
         let settle = "--decimal point or --decimal comma settles it";
@@ -166,6 +173,11 @@ impl Typing<'_> {
             (false, false, _) if either.count == 0 => Mark::Point,
             (false, false, MarkHint::Known(mark)) => mark,
             (false, false, MarkHint::ProbablyPoint) if with_point.fraction => Mark::Point,
+            (false, false, MarkHint::PerhapsPoint)
+                if with_point.fraction && !evidence.round_thousands =>
+            {
+                Mark::Point
+            }
             (false, false, _) => {
                 return Err(format!(
                     "{} could be thousands or a fraction; {settle}",
@@ -186,6 +198,32 @@ impl Typing<'_> {
         }
         Ok(mark)
     }
+}
+
+/// The type for values that are appended to a column of the type `existing`, if they are of its kind.
+fn existing_type(existing: &DataType, evidence: &Evidence) -> Option<DataType> {
+    let dates = &evidence.dates;
+    let fits = match (existing, only_kind(evidence)) {
+        (Interval(_) | Union(..), _) => false,
+        _ if existing.is_string() || evidence.values() == 0 => true,
+        // No value is ever inferred to be one of these. One that is not fails with its line.
+        (Binary | LargeBinary | BinaryView | FixedSizeBinary(_) | Duration(_), _) => true,
+        (Boolean, Ok(Kind::Boolean)) => true,
+        (Date32 | Date64, Ok(Kind::Date)) => !dates.has_time,
+        (Time32(unit) | Time64(unit), Ok(Kind::Time)) => dates.unit <= Some(*unit),
+        (Timestamp(unit, zone), Ok(Kind::Date)) => {
+            let others = if zone.is_some() { &dates.unzoned } else { &dates.zoned };
+            let unit = dates.unit.map_or(*unit, |needed| needed.max(*unit));
+            return (others.count == 0).then(|| Timestamp(unit, zone.clone()));
+        }
+        (_, kind) => existing.is_numeric() && kind == Ok(Kind::Number),
+    };
+    fits.then(|| existing.clone())
+}
+
+fn number_type(evidence: &Evidence, mark: Mark) -> Result<DataType, Doubt> {
+    let data_type = evidence.numbers[mark as usize].data_type();
+    data_type.map_err(|reason| format!("{reason} (--type overrides)"))
 }
 
 /// The kind of all the values. A column of mostly text is text without a doubt.
@@ -262,9 +300,9 @@ fn date_type(
 ) -> Result<DataType, Doubt> {
     let dates = &evidence.dates;
     if !dates.has_time {
-        return Ok(DataType::Date32);
+        return Ok(Date32);
     }
-    if dates.needs_nanos && dates.beyond_nanos {
+    if unit == TimeUnit::Nanosecond && dates.beyond_nanos {
         return Err("timestamps with nanoseconds reach only from 1677 to 2262".into());
     }
     if dates.zoned.count > 0 && dates.unzoned.count > 0 {
@@ -274,5 +312,5 @@ fn date_type(
     if dates.shifted {
         guesses.push("times with offsets stored as UTC (--type overrides)".into());
     }
-    Ok(DataType::Timestamp(unit, (dates.zoned.count > 0).then(|| "UTC".into())))
+    Ok(Timestamp(unit, (dates.zoned.count > 0).then(|| "UTC".into())))
 }

@@ -2,10 +2,11 @@
 
 use std::iter;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use arrow::datatypes::DataType;
-use vlcc::internal::{Merged, Orders, Partition};
+use vlcc::internal::{Difference, HUGGING_FACE, Merged, Orders, Partition};
 
 use super::{Batches, Table};
 use crate::console::{Console, excerpt};
@@ -27,7 +28,7 @@ pub fn merge(
             ),
         });
     }
-    let mut merged = merge_schemas(&tables, partitions, union_by_name)?;
+    let mut merged = merge_schemas(&tables, partitions, union_by_name, "")?;
     merged.merge_orders(&tables.iter().map(orders).collect::<Result<Vec<_>>>()?);
     (0..tables.len()).for_each(|table| note_changes(&merged, table, &tables, console));
     let name = if tables.len() == 1 { tables[0].name.clone() } else { "the input".into() };
@@ -40,24 +41,41 @@ pub fn merge(
 }
 
 /// The rows of `new`, in a schema that goes with that of `old`.
-pub fn after(old: Table, new: Table, union_by_name: bool, console: &Console) -> Result<Table> {
+pub fn after(
+    old: Table,
+    mut new: Table,
+    is_text: bool,
+    union_by_name: bool,
+    console: &Console,
+) -> Result<Table> {
+    // Text has no features of its own, so it takes those of the folder along with its types.
+    if let Some(features) = old.schema.metadata().get(HUGGING_FACE).filter(|_| is_text) {
+        Arc::make_mut(&mut new.schema).metadata.insert(HUGGING_FACE, features);
+    }
     let (name, tables) = (new.name.clone(), vec![old, new]);
-    let merged = merge_schemas(&tables, Vec::new(), union_by_name)?;
+    let hint = if is_text { "; --type says how to read it" } else { "" };
+    let merged = merge_schemas(&tables, Vec::new(), union_by_name, hint)?;
     note_changes(&merged, 1, &tables, console);
     let (schema, shared) = (merged.schema.clone(), Rc::new((tables, merged)));
     Ok(Table { name, schema, read: Box::new(move || Ok(adapted(shared.clone(), 1))) })
 }
 
+/// `type_hint` ends the message about a column whose types do not go together.
 fn merge_schemas(
     tables: &[Table],
     partitions: Vec<Partition>,
     union_by_name: bool,
+    type_hint: &str,
 ) -> Result<Merged> {
     let schemas: Vec<_> = tables.iter().map(|table| table.schema.clone()).collect();
     let fits = |table: usize, column, data_type: &DataType| tables[table].fits(column, data_type);
     Merged::new(&schemas, partitions, union_by_name, &fits).map_err(|mismatch| {
         let [table, other] = mismatch.files.map(|table| &tables[table].name);
-        anyhow!("{table} does not match {other}: {}", mismatch.difference)
+        let hint = match &mismatch.difference {
+            Difference::Type { hint, .. } if hint.is_empty() => type_hint,
+            _ => "",
+        };
+        anyhow!("{table} does not match {other}: {}{hint}", mismatch.difference)
     })
 }
 

@@ -6,6 +6,7 @@ use arrow::datatypes::{Fields, Schema};
 
 use super::{Lines, Values};
 use crate::console::is_control;
+use crate::import::Json;
 
 /// Writes rows or structs that have the given fields.
 pub struct Objects {
@@ -67,11 +68,32 @@ pub fn write_string(text: &str, out: &mut String) {
         copied = start + special.len();
         match special {
             "\"" | "\\" | "\n" | "\r" | "\t" => out.extend(special.escape_default()),
-            _ => special
-                .encode_utf16()
-                .for_each(|unit| write!(out, "\\u{unit:04x}").expect("a String takes any text")),
+            _ => write_escaped(special, out),
         }
     }
     out.push_str(&text[copied..]);
     out.push('"');
+}
+
+/// Writes JSON text as the value that it is, on one line. Text that is no JSON becomes a string, so
+/// that it cannot add keys or rows.
+pub fn write_raw(json: &str, out: &mut String) {
+    let mut buffer = String::new();
+    let Ok(value) = Json::parse(json, &mut buffer) else { return write_string(json, out) };
+    let (text, mut copied) = (value.text(), 0);
+    for (start, control) in text.match_indices(is_control) {
+        out.push_str(&text[copied..start]);
+        copied = start + control.len();
+        // In valid JSON, these three stand only between values, and all others only in strings.
+        if !matches!(control, "\n" | "\r" | "\t") {
+            write_escaped(control, out);
+        }
+    }
+    out.push_str(&text[copied..]);
+}
+
+fn write_escaped(text: &str, out: &mut String) {
+    for unit in text.encode_utf16() {
+        write!(out, "\\u{unit:04x}").expect("a String takes any text");
+    }
 }

@@ -37,10 +37,13 @@ pub struct Style {
 trait Lines {
     fn row(&mut self, columns: &[Values], row: usize, out: &mut String);
 
-    /// Adds whatever was held back.
+    /// Adds the lines that were held back only in case they are the last.
+    fn flush(&mut self, _out: &mut String) {}
+
+    /// Adds the lines that were held back to be measured.
     fn release(&mut self, _out: &mut String) {}
 
-    /// Reports what the user should know.
+    /// Ends the output, and reports what the user should know.
     fn finish(&mut self, _out: &mut String, _console: &Console) {}
 }
 
@@ -57,8 +60,8 @@ impl<W: Write> Printer<W> {
         let lines: Box<dyn Lines> = match style.layout {
             Layout::Table => Box::new(table::Table::new(schema)),
             Layout::Jsonl => Box::new(json::Objects::new(schema)),
-            Layout::Csv => Box::new(delimited::Delimited::new(schema, ',', style, &mut pending)?),
-            Layout::Tsv => Box::new(delimited::Delimited::new(schema, '\t', style, &mut pending)?),
+            Layout::Csv => Box::new(delimited::Delimited::new(schema, b',', style, &mut pending)?),
+            Layout::Tsv => Box::new(delimited::Delimited::new(schema, b'\t', style, &mut pending)?),
         };
         Ok(Self { output, lines, pending, console: console.clone() })
     }
@@ -67,7 +70,8 @@ impl<W: Write> Printer<W> {
         let mut columns = Vec::new();
         for (array, field) in batch.columns().iter().zip(batch.schema_ref().fields()) {
             columns.push(
-                Values::new(array).with_context(|| format!("column {}", excerpt(field.name())))?,
+                Values::of_field(array, field)
+                    .with_context(|| format!("column {}", excerpt(field.name())))?,
             );
         }
         for row in 0..batch.num_rows() {
@@ -81,6 +85,7 @@ impl<W: Write> Printer<W> {
 
     /// Sends on all complete lines. A table's first lines wait until its widths are known.
     pub fn flush(&mut self) -> Result<()> {
+        self.lines.flush(&mut self.pending);
         self.write_pending()?;
         Ok(self.output.flush()?)
     }

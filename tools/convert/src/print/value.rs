@@ -9,11 +9,12 @@ use arrow::array::{
     make_array,
 };
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Int64Type, TimeUnit};
+use arrow::datatypes::{DataType, Field, Int64Type, TimeUnit};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use chrono::{DateTime, Offset, TimeZone};
 
-use super::json::{Objects, write_list, write_string};
+use super::json::{Objects, write_list, write_raw, write_string};
+use crate::leaves::JSON;
 
 type Lookup<'a, T> = Box<dyn Fn(usize) -> T + 'a>;
 type WriteScalar<'a> = Box<dyn Fn(usize, &mut String) + 'a>;
@@ -27,6 +28,8 @@ pub struct Values<'a> {
 enum Shape<'a> {
     Null,
     Text(Lookup<'a, &'a str>),
+    /// Text of the type `arrow.json`.
+    Json(Lookup<'a, &'a str>),
     /// Numbers and booleans, which JSON writes without quotes.
     Bare(WriteScalar<'a>),
     /// Dates, times and bytes, which need quotes but no escapes.
@@ -52,6 +55,20 @@ impl<'a> Values<'a> {
         Ok(Self { array: array.as_ref(), shape: shape_of(array.as_ref())? })
     }
 
+    /// The same, for an array whose field may say that its text is JSON.
+    pub fn of_field(array: &'a ArrayRef, field: &Field) -> Result<Self> {
+        let Self { array, shape } = Self::new(array)?;
+        let shape = match shape {
+            Shape::Text(text) if field.extension_type_name() == Some(JSON) => Shape::Json(text),
+            other => other,
+        };
+        Ok(Self { array, shape })
+    }
+
+    pub fn is_null(&self, index: usize) -> bool {
+        self.resolve(index).is_none()
+    }
+
     /// Follows dictionaries, runs and unions to the value itself. A null gives `None`.
     fn resolve(&self, index: usize) -> Option<(&Shape<'a>, usize)> {
         match &self.shape {
@@ -70,7 +87,7 @@ impl<'a> Values<'a> {
     pub fn write_text(&self, index: usize, out: &mut String) -> Written {
         match self.resolve(index) {
             None => return Written::Nothing,
-            Some((Shape::Text(text), index)) => {
+            Some((Shape::Text(text) | Shape::Json(text), index)) => {
                 out.push_str(text(index));
                 return Written::Text;
             }
@@ -83,6 +100,7 @@ impl<'a> Values<'a> {
     pub fn write_json(&self, index: usize, out: &mut String) {
         match self.resolve(index) {
             Some((Shape::Text(text), index)) => write_string(text(index), out),
+            Some((Shape::Json(text), index)) => write_raw(text(index), out),
             Some((Shape::Bare(write), index)) => {
                 let start = out.len();
                 write(index, out);
@@ -122,27 +140,32 @@ fn shape_of<'a>(array: &'a dyn Array) -> Result<Shape<'a>> {
         DataType::Utf8 => text(array.as_string::<i32>(), |array, index| array.value(index)),
         DataType::LargeUtf8 => text(array.as_string::<i64>(), |array, index| array.value(index)),
         DataType::Utf8View => text(array.as_string_view(), |array, index| array.value(index)),
-        DataType::List(_) => list::<i32>(array)?,
-        DataType::LargeList(_) => list::<i64>(array)?,
-        DataType::ListView(_) => list_view::<i32>(array)?,
-        DataType::LargeListView(_) => list_view::<i64>(array)?,
-        DataType::FixedSizeList(_, size) => {
+        DataType::List(item) => list::<i32>(array, item)?,
+        DataType::LargeList(item) => list::<i64>(array, item)?,
+        DataType::ListView(item) => list_view::<i32>(array, item)?,
+        DataType::LargeListView(item) => list_view::<i64>(array, item)?,
+        DataType::FixedSizeList(item, size) => {
             let size = *size as usize;
             let range = move |index| index * size..(index + 1) * size;
-            Shape::List(Box::new(range), boxed(array.as_fixed_size_list().values())?)
+            let items = Values::of_field(array.as_fixed_size_list().values(), item)?;
+            Shape::List(Box::new(range), Box::new(items))
         }
         DataType::Map(..) => {
             let map = array.as_map();
-            let entries = [Values::new(map.keys())?, Values::new(map.values())?];
+            let entries =
+                [Values::new(map.keys())?, Values::of_field(map.values(), map.entries_fields().1)?];
             Shape::Map(between(map.value_offsets()), Box::new(entries))
         }
         DataType::Struct(fields) => {
-            let members = array.as_struct().columns().iter().map(Values::new);
+            let members = array.as_struct().columns().iter().zip(fields);
+            let members = members.map(|(member, field)| Values::of_field(member, field));
             Shape::Struct(Objects::with_fields(fields), members.collect::<Result<_>>()?)
         }
         DataType::Union(fields, _) => {
             let union = array.as_union();
-            let members = fields.iter().map(|(id, _)| Ok((id, Values::new(union.child(id))?)));
+            let members = fields
+                .iter()
+                .map(|(id, field)| Ok((id, Values::of_field(union.child(id), field)?)));
             Shape::Union(union, members.collect::<Result<_>>()?)
         }
         DataType::Dictionary(..) => {
@@ -174,18 +197,18 @@ fn between<O: OffsetSizeTrait>(offsets: &[O]) -> Lookup<'_, Range<usize>> {
     Box::new(|index| offsets[index].as_usize()..offsets[index + 1].as_usize())
 }
 
-fn list<O: OffsetSizeTrait>(array: &dyn Array) -> Result<Shape<'_>> {
+fn list<'a, O: OffsetSizeTrait>(array: &'a dyn Array, item: &Field) -> Result<Shape<'a>> {
     let list = array.as_list::<O>();
-    Ok(Shape::List(between(list.value_offsets()), Box::new(Values::new(list.values())?)))
+    Ok(Shape::List(between(list.value_offsets()), Box::new(Values::of_field(list.values(), item)?)))
 }
 
-fn list_view<O: OffsetSizeTrait>(array: &dyn Array) -> Result<Shape<'_>> {
+fn list_view<'a, O: OffsetSizeTrait>(array: &'a dyn Array, item: &Field) -> Result<Shape<'a>> {
     let list = array.as_list_view::<O>();
     let range = |index| {
         let start = list.value_offset(index).as_usize();
         start..start + list.value_size(index).as_usize()
     };
-    Ok(Shape::List(Box::new(range), Box::new(Values::new(list.values())?)))
+    Ok(Shape::List(Box::new(range), Box::new(Values::of_field(list.values(), item)?)))
 }
 
 /// Arrow's own text, or the stored integer for a date or time that no calendar or clock shows.

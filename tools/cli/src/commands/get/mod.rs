@@ -111,6 +111,8 @@ impl Get {
             true => self.serve_lines(lookup, &mut output, &mut mistakes)?,
             false => lookup.answer(&mut output, &mut mistakes)?,
         }
+        // Each answer is a whole line, even a last one of nulls.
+        output.printer.flush()?;
         output.printer.finish()?.flush()?;
         Ok(mistakes)
     }

@@ -1,99 +1,76 @@
 //! Guesses a file's delimiter and where its table starts, from its first records.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 
-use super::header::{Sample, is_value, looks_like_header, value_count};
+use super::header::Sample;
 use super::records::{NO_DELIMITER, Record, Records};
+use super::rows::Rows;
 use crate::console::{Console, counted, excerpt};
 use crate::format::Format;
 use crate::import::Options;
-use crate::import::encoding::{self, Charset};
 use crate::import::text::Text;
 use crate::input::Source;
 
-/// Rarest in text first, which settles a tie: `1,5;2,5` is split by its semicolon.
 const DELIMITERS: [u8; 4] = [b'\t', b';', b'|', b','];
 const SAMPLE_RECORDS: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;
 
 pub struct Dialect {
-    charset: Charset,
     pub delimiter: u8,
     /// The lines above the header, or above the data if there is no header.
     skip_lines: u64,
     /// One for each cell of a row. An empty one was not named.
     pub names: Vec<String>,
-    /// Whether every cell of the first row is quoted.
-    pub header_quoted: bool,
 }
 
 impl Dialect {
-    pub fn detect(source: &Source, options: &Options, console: &Console) -> Result<Self> {
+    /// Also gives the first record of the table, which is its header if it has one.
+    pub fn detect(source: &Source, options: &Options, console: &Console) -> Result<(Self, Record)> {
         let note = |text: String| console.note(format_args!("{}: {text}", source.name()));
-        let charset = encoding::detect(source, options, console)?;
-        let mut dialect = Self {
-            charset,
-            delimiter: b',',
-            skip_lines: options.skip_lines.unwrap_or(0),
-            names: Vec::new(),
-            header_quoted: false,
-        };
-        let first_line = dialect.text(source, "checking", &Console::silent())?.next_line()?;
-        let declared = first_line.as_deref().and_then(declared_delimiter);
+        let skip_lines = options.skip_lines.unwrap_or(0);
+        let mut dialect = Self { delimiter: b',', skip_lines, names: Vec::new() };
+        let mut text = dialect.text(source, "checking", options, &Console::silent())?;
+        text.load_more()?;
+        let declared = declared_delimiter(text.first_line());
+        drop(text);
         dialect.skip_lines += u64::from(declared.is_some());
 
         let usual = if source.format() == Format::Tsv { b'\t' } else { b',' };
         dialect.delimiter = match options.delimiter.or(declared) {
             Some(delimiter) => delimiter,
-            None => dialect.guess_delimiter(source, options, usual),
+            None => dialect.guess_delimiter(source, options, usual)?,
         };
-        let (sample, failure) = dialect.sample(source, dialect.delimiter, options);
+        let (mut sample, failure) = dialect.sample(source, dialect.delimiter, options);
         let Some(start) = sample.table_start(options) else {
             return Err(failure.unwrap_or_else(|| anyhow::anyhow!("it is empty")));
         };
+        // A broken line leaves too few rows to judge the header by, and is the greater fault.
+        if let Some(failure) = failure {
+            return Err(failure);
+        }
+        sample.check_start(start, options, &note)?;
         let (above, rows) = sample.rows.split_at(start);
         if options.delimiter.is_none() && dialect.delimiter != usual {
             match dialect.delimiter {
                 NO_DELIMITER => note("read as one column (--delimiter overrides)".into()),
-                b'\t' => note("cells are separated by tabs (--delimiter overrides)".into()),
-                other => note(format!(
-                    "cells are separated by \"{}\" (--delimiter overrides)",
-                    other as char
-                )),
+                other => {
+                    note(format!("cells are separated by {} (--delimiter overrides)", name(other)))
+                }
             }
         }
-        if let Some(title) =
-            above.first().and_then(|row| row.cells().find(|cell| !cell.text.is_empty()))
-        {
-            let lines = counted(rows[0].line - 1, "line");
+        if let Some(title) = above.first() {
             note(format!(
-                "skipped {lines} above the header, from {} (--skip-lines overrides; 0 skips none)",
-                excerpt(title.text)
+                "skipped {} above the header, from {} (--skip-lines overrides; 0 skips none)",
+                counted(rows[0].line - 1, "line"),
+                title.excerpt()
             ));
         }
-        dialect.header_quoted = rows[0].cells().all(|cell| cell.quoted);
-        if options.no_header {
+        if options.header == Some(false) {
             dialect.names = vec![String::new(); rows[0].len()];
-            return Ok(dialect);
-        }
-        if rows[0].cells().next().is_some_and(|cell| is_value(cell.text))
-            || value_count(&rows[0]) * 2 > rows[0].len()
-        {
-            note(format!(
-                "line {} is taken as the header, but looks like data (--no-header overrides)",
-                rows[0].line
-            ));
-        }
-        if options.skip_lines.is_none()
-            && !options.describes_values()
-            && looks_like_header(&rows[1..])
-        {
-            let (line, above) = (rows[1].line, rows[1].line - 1);
-            note(format!(
-                "line {line} is taken as data, but looks like a header (--skip-lines {above} overrides)"
-            ));
+            return Ok((dialect, sample.rows.swap_remove(start)));
         }
         dialect.skip_lines = rows[0].line - 1;
         dialect.names = column_names(&rows[0], &rows[1..]);
@@ -103,29 +80,37 @@ impl Dialect {
         {
             note(format!("several columns are called {}; all keep that name", excerpt(name)));
         }
-        Ok(dialect)
+        Ok((dialect, sample.rows.swap_remove(start)))
     }
 
-    /// The records beneath the header.
+    /// The rows beneath the header.
     pub fn rows(
         &self,
         source: &Source,
         activity: &str,
         options: &Options,
         console: &Console,
-    ) -> Result<Records> {
-        let mut records =
-            Records::new(self.text(source, activity, console)?, self.delimiter, options);
-        if !options.no_header && !records.read(&mut Record::default())? {
+    ) -> Result<Rows> {
+        let text = self.text(source, activity, options, console)?;
+        let mut records = Records::new(text, self.delimiter, options);
+        if options.header != Some(false) && !records.read(&mut Record::default())? {
             bail!("it changed while it was read");
         }
-        Ok(records)
+        Ok(Rows::new(records, self.names.len(), options.keep_blank_rows))
     }
 
-    fn text(&self, source: &Source, activity: &str, console: &Console) -> Result<Text> {
-        let mut text = Text::new(source.decompressed(activity, console)?, self.charset);
+    fn text(
+        &self,
+        source: &Source,
+        activity: &str,
+        options: &Options,
+        console: &Console,
+    ) -> Result<Text> {
+        let mut text = Text::open(source, activity, options, console)?;
         for _ in 0..self.skip_lines {
-            text.next_line()?.context("it ends before the lines that --skip-lines names")?;
+            if !text.skip_line()? {
+                bail!("it ends before the lines that --skip-lines names");
+            }
         }
         Ok(text)
     }
@@ -139,22 +124,22 @@ impl Dialect {
     ) -> (Sample, Option<anyhow::Error>) {
         let mut sample = Sample::default();
         let mut read = || -> Result<()> {
-            let mut records = Records::new(
-                self.text(source, "checking", &Console::silent())?,
-                delimiter,
-                options,
-            );
+            let text = self.text(source, "checking", options, &Console::silent())?;
+            let mut records = Records::new(text, delimiter, options);
             let (mut record, mut bytes, mut after_blank) = (Record::default(), 0, false);
             while sample.rows.len() < SAMPLE_RECORDS
                 && (bytes < SAMPLE_BYTES || sample.rows.len() < 2)
                 && records.read(&mut record)?
             {
-                if !record.is_blank() {
-                    bytes += record.bytes() + record.len();
-                    sample.rows.push(record.clone());
+                bytes += record.bytes() + record.len();
+                // A first row of empty names in quotes is still a row.
+                let is_blank =
+                    record.is_blank() || (record.filled() == 0 && !sample.rows.is_empty());
+                if !is_blank {
+                    sample.rows.push(std::mem::take(&mut record));
                     sample.after_blank.push(after_blank);
                 }
-                after_blank = record.is_blank();
+                after_blank = is_blank;
             }
             Ok(())
         };
@@ -162,12 +147,13 @@ impl Dialect {
         (sample, failure)
     }
 
-    /// The delimiter that splits the header and gives the most rows its width.
-    fn guess_delimiter(&self, source: &Source, options: &Options, usual: u8) -> u8 {
-        let mut best = None;
+    /// The delimiter that splits the header and gives the most rows its width. Where two split all
+    /// rows alike, only an extension that says tabs decides.
+    fn guess_delimiter(&self, source: &Source, options: &Options, usual: u8) -> Result<u8> {
+        let mut candidates = Vec::new();
         let mut usual_splits = false;
         for delimiter in DELIMITERS {
-            let (sample, _) = self.sample(source, delimiter, options);
+            let (sample, failure) = self.sample(source, delimiter, options);
             let Some(start) = sample.table_start(options) else { continue };
             let rows = &sample.rows[start..];
             usual_splits |= delimiter == usual && rows.iter().any(|row| row.len() > 1);
@@ -175,12 +161,37 @@ impl Dialect {
             // A row one cell off may have a trailing delimiter.
             let fit =
                 |row: &Record| if row.len() == width { 2 } else { usize::from(row.len() > 1) };
-            let score = (rows.iter().map(fit).sum::<usize>(), delimiter == b'\t' && usual == b'\t');
-            if width > 1 && best.is_none_or(|(_, best)| score > best) {
-                best = Some((delimiter, score));
+            let is_even = failure.is_none() && rows.iter().all(|row| row.len() == width);
+            // A wrong delimiter cuts quoted names in two, and leaves their quotes in the halves.
+            let is_clean = !rows[0].has_stray_quote;
+            let perfect = (is_even && is_clean).then_some(Reverse(rows[0].line));
+            let fits: usize = rows.iter().map(fit).sum();
+            if width > 1 {
+                let is_named = delimiter == b'\t' && usual == b'\t';
+                let rank = (perfect, is_named && perfect.is_some(), is_clean, fits);
+                candidates.push((Reverse(rank), delimiter));
             }
         }
-        best.map_or(if usual_splits { NO_DELIMITER } else { usual }, |(delimiter, _)| delimiter)
+        candidates.sort_by_key(|&(rank, _)| rank);
+        match candidates[..] {
+            [(Reverse((Some(line), false, ..)), one), (Reverse((Some(same), ..)), other), ..]
+                if line == same =>
+            {
+                let (one, other) = (name(one), name(other));
+                bail!(
+                    "both {one} and {other} split its rows evenly; --delimiter says which is meant"
+                )
+            }
+            [(_, delimiter), ..] => Ok(delimiter),
+            [] => Ok(if usual_splits { NO_DELIMITER } else { usual }),
+        }
+    }
+}
+
+fn name(delimiter: u8) -> String {
+    match delimiter {
+        b'\t' => "tabs".into(),
+        other => format!("\"{}\"", other as char),
     }
 }
 

@@ -1,211 +1,183 @@
-//! The shape that JSON values have shown so far, and the column that holds them.
+//! What the JSON values at one place have shown so far.
 
 use anyhow::{Context, Result, bail};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Field};
 use indexmap::IndexMap;
-use serde_json::value::RawValue;
+use vlcc::internal::children;
 
-use super::column::Plan;
-use super::records::{Members, Unescaped, parse};
-use crate::console::{counted, excerpt};
+use super::value::{Json, JsonKind, NON_FINITE};
+use crate::console::excerpt;
 use crate::import::Options;
 use crate::import::evidence::{Evidence, Kind, Place, Tally};
-use crate::import::number::non_finite;
-use crate::import::typing::{Reading, Typing};
+use crate::import::wanted::Wanted;
 
-/// Values nested deeper than this are kept as JSON text.
+/// Values nested deeper than this are kept as JSON.
 const MAX_DEPTH: usize = 16;
-/// An inner object with more keys than this uses them as data, and is kept as JSON text.
+/// Inner objects with more different keys than this use them as data, and are kept as JSON.
 const MAX_INNER_KEYS: usize = 1000;
 /// Keys at all levels together, which bounds the memory.
 const MAX_KEYS: usize = 100_000;
 
+/// What all shapes of an import share.
 pub struct Observer<'a> {
     pub options: &'a Options,
     pub place: Place<'a>,
-    pub keys: usize,
+    keys: usize,
     /// Numbers the objects, so that a key can tell that it came twice in one.
-    pub objects: u64,
+    objects: u64,
+}
+
+impl<'a> Observer<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self { options, place: Place { file: None, line: 0 }, keys: 0, objects: 0 }
+    }
 }
 
 #[derive(Default)]
 pub struct Shape {
-    scalars: Evidence,
-    quoted_numbers: u64,
-    /// Numbers and booleans, and the strings that look like those.
-    bare: Tally,
-    lookalikes: Tally,
-    empty_strings: Tally,
-    /// Whether a string such as "nan" or "Inf" was seen, which only numbers beside it make one.
-    has_number_words: bool,
-    lists: Tally,
-    item: Option<Box<Shape>>,
-    objects: Tally,
-    members: IndexMap<String, Shape>,
-    /// Why the values are kept as JSON text, once that is sure.
-    unstructured: Option<&'static str>,
+    pub wanted: Option<Wanted>,
+    /// How often a value stood here, even if it was null.
+    pub given: u64,
+    pub numbers: Tally,
+    pub booleans: Tally,
+    pub strings: Tally,
+    /// Strings such as `"NaN"`, which is how floats that are not finite are exported.
+    pub number_words: Tally,
+    /// Whether a bare number was not a whole one.
+    pub has_floats: bool,
+    pub quoted_numbers: u64,
+    pub lists: Tally,
+    pub objects: Tally,
+    pub scalars: Evidence,
+    /// The items of lists, or the values of a map.
+    pub item: Option<Box<Shape>>,
+    pub members: IndexMap<String, Shape>,
+    /// Why the values are kept as JSON, once that is sure.
+    pub irregular: Option<&'static str>,
     last_seen_in: u64,
 }
 
 impl Shape {
-    pub fn keys(&self) -> impl Iterator<Item = &String> + Clone {
-        self.members.keys()
+    pub fn new(wanted: Option<Wanted>) -> Self {
+        let mut shape = Self { scalars: Evidence::new(wanted.as_ref()), ..Self::default() };
+        if let Some(wanted) = &wanted {
+            let inner = |field: &Field| Self::new(wanted.inner(&field.clone().into()));
+            match (wanted.value_type(), &children(wanted.value_type())[..]) {
+                (DataType::Struct(_), members) => {
+                    let member = |field: &&Field| (field.name().clone(), inner(field));
+                    shape.members = members.iter().map(member).collect();
+                }
+                (DataType::Map(..), [entries]) => {
+                    shape.item = children(entries.data_type()).last().map(|it| inner(it).into());
+                }
+                (_, [item]) if wanted.holds_json() => shape.item = Some(inner(item).into()),
+                _ => {}
+            }
+        }
+        Self { wanted, ..shape }
     }
 
-    pub fn observe_members(
-        &mut self,
-        members: &Members,
-        depth: usize,
-        observer: &mut Observer,
-    ) -> Result<()> {
+    /// The values that were not null.
+    pub fn count(&self) -> u64 {
+        self.kinds().map(|tally| tally.count).sum()
+    }
+
+    /// A tally for each kind of value that was seen.
+    pub fn kinds(&self) -> impl Iterator<Item = &Tally> {
+        let kinds = [&self.numbers, &self.booleans, &self.strings, &self.lists, &self.objects];
+        kinds.into_iter().chain([&self.number_words]).filter(|tally| tally.count > 0)
+    }
+
+    /// A whole row, whose members are the columns.
+    pub fn observe_record(&mut self, record: Json, observer: &mut Observer) -> Result<()> {
+        self.objects.count += 1;
+        self.observe_members(record, 0, observer)
+    }
+
+    pub fn observe(&mut self, json: Json, depth: usize, observer: &mut Observer) -> Result<()> {
+        let (place, options, text) = (observer.place, observer.options, json.text());
+        self.given += 1;
+        match json.kind() {
+            JsonKind::Null => {}
+            JsonKind::Boolean => {
+                self.booleans.add(text, place);
+                self.scalars.add(Kind::Boolean, text, place);
+            }
+            JsonKind::Number => {
+                self.numbers.add(text, place);
+                self.has_floats |= text.contains(['.', 'e', 'E', 'N', 'I']);
+                self.scalars.observe_json_number(text, place, options);
+            }
+            JsonKind::String => match &*json.string()? {
+                word if options.is_named_null(word.trim()) => {}
+                word if NON_FINITE.contains(&word) => {
+                    self.number_words.add(word, place);
+                    self.scalars.observe_json_number(word, place, options);
+                }
+                string => {
+                    self.strings.add(string, place);
+                    self.quoted_numbers += u64::from(string.parse::<f64>().is_ok());
+                    self.scalars.observe_string(string, place, options);
+                }
+            },
+            kind @ (JsonKind::Array | JsonKind::Object) => {
+                let is_list = kind == JsonKind::Array;
+                if is_list { &mut self.lists } else { &mut self.objects }.add(text, place);
+                let wanted = self.wanted.as_ref().map(Wanted::value_type);
+                if wanted.is_none() && depth > MAX_DEPTH {
+                    self.irregular = Some("it is nested too deeply");
+                }
+                if self.irregular.is_some() || wanted.is_some_and(|it| !it.is_nested()) {
+                    return Ok(());
+                }
+                if !is_list && !matches!(wanted, Some(DataType::Map(..))) {
+                    return self.observe_members(json, depth, observer);
+                }
+                let item = self.item.get_or_insert_default();
+                json.for_each(|_, value| item.observe(value, depth + 1, observer))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn observe_members(&mut self, json: Json, depth: usize, observer: &mut Observer) -> Result<()> {
         observer.objects += 1;
         let object = observer.objects;
-        for (key, value) in &members.0 {
-            let index = match self.members.get_index_of(key.as_ref()) {
+        let may_be_json = depth > 0 && self.wanted.is_none();
+        json.for_each(|key, value| {
+            let is_full = observer.keys >= MAX_KEYS;
+            let index = match self.members.get_index_of(key) {
                 Some(index) => index,
-                None if depth > 0 && self.members.len() == MAX_INNER_KEYS => {
-                    observer.keys -= MAX_INNER_KEYS;
-                    self.members = IndexMap::new();
-                    self.unstructured = Some("its objects have too many different keys");
-                    break;
+                None if self.irregular.is_some() => return Ok(()),
+                None if may_be_json && (is_full || self.members.len() == MAX_INNER_KEYS) => {
+                    observer.keys = observer.keys.saturating_sub(self.key_count());
+                    (self.members, self.item) = Default::default();
+                    self.irregular = Some("its objects have too many different keys");
+                    return Ok(());
                 }
-                None if observer.keys == MAX_KEYS => {
+                // Columns have a limit of their own, so that inner keys cannot crowd them out.
+                None if self.members.len() >= MAX_KEYS => {
                     bail!("the objects have more than {MAX_KEYS} different keys")
                 }
                 None => {
                     observer.keys += 1;
-                    let mut member = Self::default();
-                    if depth == 0 && observer.options.forced_type(key).is_some() {
-                        member.unstructured = Some("--type says so");
-                    }
-                    self.members.insert_full(key.to_string(), member).0
+                    let wanted = (depth == 0).then(|| observer.options.wanted(key)).flatten();
+                    self.members.insert_full(key.to_owned(), Self::new(wanted)).0
                 }
             };
             let member = &mut self.members[index];
             if std::mem::replace(&mut member.last_seen_in, object) == object {
                 bail!("the key {} comes twice in one object", excerpt(key));
             }
-            member
-                .observe(value.get(), depth + 1, observer)
-                .with_context(|| format!("key {}", excerpt(key)))?;
-        }
+            let observed = member.observe(value, depth + 1, observer);
+            observed.with_context(|| format!("key {}", excerpt(key)))
+        })?;
         Ok(())
     }
 
-    fn observe(&mut self, json: &str, depth: usize, observer: &mut Observer) -> Result<()> {
-        let (place, options) = (observer.place, observer.options);
-        if json.starts_with(|first: char| matches!(first, 't' | 'f' | '-' | '0'..='9')) {
-            self.bare.add(json, place);
-        }
-        match json.as_bytes().first() {
-            Some(b'n') | None => {}
-            Some(b't' | b'f') => self.scalars.add(Kind::Boolean, json, place),
-            Some(b'"') => {
-                let Unescaped(string) = parse(json)?;
-                let is_number = string.parse::<f64>().is_ok();
-                self.quoted_numbers += u64::from(is_number);
-                if matches!(&*string, "true" | "false")
-                    || (is_number && string.ends_with(|last: char| last.is_ascii_digit()))
-                {
-                    self.lookalikes.add(&string, place);
-                } else if non_finite(string.trim()).is_some() {
-                    self.has_number_words |= !matches!(&*string, "NaN" | "Infinity" | "-Infinity");
-                } else if string.trim().is_empty() {
-                    self.empty_strings.add(&string, place);
-                }
-                self.scalars.observe_string(&string, place, options);
-            }
-            Some(b'[' | b'{') if self.unstructured.is_some() => {}
-            Some(b'[' | b'{') if depth > MAX_DEPTH => {
-                self.unstructured = Some("it is nested too deeply")
-            }
-            Some(b'[') => {
-                self.lists.add(json, place);
-                let item = self.item.get_or_insert_default();
-                for value in parse::<Vec<&RawValue>>(json)? {
-                    item.observe(value.get(), depth + 1, observer)?;
-                }
-            }
-            Some(b'{') => {
-                self.objects.add(json, place);
-                self.observe_members(&parse(json)?, depth, observer)?;
-            }
-            Some(_) => self.scalars.observe_json_number(json, place, options),
-        }
-        Ok(())
-    }
-
-    /// The columns of the records, which are this shape's members.
-    pub fn plan_columns(&self, typing: &Typing) -> Result<Plan> {
-        let plan = |(key, shape): (&String, &Shape)| {
-            let plan = match typing.options.forced_type(key) {
-                forced @ Some(_) => Plan::Scalar(typing.choose(key, &shape.scalars, forced)?),
-                None => shape.plan(key, typing)?,
-            };
-            Ok((key.clone(), plan))
-        };
-        Ok(Plan::Struct(self.members.iter().map(plan).collect::<Result<_>>()?))
-    }
-
-    fn plan(&self, path: &str, typing: &Typing) -> Result<Plan> {
-        let as_json = |reason: &str| {
-            typing
-                .console
-                .note(format_args!("column {} is kept as JSON text: {reason}", excerpt(path)));
-            Ok(Plan::Json)
-        };
-        let nested = [&self.lists, &self.objects].into_iter().find(|tally| tally.count > 0);
-        let mixed = self.scalars.has_seen_any() || (self.lists.count > 0 && self.objects.count > 0);
-        match (self.unstructured, nested, &self.item) {
-            (Some(reason), ..) => as_json(reason),
-            (_, Some(nested), _) if mixed => {
-                as_json(&format!("{} stands among values of another kind", nested.example))
-            }
-            (_, Some(_), Some(item)) => {
-                Ok(Plan::List(Box::new(item.plan(&format!("{path}[]"), typing)?)))
-            }
-            (_, Some(_), None) if self.members.is_empty() => as_json("its objects are all empty"),
-            (_, Some(_), None) => {
-                let plan = |(key, shape): (&String, &Shape)| {
-                    Ok((key.clone(), shape.plan(&format!("{path}.{key}"), typing)?))
-                };
-                Ok(Plan::Struct(self.members.iter().map(plan).collect::<Result<_>>()?))
-            }
-            (_, None, _)
-                if self.bare.count > 0
-                    && self.lookalikes.count > 0
-                    && typing.is_text(path, &self.scalars)? =>
-            {
-                as_json(&format!(
-                    "{} is in quotes, and {} is not",
-                    self.lookalikes.example, self.bare.example
-                ))
-            }
-            (_, None, _) if self.has_number_words && self.bare.count == 0 => {
-                Ok(Plan::Scalar(Reading::text()))
-            }
-            (_, None, _) => {
-                let text = self.scalars.tally(Kind::Text);
-                if text.count * 2 > self.scalars.values() && self.quoted_numbers >= text.count {
-                    let (path, first) = (excerpt(path), &text.example);
-                    typing.console.note(format_args!(
-                        "column {path} stays text: {first} is in quotes (--type overrides)"
-                    ));
-                }
-                let reading = typing.choose(path, &self.scalars, None)?;
-                let (change, tally) = match reading.data_type {
-                    DataType::Utf8 => ("read as text", &self.bare),
-                    _ => ("read as missing", &self.empty_strings),
-                };
-                if tally.count > 0 {
-                    let (path, values, first) =
-                        (excerpt(path), counted(tally.count, "value"), &tally.example);
-                    typing
-                        .console
-                        .note(format_args!("column {path}: {values} {change}, such as {first}"));
-                }
-                Ok(Plan::Scalar(reading))
-            }
-        }
+    /// The keys at all levels beneath.
+    fn key_count(&self) -> usize {
+        let inner = self.members.values().chain(self.item.as_deref());
+        self.members.len() + inner.map(Self::key_count).sum::<usize>()
     }
 }
