@@ -112,7 +112,7 @@ const UNPLACED: u64 = u64::MAX;
 /// failure of the storage has had its retries, and stands.
 pub fn shortcut<T>(outcome: Checked<T>) -> Checked<Option<T>> {
     match outcome {
-        Err(fault) if matches!(*fault.0, Error::Io(_)) => Err(fault),
+        Err(fault) if fault.is_io() => Err(fault),
         outcome => Ok(outcome.ok()),
     }
 }
@@ -140,6 +140,10 @@ impl Fault {
 
     pub fn is_too_large(&self) -> bool {
         matches!(*self.0, Error::TooLarge(_))
+    }
+
+    pub fn is_io(&self) -> bool {
+        matches!(*self.0, Error::Io(_))
     }
 
     /// Whether it is damage whose offset is known.

@@ -64,7 +64,7 @@ pub fn prefetch<T>(items: &[T], at: usize) {
 }
 
 #[inline(always)]
-fn prefetch_address(address: *const u8) {
+pub fn prefetch_address(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};

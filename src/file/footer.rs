@@ -93,8 +93,10 @@ pub struct OpenColumn {
 
 impl Footer {
     pub fn read(source: &Source) -> Checked<Self> {
-        let place = envelope::read_tail(source)?;
-        Self::parse(source, place.clone()).map_err(|fault| fault.at(place.start))
+        source.prepare(|| {
+            let place = envelope::read_tail(source)?;
+            Self::parse(source, place.clone()).map_err(|fault| fault.at(place.start))
+        })
     }
 
     pub fn parse(source: &Source, place: Range<u64>) -> Checked<Self> {

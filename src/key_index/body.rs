@@ -12,7 +12,7 @@ use once_cell::race::OnceBox;
 use crate::bits::{BitWriter, has_checksum, read_bits};
 use crate::error::{Checked, Fault, ensure};
 use crate::page::SEGMENT_BYTES;
-use crate::source::{Source, Window};
+use crate::source::{Sentinel, Source, Window};
 
 const SEGMENT: u64 = SEGMENT_BYTES as u64;
 const BUFFERED_BITS: u64 = 8 << 16;
@@ -76,8 +76,15 @@ impl<'a> BodyWriter<'a> {
 pub struct Body {
     offset: u64,
     len: u64,
-    /// For each segment, and only for bytes in memory: a read from storage may differ from the last.
-    verified: OnceBox<Box<[AtomicBool]>>,
+    /// Only for bytes in memory: a read from storage may differ from the last.
+    verified: OnceBox<Verified>,
+}
+
+struct Verified {
+    segments: Box<[AtomicBool]>,
+    /// The checksum of the whole attachment, and where that ends.
+    sentinel: Sentinel,
+    end: usize,
 }
 
 /// Some bits of a body, which have been checked.
@@ -143,8 +150,9 @@ impl Body {
     pub fn read<'a>(&self, source: &'a Source, bits: Range<u64>) -> Checked<Bits<'a>> {
         let segments = (bits.start / 8 / SEGMENT) as usize..bits.end.div_ceil(8 * SEGMENT) as usize;
         if let (Source::Memory(file), Some(verified)) = (source, self.verified.get())
-            && verified[segments].iter().all(|flag| flag.load(Relaxed))
+            && verified.segments[segments].iter().all(|flag| flag.load(Relaxed))
         {
+            verified.sentinel.check(file, verified.end);
             return Ok(Bits { bytes: Window::borrowed(&file[self.offset as usize..]), start: 0 });
         }
         self.check(source, bits)
@@ -157,16 +165,21 @@ impl Body {
         let [segments, checksums] = self.places(&bits);
         source.want([segments.clone(), checksums.clone()])?;
         let (bytes, checksums) = (source.read(segments.clone())?, source.read(checksums)?);
-        let flags = || (0..self.len.div_ceil(SEGMENT)).map(|_| false.into()).collect();
+        let none_verified = || -> Checked<_> {
+            let segments = (0..self.len.div_ceil(SEGMENT)).map(|_| false.into()).collect();
+            let sentinel = Sentinel::ending(&source.read(end - 4..end)?);
+            Ok(Box::new(Verified { segments, sentinel, end: end as usize }))
+        };
         let verified = matches!(source, Source::Memory(_))
-            .then(|| self.verified.get_or_init(|| Box::new(flags())));
+            .then(|| self.verified.get_or_try_init(none_verified))
+            .transpose()?;
         let numbered = (bits.start / 8 / SEGMENT..).zip(bytes.chunks(SEGMENT_BYTES));
         for ((number, segment), &checksum) in numbered.zip(checksums.as_chunks().0) {
             if !has_checksum(segment, u32::from_le_bytes(checksum)) {
                 let fault = Fault::damaged("the checksum of a key index's segment does not match");
                 return Err(fault.at(self.offset + number * SEGMENT));
             }
-            verified.inspect(|verified| verified[number as usize].store(true, Relaxed));
+            verified.inspect(|verified| verified.segments[number as usize].store(true, Relaxed));
         }
         Ok(Bits { bytes, start: 8 * (segments.start - self.offset) })
     }

@@ -48,8 +48,8 @@ impl Reader {
             return Err(Error::InvalidInput("the page is not from this file's layout".into()));
         }
         let extent = Extent { offset, header, table, index, payload };
-        Ok(read(&self.handle.file()?.source, &extent, values as usize)
-            .map_err(|fault| fault.at(offset))?)
+        let detail = self.handle.read(|file| read(&file.source, &extent, values as usize));
+        Ok(detail.map_err(|fault| fault.at(offset))?)
     }
 }
 

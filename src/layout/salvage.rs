@@ -4,8 +4,6 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
-use bytes::Bytes;
-
 use super::Layout;
 use super::survey::{Setting, Survey};
 use crate::bits::{ByteReader, strip_checksum};
@@ -27,12 +25,13 @@ impl Layout {
     /// Names and types may come from a footer that fails its checksum, which is then among the
     /// [`problems`](Self::problems). A file with no trace of the format is an error.
     pub fn salvage(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(salvage(&Source::open(path.as_ref(), true)?)?)
+        let source = Source::open(path.as_ref(), true)?;
+        Ok(source.guard(|| salvage(&source))?)
     }
 }
 
 fn salvage(source: &Source) -> Checked<Layout> {
-    let file = source.read_owned(0..source.size())?;
+    let file = source.read_known(0..source.size())?;
     let chunks = find_chunks(&file);
     let has_head = envelope::check_head(source).is_ok();
     let mut survey = Survey::new(source);
@@ -98,7 +97,7 @@ fn footer_without_tail(
 }
 
 /// The intact chunk headers, in order.
-fn find_chunks(file: &Bytes) -> Vec<ChunkPlace> {
+fn find_chunks(file: &[u8]) -> Vec<ChunkPlace> {
     let (mut chunks, mut at) = (Vec::new(), HEAD_BYTES as usize);
     // A file that is full of near misses must not take quadratic time.
     let mut patience = file.len().saturating_mul(8);
@@ -106,7 +105,7 @@ fn find_chunks(file: &Bytes) -> Vec<ChunkPlace> {
         let window = &file[at..file.len().min(at + MAX_HEADER_BYTES)];
         if could_start_header(window, at as u64) {
             let mut bytes = ByteReader::new(window);
-            let header = ChunkHeader::read_through(&mut bytes, file, 0);
+            let header = ChunkHeader::read_through(&mut bytes, 0);
             let len = window.len() - bytes.rest().len() + CHECKSUM_BYTES;
             patience = patience.saturating_sub(len);
             if let Some(values) = header.ok().and_then(|header| count_values(&header))

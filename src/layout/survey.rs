@@ -34,8 +34,7 @@ impl Reader {
         let mut survey = Survey::new(source);
         survey.atlas.claim(footer.place.end..source.size(), "tail")?;
         survey.atlas.claim(footer.place.clone(), "footer")?;
-        survey.head()?;
-        survey.contents(footer, &|_| true)?;
+        source.guard(|| survey.head().and_then(|()| survey.contents(footer, &|_| true)))?;
         Ok(survey.finish(Some(VERSION))?)
     }
 }

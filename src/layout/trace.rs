@@ -86,7 +86,8 @@ impl Reader {
                 });
             });
         }
-        tracer.node(node, row).map_err(|fault| file.footer.blame(fault, column))?;
+        let trace = || tracer.node(node, row).map_err(|fault| file.footer.blame(fault, column));
+        file.source.guard(trace)?;
         Ok(tracer.lookups)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::bits::{ByteReader, cpu, has_checksum};
 use crate::error::{Checked, Fault, ensure};
-use crate::source::{Source, Window};
+use crate::source::{Sentinel, Source, Window};
 
 /// The bytes under one checksum.
 pub const SEGMENT_BYTES: usize = 4096;
@@ -13,6 +13,8 @@ pub const SEGMENT_BYTES: usize = 4096;
 pub struct Body {
     pub offset: u64,
     len: usize,
+    /// The checksum of the page's header, which holds those of the segments. It ends at `offset`.
+    pub sentinel: Sentinel,
     segments: Box<[Segment]>,
     /// Once none is left, a read need not look at their flags.
     unverified: AtomicUsize,
@@ -42,7 +44,12 @@ impl Body {
         }
     }
 
-    pub fn new(source: &Source, place: Range<u64>, header: &mut ByteReader) -> Checked<Self> {
+    pub fn new(
+        source: &Source,
+        place: Range<u64>,
+        header: &mut ByteReader,
+        sentinel: Sentinel,
+    ) -> Checked<Self> {
         ensure!(place.end <= source.size(), "a page runs past the end of the file");
         let len = usize::try_from(place.end - place.start)
             .map_err(|_| Fault::too_large("a page passes the address space"))?;
@@ -51,7 +58,7 @@ impl Body {
             .iter()
             .map(|&bytes| Segment { checksum: u32::from_le_bytes(bytes), verified: false.into() });
         let unverified = checksums.len().into();
-        Ok(Self { offset: place.start, len, segments: segments.collect(), unverified })
+        Ok(Self { offset: place.start, len, sentinel, segments: segments.collect(), unverified })
     }
 
     /// The body from `range.start` on, checked up to `range.end`.
@@ -62,6 +69,7 @@ impl Body {
             // Decoders look at the next bytes even so, which in the file may mean a read from disk.
             return Ok(Window::borrowed(&[0; 16]));
         }
+        self.sentinel.check(file, self.offset as usize);
         if !self.is_verified() {
             self.check_in(file, range.clone())?;
         }
@@ -118,7 +126,7 @@ impl Body {
         let first = range.start / SEGMENT_BYTES;
         let start = first * SEGMENT_BYTES;
         let end = range.end.next_multiple_of(SEGMENT_BYTES).min(self.len);
-        let window = source.read(self.offset + start as u64..self.offset + end as u64)?;
+        let window = source.read_known(self.offset + start as u64..self.offset + end as u64)?;
         for (number, segment) in (first..).zip(window.chunks(SEGMENT_BYTES)) {
             self.check(number, segment)?;
         }

@@ -11,7 +11,7 @@ use crate::bits::{ByteReader, PutBytes, cpu, strip_checksum};
 use crate::error::{Checked, Fault, ensure};
 use crate::index::{Index, IndexKind};
 use crate::limits::MAX_PAGE_SHIFT;
-use crate::source::{Source, Window};
+use crate::source::{Sentinel, Source, Window};
 use crate::tally::Counted;
 use body::Body;
 pub use body::SEGMENT_BYTES;
@@ -115,8 +115,9 @@ pub struct Span<'a> {
 impl Page {
     pub fn open(source: &Source, extent: &Extent, values: usize) -> Checked<Self> {
         let body_offset = extent.offset + extent.header;
-        let header = source.read(extent.offset..body_offset)?;
-        let mut header = ByteReader::new(strip_checksum(&header, "a page header")?);
+        let stored = source.read(extent.offset..body_offset)?;
+        let mut header = ByteReader::new(strip_checksum(&stored, "a page header")?);
+        let sentinel = Sentinel::ending(&stored);
         let model = header.byte()?;
         let block_shift = header.bounded(MAX_PAGE_SHIFT.into(), "the block shift")? as u32;
         let unit_shift = header.bounded(3, "the unit shift")? as u32;
@@ -124,7 +125,7 @@ impl Page {
         ensure!(index.byte_len() as u64 == extent.index, "the index has the wrong size");
         let payload = (index.total << unit_shift).div_ceil(8);
         ensure!(payload == extent.payload, "the payload has the wrong size");
-        let body = Body::new(source, body_offset..extent.end(), &mut header)?;
+        let body = Body::new(source, body_offset..extent.end(), &mut header, sentinel)?;
         let index_start = extent.table as usize;
         let payload_start = index_start + extent.index as usize;
         let mean_bytes = payload.saturating_mul(1 << 16) / values as u64;
@@ -245,6 +246,7 @@ impl Page {
             let guess = self.likely_place(at);
             cpu::prefetch(file, body + guess);
             self.body.prefetch_flag(guess);
+            Sentinel::prefetch(file, body);
             if !index.is_empty() {
                 cpu::prefetch(file, body + self.index_start + index.start);
                 cpu::prefetch(file, body + self.index_start + index.end);

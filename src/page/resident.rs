@@ -5,12 +5,12 @@ use std::ops::Range;
 use super::Page;
 use crate::bits::cpu::prefetch;
 use crate::error::Checked;
-use crate::source::Source;
+use crate::source::{Memory, Sentinel, Source};
 
 #[derive(Clone, Copy)]
 pub struct Resident<'a> {
     page: &'a Page,
-    file: &'a [u8],
+    file: &'a Memory,
     /// Not checked. Only the bits that [`Self::checked`] has given may affect a value.
     pub payload: &'a [u8],
     is_verified: bool,
@@ -31,12 +31,20 @@ impl Page {
     }
 
     /// Where the payload starts in the file, once all of the page has been checked in memory.
-    pub fn verified_payload(&self) -> Option<usize> {
-        self.body.is_verified().then(|| self.body.offset as usize + self.payload_start)
+    /// Whoever reads there must check the sentinel, which ends so many bytes before that.
+    pub fn verified_payload(&self) -> Option<(usize, Sentinel, usize)> {
+        let start = self.body.offset as usize + self.payload_start;
+        self.body.is_verified().then_some((start, self.body.sentinel, self.payload_start))
     }
 }
 
 impl Resident<'_> {
+    /// Must be called once for each read of values.
+    #[inline(always)]
+    pub fn check_sentinel(self) {
+        self.page.body.sentinel.check(self.file, self.page.body.offset as usize);
+    }
+
     /// The address of one block's codeword.
     #[inline(always)]
     pub fn locate(self, block: usize) -> Checked<Range<u64>> {

@@ -8,10 +8,10 @@ use arrow_schema::Fields;
 use super::open_file::{OpenFile, past_the_end};
 use super::routes::GroupRoutes;
 use super::{Reader, staging};
-use crate::bits::cpu::{prefetch, prefetch_all};
+use crate::bits::cpu::prefetch_all;
 use crate::column::across::{Collector, prefetch_nodes};
 use crate::error::{Checked, ensure};
-use crate::source::Source;
+use crate::source::{Source, guard_all};
 use crate::stream::staged::Lookups;
 use crate::stream::{Context, Picks, Selection};
 
@@ -28,25 +28,43 @@ pub struct Spread<'a> {
 }
 
 impl<'a> Spread<'a> {
-    /// Opens the files, of which there is at least one, and starts loading the rows if they are cold.
+    /// Opens the files, of which there is at least one.
     pub fn new(parts: impl Iterator<Item = (&'a Reader, &'a [u64])> + Clone) -> Checked<Self> {
         let first = parts.clone().next().expect("there is a file").0;
         parts.clone().for_each(|(reader, _)| prefetch_all(std::slice::from_ref(&*reader.handle)));
         parts.clone().for_each(|(reader, _)| reader.handle.prefetch_file());
         let parts = parts.map(|(reader, rows)| Ok((reader.handle.file()?, rows)));
         let parts: Vec<_> = parts.collect::<Checked<_>>()?;
-        staging::start(parts.iter().map(|(file, rows)| (&**file, &first.view.columns[..], *rows)));
         Ok(Self { parts, first })
     }
 
+    fn sources(&self) -> impl Iterator<Item = &Source> + Clone {
+        self.parts.iter().map(|part| &*part.0.source)
+    }
+
     /// Each of the readers' columns, if it is flat. `places` has the part of each row and its place there.
+    /// It first starts loading all columns of the rows, if they are cold.
     pub fn flat_columns(
         &self,
         fields: &Fields,
         places: &[(usize, usize)],
         context: &mut Context,
     ) -> Checked<Vec<Option<ArrayRef>>> {
+        guard_all(self.sources(), || {
+            let columns = self.collect_flat(fields, places, context)?;
+            self.sources().for_each(Source::prefetch_markers);
+            Ok(columns)
+        })
+    }
+
+    fn collect_flat(
+        &self,
+        fields: &Fields,
+        places: &[(usize, usize)],
+        context: &mut Context,
+    ) -> Checked<Vec<Option<ArrayRef>>> {
         let columns = &self.first.view.columns[..];
+        staging::start(self.parts.iter().map(|(file, rows)| (&**file, columns, *rows)));
         let mut collectors = Vec::with_capacity(columns.len());
         for (&column, field) in columns.iter().zip(fields) {
             let first = self.parts[0].0.column(column)?;
@@ -70,7 +88,7 @@ impl<'a> Spread<'a> {
         let read = |(file, rows): &(Arc<OpenFile>, &[u64])| {
             file.read(self.first.view.columns[column], context, Selection::Rows(&Picks::new(rows)))
         };
-        self.parts.iter().map(read).collect()
+        guard_all(self.sources(), || self.parts.iter().map(read).collect())
     }
 }
 
@@ -122,7 +140,7 @@ fn collect<'a>(
     let (mut next, mut after_next) = (batches.clone().skip(1), batches.clone().skip(2));
     for rows in batches {
         for row in after_next.next().unwrap_or_default() {
-            prefetch(std::slice::from_ref(row.source), 0);
+            prefetch_all(std::slice::from_ref(row.source));
             row.routes.prefetch_bands();
         }
         for row in next.next().unwrap_or_default() {

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use arrow_buffer::{IntervalDayTime, IntervalMonthDayNano, i256};
 use half::f16;
 
-use super::open_file::OpenFile;
+use super::open_file::{OpenFile, past_the_end};
 use crate::column::Node;
 use crate::column::keys::{Keyed, Layout};
 use crate::error::{Checked, Error, Fault, Result};
 use crate::file::footer::OpenColumn;
+use crate::source::Source;
 
 /// A type that a [`Column`] can return.
 ///
@@ -38,6 +39,9 @@ pub enum Kind {
 /// dictionary. Once the page's tables are built it allocates nothing.
 pub struct Column<T: ?Sized> {
     file: Arc<OpenFile>,
+    /// Copies from the file, which spare each lookup some loads.
+    source: Arc<Source>,
+    rows: u64,
     column: Arc<OpenColumn>,
     number: usize,
     value: PhantomData<fn(&T)>,
@@ -62,7 +66,8 @@ impl<T: Value + ?Sized> Column<T> {
                 "column {name:?} has type {data_type}, which does not read as {wanted}"
             )));
         }
-        Ok(Self { file, column, number, value: PhantomData })
+        let (source, rows) = (file.source.clone(), file.footer.rows());
+        Ok(Self { file, source, rows, column, number, value: PhantomData })
     }
 
     /// Runs `read` on the node that holds a row's value, with the value's number there.
@@ -72,18 +77,23 @@ impl<T: Value + ?Sized> Column<T> {
         row: u64,
         read: impl FnOnce(&Node, u64) -> Checked<Option<R>>,
     ) -> Result<Option<R>> {
-        self.file.check_row(row)?;
-        let follow = || match self.column.node.follow(&self.file.source, row)? {
-            Some((node, at)) => read(node, at),
-            None => Ok(None),
-        };
-        follow().map_err(|fault| self.file.footer.blame(fault, self.number).into())
+        if row >= self.rows {
+            return Err(past_the_end(row, self.rows).into());
+        }
+        let found = self.source.guard_cell(
+            #[inline(always)]
+            || match self.column.node.follow(&self.source, row)? {
+                Some((node, at)) => read(node, at),
+                None => Ok(None),
+            },
+        );
+        found.map_err(|fault| self.file.footer.blame(fault, self.number).into())
     }
 
     #[inline(always)]
     fn fixed<K: Keyed>(&self, row: u64) -> Result<Option<K>> {
         self.lookup(row, |node, at| match node {
-            Node::Fixed(fixed) => fixed.get(&self.file.source, at),
+            Node::Fixed(fixed) => fixed.get(&self.source, at),
             _ => Ok(None),
         })
     }
@@ -93,9 +103,7 @@ impl<T: Value + ?Sized> Column<T> {
         buffer.clear();
         let limit = usize::try_from(self.file.memory_limit).unwrap_or(usize::MAX);
         let found = self.lookup(row, |node, at| match node {
-            Node::Text(text) => {
-                Ok(text.stream.get(&self.file.source, at, buffer, limit)?.then_some(()))
-            }
+            Node::Text(text) => Ok(text.stream.get(&self.source, at, buffer, limit)?.then_some(())),
             _ => Ok(None),
         });
         Ok(found.inspect_err(|_| buffer.clear())?.is_some())
@@ -159,7 +167,12 @@ impl Column<[u8]> {
 
 impl<T: ?Sized> Clone for Column<T> {
     fn clone(&self) -> Self {
-        Self { file: self.file.clone(), column: self.column.clone(), ..*self }
+        Self {
+            file: self.file.clone(),
+            source: self.source.clone(),
+            column: self.column.clone(),
+            ..*self
+        }
     }
 }
 

@@ -120,9 +120,22 @@ impl KeyColumns for Columns<'_> {
 
 impl OpenFile {
     /// Shows `visit` the place of each key with its rows, rising, for as long as it says to go on.
-    /// With `skips_to_last`, any row of a key but its last may be left out.
+    /// With `skips_to_last`, any row of a key but its last may be left out. After an error, what
+    /// was shown must be discarded.
     #[inline]
     pub fn visit_rows(
+        &self,
+        index: &StoredIndex,
+        keys: &[&[u8]],
+        skips_to_last: bool,
+        probes: &mut Probes,
+        visit: impl FnMut(usize, u64) -> Checked<bool>,
+    ) -> Checked<()> {
+        self.source.guard(|| self.search_index(index, keys, skips_to_last, probes, visit))
+    }
+
+    #[inline]
+    fn search_index(
         &self,
         index: &StoredIndex,
         keys: &[&[u8]],
@@ -186,7 +199,7 @@ impl OpenFile {
             Some(disk) => disk.misses(2 * keys.len() as u64) && !disk.is_better_read_whole(),
             None => matches!(*self.source, Source::Remote(_)),
         };
-        if pays { self.run_stages(index, keys, wanted) } else { Ok(()) }
+        if pays { self.source.prepare(|| self.run_stages(index, keys, wanted)) } else { Ok(()) }
     }
 
     #[inline(never)]

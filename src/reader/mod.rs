@@ -48,6 +48,9 @@ use crate::source::{ByteSource, Source};
 use crate::stream::{Context, Picks, Selection};
 use open_file::OpenFile;
 
+/// So many lookups take about a hundred times as long as asking the system whether a file has changed.
+const LOOKUPS_A_DOUBT: usize = 4096;
+
 /// Reads a `.vlcc` file, or some of its columns.
 ///
 /// Opening reads only the footer. Everything else is read, checked and prepared when it is first
@@ -70,9 +73,9 @@ struct View {
 impl Reader {
     /// Opens a file through a memory map.
     ///
-    /// The file must not be changed in place while it is open: if another process truncates it,
-    /// the operating system ends this one. Replacing it, as [`Writer::create`](crate::Writer::create)
-    /// does, is safe. Where you cannot rule that out, use [`ReadOptions::with_memory_map`].
+    /// If the file is removed or replaced, as by [`Writer::create`](crate::Writer::create), the reader
+    /// keeps the old rows. If it is truncated or copied over, reads fail with an [`Error::Io`] that
+    /// names it. For that, the first map sets a handler for SIGBUS, which passes on any that is not ours.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(path, ReadOptions::default())
     }
@@ -251,9 +254,13 @@ impl Reader {
     /// A `take` that shares its memory limit with others.
     pub(crate) fn take_within(&self, context: &mut Context, rows: &[u64]) -> Result<RecordBatch> {
         let picks = Picks::new(rows);
-        Ok(self.handle.with_file(|file| {
+        Ok(self.handle.read(|file| {
             picks.sorted().last().map_or(Ok(()), |&last| file.check_row(last))?;
-            self.read(file, context, Selection::Rows(&picks))
+            let batch = self.read(file, context, Selection::Rows(&picks))?;
+            if rows.len().saturating_mul(self.num_columns()) >= LOOKUPS_A_DOUBT {
+                file.source.doubt();
+            }
+            Ok(batch)
         })?)
     }
 
@@ -262,7 +269,7 @@ impl Reader {
     /// rows through several [`Column`]s, whose misses would follow one another.
     pub fn prefetch(&self, rows: &[u64]) {
         // The read that follows meets any fault again.
-        let _ = self.handle.with_file(|file| {
+        let _ = self.handle.read(|file| {
             staging::start([(file, &self.view.columns[..], rows)].into_iter());
             Ok(())
         });

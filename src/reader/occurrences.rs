@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use arrow_buffer::BooleanBuffer;
+
 use super::open_file::OpenFile;
 use super::{ColumnKey, Reader};
 use crate::error::{Checked, Result};
@@ -21,7 +23,7 @@ impl Reader {
         }
         let mut search = file.search_for(self.resolve(&column)?, value.into(), 0..row)?;
         let mut count = 0;
-        while let Some((_, bits)) = search.next_window(&file.source, &file.footer)? {
+        while let Some((_, bits)) = file.next_window(&mut search)? {
             count += bits.count_set_bits() as u64;
         }
         Ok(count)
@@ -40,7 +42,7 @@ impl Reader {
     ) -> Result<Option<u64>> {
         let (file, rows) = (self.handle.file()?, 0..self.num_rows());
         let mut search = file.search_for(self.resolve(&column)?, value.into(), rows)?;
-        while let Some((first, bits)) = search.next_window(&file.source, &file.footer)? {
+        while let Some((first, bits)) = file.next_window(&mut search)? {
             let Some(later) = occurrence.checked_sub(bits.count_set_bits() as u64) else {
                 return Ok(bits.set_indices().nth(occurrence as usize).map(|at| first + at as u64));
             };
@@ -51,6 +53,10 @@ impl Reader {
 }
 
 impl OpenFile {
+    fn next_window(&self, search: &mut Search) -> Checked<Option<(u64, BooleanBuffer)>> {
+        self.source.guard(|| search.next_window(&self.source, &self.footer))
+    }
+
     fn search_for(&self, column: usize, value: Literal, rows: Range<u64>) -> Checked<Search> {
         let resolve = |_: &str| Ok((column, self.column(column)?.clone()));
         Search::new(&Filter::eq("", value), &resolve, rows, self.memory_limit)

@@ -7,8 +7,8 @@ use std::sync::atomic::AtomicBool;
 use arrow_array::ArrayRef;
 use once_cell::race::OnceBox;
 
-use super::ColumnNames;
 use super::routes::{GroupRoutes, KeptRoutes};
+use super::{ColumnNames, Handle};
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::column::row;
 use crate::column::row::Settled;
@@ -181,6 +181,14 @@ impl OpenFile {
     ) -> Checked<ArrayRef> {
         let array = self.column(column)?.node.read(source, context, selection);
         array.map_err(|fault| self.footer.blame(fault, column))
+    }
+}
+
+impl Handle {
+    /// [`Self::with_file`], for work that reads more than the footer, and fails if the file has changed.
+    #[inline]
+    pub fn read<R>(self: &Arc<Self>, work: impl FnOnce(&OpenFile) -> Checked<R>) -> Checked<R> {
+        self.with_file(|file| file.source.guard(|| work(file)))
     }
 }
 

@@ -39,8 +39,8 @@ impl Default for ReadOptions {
 
 impl ReadOptions {
     /// Whether a local file is mapped into memory, as by default, or read with positioned reads.
-    /// Those make a lookup several times slower, but turn a truncated file or a failing disk into
-    /// an error where a memory map ends the process.
+    /// Those make a lookup several times slower, but check every byte each time that it is read, and need
+    /// no handler for SIGBUS.
     pub fn with_memory_map(self, memory_map: bool) -> Self {
         Self { memory_map, ..self }
     }

@@ -12,7 +12,7 @@ use once_cell::race::OnceBox;
 use super::handle::Handle;
 use crate::source::{Source, descriptor_limit};
 
-/// A quarter of what Linux allows by default.
+/// With up to two maps each, that is half of what Linux allows by default.
 const MOST_FILES: usize = 16_384;
 
 pub struct Pool {

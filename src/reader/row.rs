@@ -71,16 +71,25 @@ impl Reader {
 
     fn show_row(&self, row: u64, visit: &mut dyn FnMut(usize, Cell)) -> Result<()> {
         let columns = &self.view.columns[..];
-        Ok(self.handle.with_file(|file| {
+        Ok(self.handle.read(|file| {
             file.check_row(row)?;
             staging::start([(file, columns, &[row][..])].into_iter());
             let settled = file.settle_row(columns, row);
+            file.source.check_unchanged()?;
             let (context, bytes) = (&mut self.take_context(), &mut Vec::with_capacity(256));
             for (at, &column) in columns.iter().enumerate() {
                 let found = settled.as_ref().map(|it| (&it.lookups, it.columns[at].1.clone()));
                 let node = &file.column(column)?.node;
+                let is_settled = found.as_ref().is_some_and(|it| !it.1.is_empty());
                 let cell = cell(&file.source, context, (node, row), found, bytes);
-                visit(at, cell.map_err(|fault| file.footer.blame(fault, column))?);
+                let cell = cell.map_err(|fault| file.footer.blame(fault, column))?;
+                // A cell cannot be taken back. Only settled numbers were read before the check above.
+                if !(is_settled
+                    && matches!(cell, Cell::Bool(_) | Cell::Integer(_) | Cell::Float(_)))
+                {
+                    file.source.check_unchanged()?;
+                }
+                visit(at, cell);
             }
             Ok(())
         })?)

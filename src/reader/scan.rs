@@ -18,6 +18,9 @@ use crate::stream::{Context, Picks, Selection};
 /// Matches in runs of this many rows, on average, are read as ranges rather than row by row.
 const LONG_RUN: u64 = 128;
 
+/// Decoding so many cells takes about a hundred times as long as asking the system about a file.
+const CELLS_A_DOUBT: u64 = 1 << 17;
+
 pub const DEFAULT_BATCH_BYTES: u64 = 64 << 20;
 /// glibc maps each larger buffer afresh, and its page faults can cost more than decoding does.
 const DEFAULT_COLUMN_BYTES: u64 = 32 << 20;
@@ -124,6 +127,8 @@ pub struct Scan {
     batch_bytes: u64,
     /// How many rows are expected to fit the next batch.
     step: u64,
+    /// The cells that may still be read before the system is asked whether the file has changed.
+    trusted_cells: u64,
 }
 
 impl Reader {
@@ -161,8 +166,18 @@ impl Scan {
             Some(filter) => Upcoming::matching(reader.search(&file, filter, rows.clone())?),
             None => Upcoming::all(rows.clone()),
         };
-        let mut scan =
-            Self { schema, reader, file, context, rows, upcoming, options, batch_bytes, step: 1 };
+        let mut scan = Self {
+            schema,
+            reader,
+            file,
+            context,
+            rows,
+            upcoming,
+            options,
+            batch_bytes,
+            step: 1,
+            trusted_cells: 0,
+        };
         scan.expect(scan.reader.num_rows(), weight);
         Ok(scan)
     }
@@ -175,10 +190,6 @@ impl Scan {
 
     /// The next batch, or `None` after the last. No batch is empty.
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        Ok(self.read_batch().inspect_err(|_| self.upcoming = Upcoming::default())?)
-    }
-
-    fn read_batch(&mut self) -> Checked<Option<RecordBatch>> {
         self.reader.handle.tables.charge_tally();
         // If the file can no longer be opened, the scan goes on with what it has.
         if self.file.is_dropped.load(Relaxed)
@@ -188,6 +199,20 @@ impl Scan {
             (self.context, self.file) =
                 (Context::new(file.memory_limit, self.context.scan_rows), file);
         }
+        let source = self.file.source.clone();
+        let batch = source.guard(|| {
+            let Some(batch) = self.read_batch()? else { return Ok(None) };
+            let cells = batch.num_rows() as u64 * batch.num_columns() as u64;
+            self.trusted_cells = self.trusted_cells.checked_sub(cells).unwrap_or_else(|| {
+                source.doubt();
+                CELLS_A_DOUBT
+            });
+            Ok(Some(batch))
+        });
+        Ok(batch.inspect_err(|_| self.upcoming = Upcoming::default())?)
+    }
+
+    fn read_batch(&mut self) -> Checked<Option<RecordBatch>> {
         self.upcoming.find(&self.file, self.step)?;
         let mut most = self.step;
         loop {

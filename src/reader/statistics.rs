@@ -9,7 +9,8 @@ impl Reader {
     pub fn statistics(&self, column: impl ColumnKey) -> Result<ColumnStatistics> {
         let (file, column) = (self.handle.file()?, self.resolve(&column)?);
         let starts: Vec<_> = self.row_groups().iter().map(|rows| rows.start).collect();
-        let statistics = summarise(&file.source, &file.column(column)?.node, &starts);
+        let statistics =
+            file.source.guard(|| summarise(&file.source, &file.column(column)?.node, &starts));
         Ok(statistics.map_err(|fault| file.footer.blame(fault, column))?)
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Reader;
+use super::open_file::OpenFile;
 use crate::column::AnyStream;
 use crate::error::{Checked, Fault, Result};
 use crate::file::envelope::{self, HEAD_BYTES};
@@ -11,9 +12,12 @@ use crate::source::Source;
 use crate::stream::{Chunk, Stream};
 
 pub fn verify(reader: &Reader) -> Result<()> {
-    let handle = &reader.handle;
-    let file = handle.file()?;
-    let (source, footer) = (&*file.source, &file.footer);
+    let file = reader.handle.file()?;
+    Ok(file.source.guard(|| verify_file(reader, &file))?)
+}
+
+fn verify_file(reader: &Reader, file: &OpenFile) -> Checked<()> {
+    let (handle, source, footer) = (&reader.handle, &*file.source, &file.footer);
     // Read again, in case the storage has changed since the file was opened.
     if let Source::Remote(remote) = source {
         remote.file.forget();
@@ -55,7 +59,7 @@ pub fn verify(reader: &Reader) -> Result<()> {
         };
         result.map_err(|fault| footer.blame(fault, column))?;
     }
-    footer.indexes()?.iter().try_for_each(|index| Ok(reader.audit(&file, index)?))
+    footer.indexes()?.iter().try_for_each(|index| reader.audit(file, index))
 }
 
 /// Checks a stream's checksums, and adds the bytes that they cover to `checked`.

@@ -11,9 +11,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use memmap2::Mmap;
-
 use super::kernel;
+use super::map::Map;
 use super::stages::merged;
 use crate::tally::Counted;
 
@@ -54,7 +53,7 @@ thread_local! {
 }
 
 enum Access {
-    Mapped { map: Arc<Mmap>, _counted: Counted },
+    Mapped { map: Arc<Map>, _counted: Counted },
     Positioned(Arc<File>),
 }
 
@@ -69,8 +68,8 @@ pub struct Disk {
 }
 
 impl Disk {
-    pub fn mapped(map: Arc<Mmap>) -> Option<Box<Self>> {
-        let size = map.len() as u64;
+    pub fn mapped(map: Arc<Map>) -> Option<Box<Self>> {
+        let size = map.raw.len() as u64;
         Self::new(Access::Mapped { map, _counted: Counted::new(&MAPPED_BYTES, size) }, size)
     }
 
@@ -92,7 +91,7 @@ impl Disk {
 
     fn start_reading(&self, range: Range<u64>) {
         match &self.access {
-            Access::Mapped { map, .. } => kernel::will_need_mapped(map, range),
+            Access::Mapped { map, .. } => kernel::will_need_mapped(&map.raw, range),
             Access::Positioned(file) => kernel::will_need(file, range),
         }
     }
@@ -100,7 +99,7 @@ impl Disk {
     /// Whether the byte at `offset` is known not to be in the cache.
     fn lacks(&self, offset: u64) -> Option<bool> {
         match &self.access {
-            Access::Mapped { map, .. } => Some(!kernel::is_resident(map, offset)),
+            Access::Mapped { map, .. } => Some(!kernel::is_resident(&map.raw, offset)),
             Access::Positioned(_) => None,
         }
     }
@@ -127,8 +126,9 @@ impl Disk {
             // Another process may have opened it, and read nothing else.
             has_missed = self.was_cold
                 || (lookups >= MANY_LOOKUPS && self.lacks(self.size / 2) == Some(true));
-        } else if self.lacks(self.size - 1) == Some(true) {
-            self.start_reading(self.size - 1..self.size);
+        } else if self.lacks(self.size - TAIL_BYTES) == Some(true) {
+            // That is the start of the tail. Every read looks at its end, which the kernel thus keeps.
+            self.start_reading(self.size - TAIL_BYTES..self.size);
             self.staged_bytes.store(0, Relaxed);
             has_missed = true;
         }

@@ -15,6 +15,15 @@ pub fn usable_threads(asked: usize) -> usize {
     asked.min(processors.max(THREADS_ALWAYS_ALLOWED))
 }
 
+/// The unit in which files are mapped.
+pub fn page_bytes() -> u64 {
+    #[cfg(all(unix, not(miri)))]
+    // SAFETY: it only returns a number.
+    return unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as u64;
+    #[cfg(not(all(unix, not(miri))))]
+    (64 << 10)
+}
+
 /// How many files the process may have open.
 pub fn descriptor_limit() -> usize {
     #[cfg(all(unix, not(miri)))]
@@ -36,7 +45,9 @@ mod system {
     use std::path::Path;
     use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-    use memmap2::{Advice, Mmap};
+    use memmap2::{Advice, MmapRaw};
+
+    use super::page_bytes;
 
     pub const TAKES_ADVICE: bool = true;
     /// The kernel cuts one piece of advice short at the device's read-ahead, which is seldom less.
@@ -50,7 +61,7 @@ mod system {
 
     // Advice that fails only leaves the read to do the work.
 
-    pub fn will_need_mapped(map: &Mmap, range: Range<u64>) {
+    pub fn will_need_mapped(map: &MmapRaw, range: Range<u64>) {
         for_each_portion(range, |start, len| {
             let _ = map.advise_range(Advice::WillNeed, start as usize, len as usize);
         });
@@ -70,17 +81,12 @@ mod system {
         });
     }
 
-    fn page_bytes() -> u64 {
-        // SAFETY: it only returns a number.
-        unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as u64
-    }
-
     /// For a file that this user neither owns nor may write, the kernel always says yes.
-    pub fn is_resident(map: &Mmap, offset: u64) -> bool {
-        let page = &map[(offset - offset % page_bytes()) as usize..];
+    pub fn is_resident(map: &MmapRaw, offset: u64) -> bool {
+        let page = map.as_mut_ptr().wrapping_add((offset - offset % page_bytes()) as usize);
         let mut flags = 1;
         // SAFETY: the page is mapped, and one byte of it yields one byte of flags.
-        unsafe { libc::mincore(page.as_ptr().cast_mut().cast(), 1, &raw mut flags) };
+        unsafe { libc::mincore(page.cast(), 1, &raw mut flags) };
         flags & 1 == 1
     }
 
@@ -147,15 +153,15 @@ mod system {
     use std::fs::File;
     use std::ops::Range;
 
-    use memmap2::Mmap;
+    use memmap2::MmapRaw;
 
     pub const TAKES_ADVICE: bool = false;
 
-    pub fn will_need_mapped(_: &Mmap, _: Range<u64>) {}
+    pub fn will_need_mapped(_: &MmapRaw, _: Range<u64>) {}
 
     pub fn will_need(_: &File, _: Range<u64>) {}
 
-    pub fn is_resident(_: &Mmap, _: u64) -> bool {
+    pub fn is_resident(_: &MmapRaw, _: u64) -> bool {
         true
     }
 

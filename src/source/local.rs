@@ -1,15 +1,15 @@
 //! Files on a local file system.
 
-use std::fs::File;
+use std::fs::{self, File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
-use memmap2::Mmap;
 
-use super::{ByteSource, Disk, Memory, Source};
+use super::map::{self, MappedBytes};
+use super::{ByteSource, Disk, Memory, Source, Watch};
 use crate::error::with_path;
 
 /// What tells a file from another that has taken its name.
@@ -23,9 +23,51 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    fn of(status: &Metadata) -> Self {
+        let modified = status.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let modified = modified.map_or(0, |since| since.as_nanos() as u64);
+        Self { size: status.len(), modified, inode: device_and_inode(status).map(|it| it.1) }
+    }
+
     pub fn matches(&self, found: &Self) -> bool {
         (self.size, self.modified) == (found.size, found.modified)
             && self.inode.is_none_or(|inode| Some(inode) == found.inode)
+    }
+}
+
+fn device_and_inode(status: &Metadata) -> Option<(u64, u64)> {
+    #[cfg(unix)]
+    use std::os::unix::fs::MetadataExt;
+    #[cfg(unix)]
+    return Some((status.dev(), status.ino()));
+    #[cfg(not(unix))]
+    status.is_file().then_some(None)?
+}
+
+/// An open file as it was when it was opened, and the way to ask how it is now.
+pub struct Identity {
+    pub path: PathBuf,
+    stamp: Stamp,
+    asked: Asked,
+}
+
+enum Asked {
+    Descriptor(Arc<File>),
+    /// A map keeps no descriptor, of which a process has few. Its absolute path may lead to another
+    /// file by now, which the device and the inode tell.
+    Path(Option<(u64, u64)>),
+}
+
+impl Identity {
+    /// Whether it is known to have been written to. Renaming, replacing or removing it is no change.
+    pub fn has_changed(&self) -> bool {
+        let status = match &self.asked {
+            Asked::Descriptor(file) => file.metadata().ok(),
+            Asked::Path(own) => own
+                .and_then(|_| fs::metadata(&self.path).ok())
+                .filter(|it| device_and_inode(it) == *own),
+        };
+        status.is_some_and(|status| !self.stamp.matches(&Stamp::of(&status)))
     }
 }
 
@@ -34,6 +76,7 @@ pub struct LocalFile {
     file: Arc<File>,
     path: PathBuf,
     pub stamp: Stamp,
+    device_and_inode: Option<(u64, u64)>,
 }
 
 impl LocalFile {
@@ -44,32 +87,27 @@ impl LocalFile {
             if status.is_dir() {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
-            let modified =
-                status.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-            #[cfg(unix)]
-            let inode = Some(std::os::unix::fs::MetadataExt::ino(&status));
-            #[cfg(not(unix))]
-            let inode = None;
-            let modified = modified.map_or(0, |since| since.as_nanos() as u64);
-            let stamp = Stamp { size: status.len(), modified, inode };
-            Ok(Self { file: file.into(), path: path.to_owned(), stamp })
+            let (stamp, device_and_inode) = (Stamp::of(&status), device_and_inode(&status));
+            Ok(Self { file: file.into(), path: path.to_owned(), stamp, device_and_inode })
         };
         open().map_err(|error| with_path(error, path))
     }
 
     pub fn into_source(self, memory_map: bool) -> io::Result<Source> {
-        if !memory_map {
-            let (size, disk) =
-                (self.stamp.size, Disk::positioned(self.file.clone(), self.stamp.size));
-            return Ok(Source::Ranged { source: Box::new(self), size, disk });
+        let Stamp { size, .. } = self.stamp;
+        if !memory_map || size == 0 {
+            let (path, asked) = (self.path.clone(), Asked::Descriptor(self.file.clone()));
+            let watch = Watch::positioned(Identity { path, stamp: self.stamp, asked });
+            let disk = Disk::positioned(self.file.clone(), size);
+            return Ok(Source::Ranged { source: Box::new(self), size, disk, watch });
         }
-        // SAFETY: sound as long as no one changes the file in place, which `Reader::open`
-        // documents. Our own writer replaces files by renaming.
-        let map =
-            unsafe { Mmap::map(&*self.file) }.map_err(|error| with_path(error, &self.path))?;
-        let map = Arc::new(map);
-        let disk = Disk::mapped(map.clone());
-        Ok(Source::Memory(Memory { bytes: Bytes::from_owner(Shared(map)), disk }))
+        let (map, markers) =
+            map::map(&self.file, size).map_err(|error| with_path(error, &self.path))?;
+        let path =
+            if self.path.is_absolute() { self.path } else { std::path::absolute(self.path)? };
+        let file = Identity { path, stamp: self.stamp, asked: Asked::Path(self.device_and_inode) };
+        let (disk, watch) = (Disk::mapped(map.clone()), Watch::mapped(file, markers));
+        Ok(Source::Memory(Memory { bytes: Bytes::from_owner(MappedBytes(map)), disk, watch }))
     }
 
     #[cfg(unix)]
@@ -94,14 +132,6 @@ impl LocalFile {
 impl Source {
     pub fn open(path: &Path, memory_map: bool) -> io::Result<Self> {
         LocalFile::open(path)?.into_source(memory_map)
-    }
-}
-
-struct Shared(Arc<Mmap>);
-
-impl AsRef<[u8]> for Shared {
-    fn as_ref(&self) -> &[u8] {
-        &self.0
     }
 }
 

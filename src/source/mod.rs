@@ -5,11 +5,35 @@ mod interrupt;
 mod kernel;
 mod local;
 mod location;
+mod map;
 #[cfg_attr(not(feature = "object-store"), allow(dead_code))]
 mod remote;
 pub mod scratch;
+#[cfg(all(unix, not(miri)))]
+mod sigbus;
 pub mod stages;
+mod watch;
 mod window;
+
+/// Windows does not let a mapped file shrink.
+#[cfg(not(all(unix, not(miri))))]
+mod sigbus {
+    pub struct Registration;
+
+    impl Registration {
+        pub fn new(_: *const u8, _: usize, _: bool) -> std::io::Result<Self> {
+            Ok(Self)
+        }
+    }
+
+    pub fn install() {}
+
+    pub fn stay_in_front() {}
+
+    pub fn reading<R>(read: impl FnOnce() -> R) -> R {
+        read()
+    }
+}
 
 use std::io;
 use std::ops::{Deref, Range};
@@ -29,6 +53,8 @@ pub use remote::CachedFile;
 #[cfg(feature = "object-store")]
 pub use remote::GAP_BYTES;
 pub use remote::{ReadAhead, Remote};
+use watch::Watch;
+pub use watch::{Sentinel, guard_all};
 pub use window::Window;
 
 /// Storage that can be read at any offset, for [`Reader::from_source`](crate::Reader::from_source).
@@ -43,12 +69,13 @@ pub trait ByteSource: Send + Sync + 'static {
 }
 
 pub enum Source {
-    /// Bytes that cannot change, so one check of each segment is enough.
+    /// Bytes that cannot change, or a map that is watched, so one check of each segment is enough.
     Memory(Memory),
     Ranged {
         source: Box<dyn ByteSource>,
         size: u64,
         disk: Option<Box<Disk>>,
+        watch: Watch,
     },
     Remote(Remote),
 }
@@ -57,6 +84,7 @@ pub struct Memory {
     bytes: Bytes,
     /// What lies behind a memory map.
     disk: Option<Box<Disk>>,
+    watch: Watch,
 }
 
 impl Deref for Memory {
@@ -70,18 +98,23 @@ impl Deref for Memory {
 
 impl Source {
     pub fn in_memory(bytes: Bytes) -> Self {
-        Self::Memory(Memory { bytes, disk: None })
+        Self::Memory(Memory { bytes, disk: None, watch: Watch::none() })
     }
 
     /// The whole file. It must be in memory.
     #[inline(always)]
-    pub fn bytes_in_memory(&self) -> &[u8] {
+    pub fn bytes_in_memory(&self) -> &Memory {
         let Self::Memory(file) = self else { unreachable!("it is in memory") };
         file
     }
 
     pub fn ranged(source: impl ByteSource) -> io::Result<Self> {
-        Ok(Self::Ranged { size: source.size()?, source: Box::new(source), disk: None })
+        Ok(Self::Ranged {
+            size: source.size()?,
+            source: Box::new(source),
+            disk: None,
+            watch: Watch::none(),
+        })
     }
 
     pub fn size(&self) -> u64 {
@@ -126,6 +159,7 @@ impl Source {
         }
         if let Some(disk) = self.disk() {
             disk.serve(ranges);
+            self.doubt();
         }
         Ok(Some(0))
     }
@@ -148,8 +182,18 @@ impl Source {
         self.with_ahead(ReadAhead { times, most_bytes: (self.room() / 16).min(2 << 20) })
     }
 
-    /// The bytes of `range`, unchecked.
+    /// The bytes of `range`, unchecked. Those of a map are copied, so that they stay as they are checked.
     pub fn read(&self, range: Range<u64>) -> Checked<Window<'_>> {
+        let mut window = self.read_known(range)?;
+        if matches!(self, Self::Memory(file) if file.watch.is_mapped()) {
+            window = Window::copied(&window)?;
+        }
+        self.doubt();
+        Ok(window)
+    }
+
+    /// [`Self::read`], for bytes whose checksum the caller has from an earlier read. They may lie in a map.
+    pub fn read_known(&self, range: Range<u64>) -> Checked<Window<'_>> {
         let inside = range.start <= range.end && range.end <= self.size();
         ensure!(inside, "bytes {range:?} lie outside the file");
         let len = || {
@@ -186,10 +230,12 @@ impl Source {
 
     /// [`Self::read`], for bytes that are kept.
     pub fn read_owned(&self, range: Range<u64>) -> Checked<Bytes> {
-        let window = self.read(range)?;
-        Ok(match self {
-            Self::Memory(memory) => memory.bytes.slice_ref(&window),
-            Self::Ranged { .. } | Self::Remote(_) => Bytes::copy_from_slice(&window),
-        })
+        let window = self.read_known(range)?;
+        let bytes = match self {
+            Self::Memory(file) if !file.watch.is_mapped() => file.bytes.slice_ref(&window),
+            _ => Bytes::copy_from_slice(&window),
+        };
+        self.doubt();
+        Ok(bytes)
     }
 }

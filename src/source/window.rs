@@ -38,6 +38,13 @@ impl<'a> Window<'a> {
         Ok(Self(Held::Read { buffer, start: 0 }))
     }
 
+    pub fn copied(bytes: &[u8]) -> Checked<Self> {
+        Self::filled(bytes.len(), |buffer| {
+            buffer.copy_from_slice(bytes);
+            Ok(())
+        })
+    }
+
     pub fn skip(mut self, len: usize) -> Self {
         match &mut self.0 {
             Held::Borrowed(bytes) => *bytes = &bytes[len..],

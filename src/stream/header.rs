@@ -129,12 +129,12 @@ pub struct ChunkHeader {
 }
 
 impl ChunkHeader {
-    pub fn read(content: &Bytes, len: u64) -> Checked<Self> {
-        Self::read_through(&mut ByteReader::new(content), content, len)
+    pub fn read(content: &[u8], len: u64) -> Checked<Self> {
+        Self::read_through(&mut ByteReader::new(content), len)
     }
 
-    /// Leaves `bytes`, which lie within `content`, where the header's fields end.
-    pub fn read_through(bytes: &mut ByteReader, content: &Bytes, len: u64) -> Checked<Self> {
+    /// Leaves `bytes` where the header's fields end.
+    pub fn read_through(bytes: &mut ByteReader, len: u64) -> Checked<Self> {
         let mut offset = bytes.bounded(MAX_ROWS, "the offset of a chunk")?;
         let mut sequences = Vec::new();
         for _ in 0..bytes.count()? {
@@ -157,7 +157,7 @@ impl ChunkHeader {
             }
             sequences.push(SequenceHeader { role, len, page_shift, pages });
         }
-        let statistics = content.slice_ref(bytes.blob()?);
+        let statistics = Bytes::copy_from_slice(bytes.blob()?);
         let mut header = Self { len, sequences, statistics, link: None };
         if header.find(Role::Residuals).is_some() {
             header.link = Some(Link::read(bytes.blob()?)?);

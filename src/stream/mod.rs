@@ -53,10 +53,10 @@ pub struct ChunkPlace {
 
 impl ChunkPlace {
     pub fn read_header(&self, source: &Source) -> Checked<ChunkHeader> {
-        let bytes = source.read_owned(self.header.clone())?;
+        let bytes = source.read(self.header.clone())?;
         tally::add(400 + 4 * bytes.len() as u64);
-        let content = bytes.slice_ref(strip_checksum(&bytes, "a chunk header")?);
-        ChunkHeader::read(&content, self.values.end - self.values.start)
+        let content = strip_checksum(&bytes, "a chunk header")?;
+        ChunkHeader::read(content, self.values.end - self.values.start)
     }
 }
 

@@ -28,7 +28,9 @@ fn bytes_read() -> u64 {
 
 fn evict(path: &Path) {
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    for line in maps.lines().filter(|line| line.ends_with(path.to_str().unwrap())) {
+    // The private page holds the reader's marker, which the kernel would swap out and not drop.
+    let is_shared = |line: &&str| line.contains(" r--s ") && line.ends_with(path.to_str().unwrap());
+    for line in maps.lines().filter(is_shared) {
         let (start, end) = line.split_once(' ').unwrap().0.split_once('-').unwrap();
         let [start, end] = [start, end].map(|address| usize::from_str_radix(address, 16).unwrap());
         // SAFETY: the mapping is of a file and read-only, so its pages come back unchanged.

@@ -14,9 +14,6 @@ use crate::key_index::key::{KeyType, for_each_key, retype};
 use crate::key_index::{Bounds, Routes, RoutesBuilder};
 use crate::source::{machine_memory, shown};
 
-/// Asking each of so many files is as quick as asking the routes. A lookup asks them all, since
-/// its key may repeat.
-const FEW_FILES: usize = 2;
 /// The routes are made once a local file, or a remote one, was asked for every so many rows.
 const ROWS_A_QUESTION: [u64; 2] = [64, 1024];
 /// One part in so many of the memory may hold them.
@@ -143,14 +140,15 @@ impl IndexedFiles {
     /// Notes that so many keys are about to be looked up, and makes the routes once that pays.
     #[inline]
     pub fn expect(&self, keys: usize) {
-        if self.files.len() > FEW_FILES && !self.are_in_order && !self.is_routing.load(Relaxed) {
+        if self.files.len() > 1 && !self.are_in_order && !self.is_routing.load(Relaxed) {
             self.count_questions(keys);
         }
     }
 
     #[cold]
     fn count_questions(&self, keys: usize) {
-        let more = (keys as u64).saturating_mul((self.files.len() - FEW_FILES) as u64);
+        // Without routes a lookup asks every file, since its key may repeat, and with them about one.
+        let more = (keys as u64).saturating_mul((self.files.len() - 1) as u64);
         let asked = self.questions.fetch_add(more, Relaxed).saturating_add(more);
         let (rows, files) = (self.stack.num_rows(), self.files.len());
         // A single key never waits for all the others to be read.

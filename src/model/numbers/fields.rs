@@ -3,23 +3,28 @@
 use super::{NumberPage, Recipe};
 use crate::bits::cpu::{prefetch, prefetch_all};
 use crate::bits::read_bits;
+use crate::source::{Memory, Sentinel};
 
 /// For a file in memory, once the whole page has been checked.
 #[derive(Clone, Copy)]
 pub struct Fields<'a> {
     /// Where the payload starts in the file.
     start: usize,
+    sentinel: Sentinel,
+    /// How far before that the sentinel ends.
+    sentinel_back: u16,
     lower: i64,
-    width: u32,
+    width: u16,
     /// `None` if the residuals are the values.
     recipe: Option<&'a Recipe>,
 }
 
 impl NumberPage {
     pub fn fields(&self) -> Option<Fields<'_>> {
-        let (bin, start) = (self.fixed?, self.page.verified_payload()?);
+        let (bin, (start, sentinel, back)) = (self.fixed?, self.page.verified_payload()?);
         let recipe = Some(&self.recipe).filter(|recipe| !recipe.is_empty());
-        Some(Fields { start, lower: bin.lower, width: bin.width, recipe })
+        let (sentinel_back, width) = (back.try_into().ok()?, bin.width.try_into().ok()?);
+        Some(Fields { start, sentinel, sentinel_back, lower: bin.lower, width, recipe })
     }
 }
 
@@ -32,7 +37,8 @@ impl Fields<'_> {
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, file: &[u8], at: u64) {
+    pub fn prefetch(&self, file: &Memory, at: u64) {
+        Sentinel::prefetch(file, self.start - usize::from(self.sentinel_back));
         prefetch(file, self.address(at).0);
         prefetch(file, self.address(at).0 + 7);
         self.recipe.inspect(|&recipe| prefetch_all(std::slice::from_ref(recipe)));
@@ -40,9 +46,11 @@ impl Fields<'_> {
 
     /// For a value that the page has.
     #[inline(always)]
-    pub fn get(&self, file: &[u8], at: u64) -> Option<i64> {
+    pub fn get(&self, file: &Memory, at: u64) -> Option<i64> {
+        self.sentinel.check(file, self.start - usize::from(self.sentinel_back));
         let (byte, bit) = self.address(at);
-        let residual = self.lower.wrapping_add(read_bits(&file[byte..], bit, self.width) as i64);
+        let residual =
+            self.lower.wrapping_add(read_bits(&file[byte..], bit, self.width.into()) as i64);
         self.recipe.map_or(Some(residual), |recipe| recipe.value(0, residual))
     }
 }

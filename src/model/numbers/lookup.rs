@@ -51,6 +51,7 @@ impl NumberPage {
                 if self.fixed.is_none() {
                     self.prefetch_lookup(source, at);
                 }
+                page.check_sentinel();
                 self.find_located(page, self.locate_in(page, at)?, at)
             },
         )
@@ -150,6 +151,7 @@ impl NumberPage {
         }
         match self.page.resident(source) {
             Some(page) if first < last && self.constant.is_none() => {
+                page.check_sentinel();
                 rows.chunks(WALKS).try_for_each(|rows| self.gather_some(page, rows, base, out))
             }
             _ => {

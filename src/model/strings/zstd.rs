@@ -17,6 +17,7 @@ use crate::error::{Checked, Fault, ensure};
 use crate::limits::MAX_VALUE_BYTES;
 use crate::model::{Tuning, id, sample_positions};
 use crate::page::EncodedPage;
+use crate::source::Window;
 
 pub type Dictionary = DDict<'static>;
 
@@ -113,6 +114,8 @@ pub fn append(
     let start = out.len();
     let mut tail = Cursor::new(out);
     tail.set_position(start as u64);
+    // The frame may lie in a map, and zstd does not promise to be safe with bytes that change.
+    let frame = &*Window::copied(frame)?;
     let written = CONTEXT.with_borrow_mut(|context| match dictionary {
         Some(dictionary) => context.decompress_using_ddict(&mut tail, frame, dictionary),
         None => context.decompress(&mut tail, frame),

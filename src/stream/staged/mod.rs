@@ -372,6 +372,7 @@ impl<'a> Lookups<'a> {
                 Some(value) => value,
                 None => {
                     let resident = page.page.resident(source).ok_or_else(not_in_memory)?;
+                    resident.check_sentinel();
                     page.find_located(resident, span.clone(), *at)?.1
                 }
             };
