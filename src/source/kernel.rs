@@ -16,12 +16,15 @@ pub fn usable_threads(asked: usize) -> usize {
 }
 
 /// The unit in which files are mapped.
+#[cfg(all(unix, not(miri)))]
 pub fn page_bytes() -> u64 {
-    #[cfg(all(unix, not(miri)))]
     // SAFETY: it only returns a number.
-    return unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as u64;
-    #[cfg(not(all(unix, not(miri))))]
-    (64 << 10)
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as u64
+}
+
+#[cfg(not(all(unix, not(miri))))]
+pub fn page_bytes() -> u64 {
+    64 << 10
 }
 
 /// How many files the process may have open.

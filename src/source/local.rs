@@ -35,13 +35,15 @@ impl Stamp {
     }
 }
 
+#[cfg(unix)]
 fn device_and_inode(status: &Metadata) -> Option<(u64, u64)> {
-    #[cfg(unix)]
     use std::os::unix::fs::MetadataExt;
-    #[cfg(unix)]
-    return Some((status.dev(), status.ino()));
-    #[cfg(not(unix))]
-    status.is_file().then_some(None)?
+    Some((status.dev(), status.ino()))
+}
+
+#[cfg(not(unix))]
+fn device_and_inode(_: &Metadata) -> Option<(u64, u64)> {
+    None
 }
 
 /// An open file as it was when it was opened, and the way to ask how it is now.

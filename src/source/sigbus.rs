@@ -204,8 +204,9 @@ extern "C" fn handle<const NUMBER: usize>(
             SIG_IGN if !is_fault => {}
             SIG_DFL | SIG_IGN => {
                 libc::signal(signal, SIG_DFL);
-                // A fault comes again by itself, with its address for the core dump.
-                if !is_fault {
+                // A fault comes again by itself, with its address for the core dump. Other systems
+                // may give a signal that was sent the code of a fault.
+                if !is_fault || cfg!(not(target_os = "linux")) {
                     libc::raise(signal);
                 }
             }

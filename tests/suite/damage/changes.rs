@@ -278,6 +278,45 @@ fn a_file_that_changes_during_reads_gives_its_old_rows_or_an_error() {
     }
 }
 
+#[test]
+fn bytes_that_change_after_their_check_give_valid_arrays_or_an_error() {
+    let (large, bytes) = &*crate::support::large::LARGE;
+    let (_folder, path) = saved(bytes);
+    let reader = Reader::open(&path).unwrap();
+    reader.verify().unwrap();
+    let (file, has_ended) = (for_writing(&path), AtomicBool::new(false));
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let rng = &mut seeded(1);
+            while !has_ended.load(Relaxed) {
+                // Mostly the old bytes come back, so that reads get far before they meet others.
+                let at = rng.random_range(0..bytes.len() - 5000);
+                file.write_all_at(&rng.random::<[u8; 32]>(), at as u64).unwrap();
+                let at = rng.random_range(0..bytes.len() - 5000);
+                file.write_all_at(&bytes[at..][..5000], at as u64).unwrap();
+            }
+        });
+        let reads = scope.spawn(|| {
+            let rng = &mut seeded(2);
+            for round in 0..1500 {
+                let column = reader.project([round % reader.num_columns()]).unwrap();
+                let first = rng.random_range(0..large.rows - 3000);
+                let rows = Vec::from_iter((first..).step_by(7).take(rng.random_range(1..300)));
+                let scanned = column.scan(first..first + 3000).unwrap().next_batch();
+                for batch in
+                    [reader.take(&[first]), column.take(&rows), scanned.map(Option::unwrap)]
+                {
+                    let validate = |array: &ArrayRef| array.to_data().validate_full().unwrap();
+                    batch.map_or_else(assert_named, |it| it.columns().iter().for_each(validate));
+                }
+            }
+        });
+        let outcome = reads.join();
+        has_ended.store(true, Relaxed);
+        outcome.unwrap();
+    });
+}
+
 /// Reads past the end of a file through a map that is not a reader's.
 fn fault_elsewhere() {
     let empty = tempfile::tempfile().unwrap();
