@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -82,15 +81,22 @@ class _Source(ray.data.Datasource):  # type: ignore[misc]
     def get_read_tasks(
         self, parallelism: int, per_task_row_limit: int | None = None, data_context: object = None
     ) -> list[ray.data.ReadTask]:
+        # A task must not hold `self`, which has every row group.
+        query = self._query
+
         def task(recipe: Recipe, start: int, stop: int) -> ray.data.ReadTask:
             metadata = BlockMetadata(
-                num_rows=stop - start if self._query.filter is None else None,
+                num_rows=stop - start if query.filter is None else None,
                 size_bytes=(stop - start) * self._row_bytes,
                 input_files=None,
                 exec_stats=None,
             )
-            blocks = partial(self._query.blocks, recipe, start, stop)
-            return ray.data.ReadTask(blocks, metadata, self._query.schema, per_task_row_limit)
+
+            # Not a `partial`: Ray asks for the function's name when a task is large.
+            def blocks() -> Iterator[pa.Table]:
+                return query.blocks(recipe, start, stop)
+
+            return ray.data.ReadTask(blocks, metadata, query.schema, per_task_row_limit)
 
         return [task(*row_group) for row_group in self._row_groups]
 

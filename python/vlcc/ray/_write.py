@@ -46,6 +46,7 @@ def write(
         raise TypeError(f"give a Ray dataset, not a {type(dataset).__name__}")
     if append and force:
         raise ValueError("append and force exclude each other")
+    _refuse_checkpoints(dataset)
     location = absolute(path, is_output=True)
     encoding = Encoding.of(
         profile=profile,
@@ -66,6 +67,16 @@ def write(
         _commit(job, sink.results, dataset)
     finally:
         job.clean_up()
+
+
+def _refuse_checkpoints(dataset: ray.data.Dataset) -> None:
+    # Older releases of Ray have no checkpoints.
+    if getattr(dataset.context, "checkpoint_config", None) is not None:
+        raise ValueError(
+            "vlcc.ray.write cannot use Ray's checkpointing: a run that fails publishes nothing, "
+            "and the next would skip the rows that it had done; set "
+            "dataset.context.checkpoint_config to None"
+        )
 
 
 @dataclass(frozen=True)
