@@ -17,8 +17,10 @@ from types import FrameType
 
 # The import may itself be waiting for the thread that forks.
 _LONGEST_WAIT_SECONDS = 20
-_PAUSE_SECONDS = 0.002
-_MOST_PAUSES_FOR_NATIVE_CALLS = 4
+# PyO3 gives up the GIL with such a lock in hand, which looks no different from a long read. It
+# needs only to be scheduled once more, for which this is ample on a busy machine too.
+_NATIVE_WAIT_SECONDS = 0.25
+_PAUSE_SECONDS = 0.01
 
 
 def _is_importing(innermost: FrameType) -> bool | None:
@@ -35,19 +37,15 @@ def _is_importing(innermost: FrameType) -> bool | None:
 
 
 def _wait_for_other_threads() -> None:
-    deadline, pauses, before = time.monotonic() + _LONGEST_WAIT_SECONDS, 0, None
-    while time.monotonic() < deadline:
+    start = last_import = time.monotonic()
+    while (now := time.monotonic()) < start + _LONGEST_WAIT_SECONDS:
         others = sys._current_frames()
         del others[threading.get_ident()]
-        states = {(frame, frame.f_lasti): _is_importing(frame) for frame in others.values()}
-        calls = {place for place, state in states.items() if state is not None}
-        if not any(states.values()):
-            # PyO3 gives up the GIL with such a lock in hand. A thread that had the chance to take
-            # the GIL back, and has not moved, is in a long read instead.
-            if not calls or calls == before or pauses == _MOST_PAUSES_FOR_NATIVE_CALLS:
-                return
-            pauses += 1
-        before = calls
+        states = set(map(_is_importing, others.values()))
+        if True in states:
+            last_import = now
+        elif False not in states or now > last_import + _NATIVE_WAIT_SECONDS:
+            return
         time.sleep(_PAUSE_SECONDS)
 
 
