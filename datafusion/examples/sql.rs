@@ -8,7 +8,6 @@ use std::sync::Arc;
 use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
 use datafusion::common::{Result, TableReference, plan_err};
 use datafusion::prelude::SessionContext;
-use vlcc::ReadOptions;
 use vlcc_datafusion::VlccTable;
 
 const USAGE: &str = "usage: sql QUERY [NAME=]LOCATION...
@@ -32,8 +31,7 @@ pub async fn run(arguments: &[String], out: &mut impl Write) -> Result<()> {
     };
     let session = SessionContext::new();
     for (name, location) in tables.iter().map(|table| name_and_location(table)) {
-        let options = ReadOptions::default().with_partitions(true);
-        let table = VlccTable::open_with(location, options).await?;
+        let table = VlccTable::open(location).await?;
         session.register_table(TableReference::bare(name.to_lowercase()), Arc::new(table))?;
     }
     let frame = session.sql(query).await?;

@@ -50,6 +50,11 @@ fn expanded(location: PathBuf, is_output: bool) -> OsString {
     expand(&location).into_owned().into_os_string()
 }
 
+#[pyfunction]
+fn would_join(location: &str, output: PathBuf, shard: Option<&str>, replace: bool) -> bool {
+    vlcc::internal::would_join(location, &output, shard, replace)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     vlcc::storage::set_interrupt_check(interrupt::check);
@@ -60,6 +65,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(is_url, module)?)?;
     module.add_function(wrap_pyfunction!(key_index::add_index, module)?)?;
     module.add_function(wrap_pyfunction!(shown, module)?)?;
+    module.add_function(wrap_pyfunction!(would_join, module)?)?;
     module.add_class::<arrays::Formatter>()?;
     module.add_class::<capsule::Batches>()?;
     module.add_class::<key_index::KeyIndex>()?;

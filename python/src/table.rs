@@ -3,11 +3,13 @@
 use std::sync::Mutex;
 
 use arrow_array::RecordBatchReader;
+use arrow_schema::DataType;
 use arrow_select::concat::concat_batches;
 use once_cell::race::OnceBox;
 use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyList, PyString};
+use vlcc::internal::{self, Partitioning};
 use vlcc::{Dataset, DatasetScan, Error, Filter, ReadOptions, ScanOptions, storage};
 
 use crate::Object;
@@ -28,10 +30,19 @@ struct Settings {
     memory_map: bool,
     memory_limit: Option<u64>,
     cache_bytes: Option<u64>,
-    partitions: bool,
+    partitions: Option<bool>,
     union_by_name: bool,
     storage_options: StorageOptions,
 }
+
+#[derive(FromPyObject)]
+enum Locations {
+    One(String),
+    List(Vec<String>),
+}
+
+/// A `Partitioning`: its depth, and each key with the name of its type.
+type PartitionColumns = (usize, Vec<(String, String)>);
 
 #[pyclass(frozen, module = "vlcc._native")]
 pub struct Table {
@@ -89,25 +100,37 @@ fn scan_options(filter: Option<&str>) -> PyResult<ScanOptions> {
 #[pymethods]
 impl Table {
     #[new]
+    #[pyo3(signature = (locations, settings, outlines, partitioning=None))]
     fn new(
         py: Python,
-        locations: Vec<String>,
+        locations: Locations,
         settings: Settings,
         outlines: &[u8],
+        partitioning: Option<PartitionColumns>,
     ) -> PyResult<Self> {
         let mut options = ReadOptions::default()
             .with_storage(settings.storage_options.storage())
             .with_memory_map(settings.memory_map)
             .with_outlines(outlines)
-            .with_partitions(settings.partitions)
             .with_union_by_name(settings.union_by_name);
+        options = settings.partitions.into_iter().fold(options, ReadOptions::with_partitions);
         if let Some(bytes) = settings.memory_limit {
             options = options.with_memory_limit(bytes);
         }
         if let Some(bytes) = settings.cache_bytes {
             options = options.with_cache_bytes(bytes);
         }
-        py.detach(|| Dataset::open_files_with(locations, options)).map(Self::of).or_raise()
+        let open = || match (locations, partitioning) {
+            (Locations::One(location), _) => Dataset::open_with(location, options),
+            (Locations::List(locations), None) => Dataset::open_files_with(locations, options),
+            (Locations::List(files), Some((depth, columns))) => {
+                let typed =
+                    |(key, name): (_, String)| (key, name.parse().unwrap_or(DataType::Utf8));
+                let columns = Some(columns.into_iter().map(typed).collect());
+                internal::open_partitioned(&files, options, Partitioning { depth, columns })
+            }
+        };
+        py.detach(open).map(Self::of).or_raise()
     }
 
     #[staticmethod]
@@ -115,12 +138,14 @@ impl Table {
         Dataset::beside(tables.iter().map(|table| table.dataset.clone())).map(Self::of).or_raise()
     }
 
-    fn warnings(&self) -> &[String] {
-        self.dataset.warnings()
+    fn partitioning(&self) -> PartitionColumns {
+        let Partitioning { depth, columns } = internal::partitioning(&self.dataset);
+        let named = columns.iter().flatten().map(|(key, kind)| (key.clone(), kind.to_string()));
+        (*depth, named.collect())
     }
 
-    fn is_plain(&self) -> bool {
-        self.dataset.is_plain()
+    fn files_agree(&self) -> bool {
+        internal::files_agree(&self.dataset)
     }
 
     fn num_rows(&self) -> u64 {

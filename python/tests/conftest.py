@@ -8,6 +8,7 @@ from itertools import count
 import pyarrow as pa
 import pytest
 import ray_cluster
+import web_server
 from support import missing
 
 import vlcc
@@ -50,6 +51,21 @@ def path(table, tmp_path_factory):
 @pytest.fixture
 def file(path):
     return vlcc.open(path)
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """Opens the rows 0 to 2 on a web server that wants a header, or else a URL's signature."""
+    vlcc.write({"n": range(3)}, tmp_path / "guarded.vlcc", index="n")
+
+    def open_it(by_header=True):
+        url, options = f"{server.url}/guarded.vlcc", web_server.SIGNED_IN
+        if not by_header:
+            url, options = f"{url}?sig={web_server.TOKEN}", {"allow_http": True}
+        return vlcc.open(url, storage_options=options)
+
+    with web_server.serving(tmp_path) as server:
+        yield open_it
 
 
 def optional(module):

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import duckdb
 import generated
-import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
@@ -130,13 +129,6 @@ def test_a_query_by_indexed_key_reads_one_row(saved, decoded):
     assert read[1] * 20 < read[0], read
 
 
-def test_polars_pushes_columns_and_filters_down(file, table, decoded):
-    query = pl.scan_pyarrow_dataset(file.to_dataset()).filter(pl.col("id") >= 4990).select("city")
-    assert query.collect().equals(pl.DataFrame(table)[4990:].select("city"))
-    [(columns, rows)] = decoded
-    assert (columns - {"id"}, rows) == ({"city"}, 10)
-
-
 CHEAP, ODD = field("price") < 20, pc.bit_wise_and(field("id"), 1) == 1
 KEYS = pa.table({"id": [7, 11, 4001], "other": list("abc")})
 
@@ -222,7 +214,7 @@ def test_a_folder_with_partitions(tmp_path, decoded):
         (tmp_path / f"year={year}").mkdir()
         kinds = pa.array([f"k{year}"]).dictionary_encode()
         vlcc.write({"kind": kinds}, tmp_path / f"year={year}" / "0.vlcc")
-    dataset = vlcc.open(tmp_path, partitions=True).to_dataset()
+    dataset = vlcc.open(tmp_path).to_dataset()
     assert duckdb.sql("select kind from dataset where year = 2").fetchall() == [("k2",)]
     assert decoded == [({"kind"}, 1)]
     assert ds.Scanner.from_dataset(dataset).to_table()["kind"].to_pylist() == ["k1", "k2"]

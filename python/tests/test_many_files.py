@@ -91,11 +91,14 @@ def test_globs_home_and_file_urls(folder, table, monkeypatch):
         assert vlcc.open(name).files == [str(folder / name)]
 
 
-def test_an_order_that_is_not_numeric_is_a_warning(tmp_path):
-    for number in (2, 10):
-        vlcc.write({"n": [number]}, tmp_path / f"part-{number}.vlcc")
-    with pytest.warns(UserWarning, match=r"part-10\.vlcc comes before .*part-2\.vlcc"):
-        assert list(vlcc.open(tmp_path)) == [{"n": 10}, {"n": 2}]
+@pytest.mark.filterwarnings("error")
+def test_numbered_files_come_in_numeric_order(tmp_path, saved):
+    (parts := tmp_path / "parts").mkdir()
+    for number in range(12):
+        vlcc.write({"n": [number]}, parts / f"part-{number}.vlcc")
+    vlcc.write({"n": [12]}, parts, append=True)
+    wide = vlcc.beside([parts, saved({"m": range(13)})])
+    assert_reads_as(wide, [{"n": n, "m": n} for n in range(13)])
 
 
 def test_partitions(tmp_path):
@@ -103,14 +106,43 @@ def test_partitions(tmp_path):
     for year in (2020, 2021):
         (root / f"year={year}" / "more").mkdir(parents=True)
         vlcc.write({"n": [year % 10]}, root / f"year={year}" / "more" / "0.vlcc")
-    assert_reads_as(vlcc.open(root), [{"n": 0}, {"n": 1}])
-    file = vlcc.open(root, partitions=True)
-    assert_reads_as(file, [{"n": 0, "year": 2020}, {"n": 1, "year": 2021}])
+    assert_reads_as(vlcc.open(root, partitions=False), [{"n": 0}, {"n": 1}])
+    file, rows = vlcc.open(root), [{"n": 0, "year": 2020}, {"n": 1, "year": 2021}]
     assert file.read(["n"], "year = 2021").to_pylist() == [{"n": 1}]
     assert file.with_format("numpy")[:]["year"].tolist() == [2020, 2021]
-    vlcc.write({"n": [5]}, root / "year=2020" / "1.vlcc")
-    with pytest.raises(OSError, match=r"1\.vlcc has come or gone"):
-        pickle.loads(pickle.dumps(file))
+    assert_reads_as(vlcc.open(file.files), [row | {"kind": "a"} for row in rows])
+
+    # The pickle means the same rows after the folder has grown.
+    vlcc.write({"n": [5]}, added := root / "year=2020" / "1.vlcc")
+    assert_reads_as(file, rows)
+    assert_reads_as(vlcc.open(added), [{"n": 5}])
+    for named in (vlcc.open([added]), vlcc.open(added, partitions=True)):
+        assert_reads_as(named, [{"n": 5, "kind": "a", "year": 2020}])
+
+
+def test_a_table_is_not_written_into_its_own_folder(folder, table):
+    file = vlcc.open(folder)
+    for path, options in [
+        ("all.vlcc", {}),
+        ("new", {"split_bytes": 10**6}),
+        ("", {"append": True}),
+    ]:
+        with pytest.raises(ValueError, match="every row twice"):
+            vlcc.write(file.select(file.schema.names), folder / path, **options)
+    assert not (folder / "new").exists()
+    vlcc.write(file, folder / "_copy.vlcc")
+    assert vlcc.open(folder).read() == table
+
+    vlcc.write(file, shards := folder / "_shards", append=True)
+    vlcc.write(vlcc.open(shards), shards, split_bytes=10**6, force=True)
+    assert vlcc.open(shards).read() == table
+
+
+def test_shards_wait_for_their_upload_in_private(s3, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with vlcc.Writer(f"s3://bucket/{uuid4()}", append=True) as writer:
+        writer.write({"n": [1]})
+        assert [path.stat().st_mode & 0o777 for path in tmp_path.rglob("*")] == [0o700, 0o600]
 
 
 def test_schemas_that_differ(tmp_path):

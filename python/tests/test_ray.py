@@ -71,12 +71,39 @@ def test_columns_and_filters(ray, path, table, filter):
     assert len(dataset.limit(3).take_all()) == 3
 
 
+@pytest.mark.filterwarnings("ignore:The serialized size")
+def test_a_filter_that_makes_the_tasks_large(ray, path):
+    dataset = vlcc.ray.read(path, ["id"], pc.field("id").isin(range(4990, 144_990)))
+    assert [row["id"] for row in rows(dataset)] == list(range(4990, 5000))
+
+
+def test_checkpointing_is_refused(ray, tmp_path):
+    checkpoint = pytest.importorskip("ray.data.checkpoint")
+    dataset = ray.data.range(4)
+    dataset.context.checkpoint_config = checkpoint.CheckpointConfig("id", str(tmp_path / "done"))
+    with pytest.raises(ValueError, match="cannot use Ray's checkpointing"):
+        vlcc.ray.write(dataset, tmp_path / "out")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_workers_get_the_credentials(ray, guarded):
+    file = guarded()
+
+    @ray.remote
+    def first_rows(given):
+        return [given[0], file[0]]
+
+    assert ray.get(first_rows.remote(file)) == [{"n": 0}] * 2
+    dataset = vlcc.ray.read(file).map(lambda row: file[row["n"]])
+    assert sorted(row["n"] for row in dataset.take_all()) == [0, 1, 2]
+
+
 def test_an_open_folder_with_views_can_be_sorted(ray, tmp_path):
     for year in (1, 2):
         (tmp_path / f"year={year}").mkdir()
         names = pa.array([f"n{year}"], pa.string_view())
         vlcc.write({"name": names}, tmp_path / f"year={year}" / "0.vlcc")
-    dataset = vlcc.ray.read(vlcc.open(tmp_path, partitions=True)).sort("name", descending=True)
+    dataset = vlcc.ray.read(vlcc.open(tmp_path)).sort("name", descending=True)
     assert dataset.take_all() == [{"name": "n2", "year": 2}, {"name": "n1", "year": 1}]
 
 

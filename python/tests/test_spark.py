@@ -85,8 +85,15 @@ def test_partitions_and_schemas_that_differ(spark, tmp_path):
     for year, columns in [(1, {"n": pa.array([5], pa.int8())}), (2, {"s": ["a"], "n": [300]})]:
         (tmp_path / f"year={year}").mkdir()
         vlcc.write(columns, tmp_path / f"year={year}" / "0.vlcc")
-    frame = load(spark, tmp_path, partitions=True, union_by_name=True, filter="year > 0")
+    frame = load(spark, tmp_path, union_by_name=True, filter="year > 0")
     assert sorted(frame.select("year", "n", "s").collect()) == [(1, 5, None), (2, 300, "a")]
+
+
+def test_executors_get_the_credentials(spark, guarded):
+    file = guarded()
+    shared = spark.sparkContext.broadcast(file)
+    rows = spark.sparkContext.range(3, numSlices=1).map(lambda n: (file[n], shared.value[n]))
+    assert rows.collect() == [({"n": n},) * 2 for n in range(3)]
 
 
 def test_partition_by_and_globs(spark, tmp_path):

@@ -209,6 +209,42 @@ def test_partitions_keep_every_value(s3, tmp_path, is_on_s3):
     assert [each.name for each in tmp_path.iterdir()] == ([] if is_on_s3 else ["id=5"])
 
 
+def test_a_task_opens_only_its_file_of_a_partitioned_folder(tmp_path):
+    for n, folder in enumerate(["_zip=007", "_zip=8", "other"]):
+        (tmp_path / folder).mkdir()
+        vlcc.write({"id": [n]}, tmp_path / folder / "0.vlcc")
+    rows = [{"id": 0, "_zip": "007"}, {"id": 1, "_zip": "8"}, {"id": 2, "_zip": None}]
+    assert read(tmp_path, pushdown="true")[0] == rows
+    assert [
+        len(part.recipe.source.files) for part in source(tmp_path).reader(IDS).partitions()
+    ] == [1] * 3
+    assert source(tmp_path, partitions="false").schema().names == ["id"]
+    assert source(tmp_path / "_zip=8" / "0.vlcc").schema().names == ["id"]
+
+    # Appended rows may have the partition column, or lack it.
+    writer = source(tmp_path).writer(source(tmp_path).schema(), overwrite=False)
+    writer.commit([writer.write(iter([pa.record_batch({"id": [3], "_zip": ["x"]})]))])
+    writer = source(tmp_path).writer(IDS, overwrite=False)
+    writer.commit([stage(writer, 4)])
+    assert list(vlcc.open(tmp_path)) == [*rows, {"id": 3, "_zip": "x"}, {"id": 4, "_zip": None}]
+
+
+def test_an_overwrite_keeps_the_mode_and_no_older_partition(tmp_path):
+    (tmp_path / "_k=1").mkdir()
+    vlcc.write({"id": [0]}, tmp_path / "_k=1" / "0.vlcc")
+    (tmp_path / "_k=1" / "0.vlcc").chmod(0o600)
+    writer = source(tmp_path).writer(IDS, overwrite=True)
+    writer.commit([stage(writer, 1)])
+    assert [path.stat().st_mode & 0o777 for path in tmp_path.iterdir()] == [0o600]
+
+
+def test_an_executor_gets_the_signature_of_a_url(guarded, monkeypatch):
+    monkeypatch.setenv("ALLOW_HTTP", "true")
+    reader = source(guarded(by_header=False).files[0]).reader(StructType().add("n", LongType()))
+    [partition] = pickle.loads(pickle.dumps(reader.partitions()))
+    assert next(reader.read(partition))["n"].to_pylist() == [0, 1, 2]
+
+
 def test_partitions_of_more_rows_than_are_held(tmp_path, monkeypatch):
     monkeypatch.setattr("vlcc.spark._partitions._HELD_BYTES", 32)
     writer = source(tmp_path, partition_by="id").writer(IDS, overwrite=False)

@@ -7,48 +7,13 @@ import signal
 import subprocess
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pyarrow as pa
 import pytest
 from support import in_child
+from web_server import SIGNED_IN, TOKEN, serving
 
 import vlcc
-
-TOKEN = "dummy-token"
-SIGNED_IN = {"allow_http": True, "headers": {"Authorization": f"Bearer {TOKEN}"}}
-
-
-class Handler(BaseHTTPRequestHandler):
-    """Wants the token. Serves no ranges beneath /plain, and stalls where `server.stalls` says."""
-
-    def do_GET(self):
-        wanted = self.headers.get("Range", "")
-        if self.server.stalls(self.path, wanted):
-            self.server.has_stalled.set()
-            self.server.is_over.wait()
-        elif self.headers.get("Authorization") != f"Bearer {TOKEN}":
-            self.send_error(401)
-        else:
-            body = (self.server.folder / self.path.rpartition("/")[2]).read_bytes()
-            is_ranged = wanted and not self.path.startswith("/plain")
-            self.send_response(206 if is_ranged else 200)
-            if is_ranged:
-                first, last = wanted.removeprefix("bytes=").split("-")
-                part = slice(int(first), int(last) + 1) if first else slice(-int(last), None)
-                start, end, _ = part.indices(len(body))
-                self.send_header("Content-Range", f"bytes {start}-{end - 1}/{len(body)}")
-                self.send_header("ETag", '"1"')
-                body = body[part]
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
-
-    def do_PUT(self):
-        self.do_GET()
-
-    def log_message(self, *arguments):
-        pass
 
 
 @pytest.fixture(scope="module")
@@ -63,14 +28,8 @@ def noise(tmp_path_factory):
 
 @pytest.fixture
 def server(noise):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.folder, server.url = noise[1], f"http://127.0.0.1:{server.server_port}"
-        server.stalls = lambda path, wanted: False
-        server.has_stalled, server.is_over = threading.Event(), threading.Event()
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with serving(noise[1]) as server:
         yield server
-        server.is_over.set()
-        server.shutdown()
 
 
 @pytest.fixture
@@ -100,11 +59,14 @@ def test_every_call_takes_settings_and_a_worker_gets_them(options, table):
     assert in_child("spawn", first_row, file) == {"id": 0}
 
 
-def test_headers_survive_a_pickle_and_are_not_shown(server, noise):
+def test_headers_reach_a_worker_and_are_not_shown(server, noise):
     url = f"{server.url}/a.vlcc"
     with pytest.raises(PermissionError, match="401 Unauthorized"):
         vlcc.open(url, storage_options={"allow_http": True})
-    file = pickle.loads(pickle.dumps(vlcc.open(url, storage_options=SIGNED_IN)))
+    file = vlcc.open(url, storage_options=SIGNED_IN)
+    assert in_child("spawn", first_row, file) == {"n": 0}
+    with pytest.raises(PermissionError, match=r"401 Unauthorized.*A pickle holds no credentials"):
+        pickle.loads(pickle.dumps(file))
     assert file.take([7, 200_000]) == noise[0].take([7, 200_000])
     assert TOKEN not in f"{file!r} {vars(file)}"
 

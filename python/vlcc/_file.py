@@ -24,7 +24,6 @@ from ._arguments import (
 )
 from ._hugging_face import iterable_dataset
 from ._key_index import KeyIndex, Repeats
-from ._notes import note
 from ._recipe import Beside, Files, Options, Recipe
 from ._shuffled import Settings, Shuffled
 from ._storage import StorageOptions
@@ -47,15 +46,16 @@ def open(
     memory_map: bool = True,
     memory_limit: int | None = None,
     cache_bytes: int | None = None,
-    partitions: bool = False,
+    partitions: bool | None = None,
     union_by_name: bool = False,
     storage_options: Mapping[str, Any] | None = None,
 ) -> File:
     """Open a file, a directory, a glob, a URL or a list of those as one table.
 
-    A directory stands for the .vlcc files in and beneath it, in the byte order of their paths.
-    `partitions` makes columns of `key=value` directories. `union_by_name` lets files lack some of
-    the columns, which are null there.
+    A directory stands for the .vlcc files in and beneath it, in the order of their paths, with
+    2.vlcc before 10.vlcc. `key=value` directories become columns, unless `partitions` is false;
+    for the path of a single file it must be true. `union_by_name` lets files lack some of the
+    columns, which are null there.
 
     With `memory_map=False` lookups are slower, but a file that another process truncates is an
     error where it would end this one. `memory_limit` bounds the bytes that one `take` or one row
@@ -64,16 +64,15 @@ def open(
 
     `storage_options` holds settings for URLs, such as "endpoint", "region" or "profile", which win
     over the environment, and under "headers" a dict of request headers for web servers. A pickle
-    of the table holds them too, credentials included.
+    of the table holds credentials and headers only if it is made for a worker process.
     """
     limits = positive("memory_limit", memory_limit), positive("cache_bytes", cache_bytes)
     options = Options(
         memory_map, *limits, partitions, union_by_name, StorageOptions.of(storage_options)
     )
     locations = [absolute(each) for each in each_location(path)]
-    table = _native.Table(locations, options, b"")
-    for warning in table.warnings():
-        note(warning)
+    is_one = isinstance(path, str | bytes | os.PathLike)
+    table = _native.Table(locations[0] if is_one else locations, options, b"")
     file = File(table, Recipe(Files.of(table, locations, options)))
     return file if columns is None else file.select(columns)
 
@@ -81,7 +80,7 @@ def open(
 def beside(tables: Iterable[File | Location | Iterable[Location]]) -> File:
     """Tables of equal length as one wider table, so that columns are added without rewriting any.
 
-    Each is a `File`, or what `open` takes. No two may have a column of the same name. The result
+    Each is a `File`, or what `open` takes. No two may store a column of the same name. The result
     has no format, whichever the tables have.
     """
     if isinstance(tables, File | str | bytes | os.PathLike):
@@ -352,11 +351,11 @@ class File:
         """For each row group, how to open no more than it needs, and where its rows lie in that."""
         source, first = self._recipe.source, 0
         for at, groups in enumerate(self._table.row_groups()):
-            if isinstance(source, Files) and self._table.is_plain():
+            if isinstance(source, Files) and self._table.files_agree():
                 recipe = replace(self._recipe, source=source.only(at))
                 yield from ((recipe, start, stop) for start, stop in groups)
             elif first < len(self):
-                # A file alone would lack the table's types and partition columns.
+                # A file alone would lack the table's types.
                 yield from ((self._recipe, first + start, first + stop) for start, stop in groups)
                 first += groups[-1][1] if groups else 0
 

@@ -49,6 +49,7 @@ class Job:
 
     def commit(self, staged: list[StagedFile]) -> None:
         older = self.folder.data_files() if self.overwrite else []
+        self.folder.inherit_access([file.name for file in staged], older)
         self._publish(staged)
         # Only now, so that a driver which dies here has lost nothing.
         for name in older:

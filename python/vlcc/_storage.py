@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ._secrets import public_setting
+
 
 @dataclass(frozen=True, repr=False)
 class StorageOptions:
@@ -20,6 +22,10 @@ class StorageOptions:
         settings = _given("storage_options", options, '{"region": "eu-west-1"}')
         headers = _given("headers", settings.pop("headers", None), '{"Authorization": "Bearer …"}')
         return cls(_texts(settings), _texts(headers))
+
+    def without_secrets(self) -> Self:
+        settings = ((name, public_setting(name, value)) for name, value in self.settings)
+        return type(self)(tuple((name, value) for name, value in settings if value is not None), ())
 
 
 def _given(what: str, values: object, example: str) -> dict[str, object]:

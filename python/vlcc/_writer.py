@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +11,9 @@ import pyarrow as pa
 
 from . import _native, _sources
 from ._arguments import Indexes, Location, absolute, index_list, name_list, positive
+from ._forks import ProcessLock
 from ._notes import note
+from ._recipe import Recipe
 from ._sources import dictionaries
 from ._storage import StorageOptions
 
@@ -161,9 +162,11 @@ class Writer:
         independent: str | Iterable[str] = (),
     ) -> None:
         sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
+        location = absolute(path, is_output=True)
+        self._output = location, bool(append) or split_bytes is not None, bool(force)
         self._start = partial(
             _native.Writer,
-            absolute(path, is_output=True),
+            location,
             encoding=Encoding.of(
                 profile=profile,
                 threads=threads,
@@ -183,7 +186,7 @@ class Writer:
         self._noted = 0
         self._writer = None if schema is None else self._open(pa.schema(schema))
         self._state: Literal["open", "closed", "aborted", "failed"] = "open"
-        self._lock = threading.RLock()
+        self._lock = ProcessLock()
 
     def _open(self, schema: pa.Schema) -> _native.Writer:
         schema = dictionaries.decoded_schema(schema)
@@ -212,6 +215,8 @@ class Writer:
         """
         with self._lock:
             self._check_open()
+            if isinstance(recipe := getattr(data, "_recipe", None), Recipe):
+                recipe.check_apart_from(*self._output)
             batches = _sources.batches(data, self._schema)
             writer = self._writer = self._writer or self._open(batches.schema)
             has_written = False

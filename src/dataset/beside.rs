@@ -69,12 +69,26 @@ impl Beside {
     }
 }
 
+/// Tables that describe the same rows are often partitioned alike. Such a column is kept once.
+fn without_shared_partitions(tables: &[Dataset]) -> Result<Vec<Dataset>> {
+    let schemas = tables.iter().map(Dataset::schema).collect::<Result<Vec<_>>>()?;
+    let wins = |other: usize, over: usize, key: &str| {
+        schemas[other].fields().find(key).is_some()
+            && (other < over || tables[other].partition_columns().all(|it| it != key))
+    };
+    let own = |(at, table): (usize, &Dataset)| {
+        table.without_partitions(|key| (0..tables.len()).any(|other| wins(other, at, key)))
+    };
+    tables.iter().enumerate().map(own).collect()
+}
+
 pub fn beside(mut tables: Vec<Dataset>) -> Result<Dataset> {
     if tables.len() < 2 {
         return tables
             .pop()
             .ok_or_else(|| Error::InvalidInput("the list of tables is empty".into()));
     }
+    let tables = without_shared_partitions(&tables)?;
     let name = |table: usize| match tables[table].files() {
         [only] if only.is_empty() => format!("table {table}"),
         [only] => format!("table {table} ({})", shown(only)),
@@ -106,7 +120,6 @@ pub fn beside(mut tables: Vec<Dataset>) -> Result<Dataset> {
         columns.extend(own.into_iter().map(|(stack, at)| (stacks.len() + stack, at)));
         stacks.extend(table.stacks.iter().map(Stack::among_others));
     }
-    let warnings = tables.iter().flat_map(|table| table.warnings.to_vec()).collect();
     let (beside, stacks) = (Beside::new(&stacks, columns)?, Arc::<[Stack]>::from(stacks));
-    Ok(Dataset { searched: stacks.clone(), stacks, beside: Some(beside.into()), warnings })
+    Ok(Dataset { searched: stacks.clone(), stacks, beside: Some(beside.into()) })
 }

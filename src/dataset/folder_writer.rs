@@ -9,6 +9,7 @@ use arrow_schema::{DataType, SchemaRef};
 
 use super::Dataset;
 use super::by_key::check_unique;
+use super::internal::{appended_to, open_partitioned};
 use super::merge::Merged;
 use super::shards::{Existing, Shards};
 use super::splitter::Splitter;
@@ -37,7 +38,8 @@ impl FolderOptions {
 
     /// Whether the shards go after the folder's files, whose rows keep their numbers. The schema must
     /// go with theirs as [`Dataset::open`] requires, and the shards get the merged one. They also get
-    /// the indexes of the last file, and one that is unique is checked over the whole folder.
+    /// the indexes of the last file, and one that is unique is checked over the whole folder. They
+    /// store a partition column that the new rows have, and are null in one that those lack.
     pub fn with_append(self, append: bool) -> Self {
         Self { append, ..self }
     }
@@ -106,12 +108,16 @@ pub struct FolderWriter {
 /// The folder's table, and what it forms with the new one.
 struct Appending {
     old: Dataset,
+    /// A partition column of the folder that the new table lacks.
+    lacked_key: Option<String>,
     folder: String,
     merged: Merged,
 }
 
 impl Appending {
     fn new(old: Dataset, folder: String, new: &SchemaRef, union_by_name: bool) -> Result<Self> {
+        let lacked_key = old.partition_columns().find(|key| new.fields().find(key).is_none());
+        let (lacked_key, old) = (lacked_key.map(str::to_owned), appended_to(&old, new)?);
         let fits = |table: usize, column: usize, to: &DataType| match table {
             0 => old.project([column]).and_then(|it| it.scan(..)).is_ok_and(|it| all_fit(it, to)),
             // The new rows are checked as they come.
@@ -120,11 +126,11 @@ impl Appending {
         let names = [&folder, "the new table"];
         let merged = Merged::new(&[old.schema()?, new.clone()], Vec::new(), union_by_name, &fits)
             .map_err(|mismatch| mismatch.into_error(|table| names[table].into()))?;
-        Ok(Self { old, folder, merged })
+        Ok(Self { old, lacked_key, folder, merged })
     }
 
     fn warnings(&self) -> Result<Vec<String>> {
-        let (Self { old, folder, merged }, schema) = (self, self.old.schema()?);
+        let (Self { lacked_key, folder, merged, .. }, schema) = (self, self.old.schema()?);
         let changed = |(column, [old, new]): (String, [String; 2])| {
             format!("column {column:?} of {folder} will read as {new}, not {old}")
         };
@@ -136,14 +142,9 @@ impl Appending {
                 added.name()
             ));
         }
-        if old
-            .files()
-            .last()
-            .and_then(|last| last.get(folder.len()..))
-            .is_some_and(|name| name.rsplit('/').skip(1).any(|it| it.contains('=')))
-        {
+        if let Some(key) = lacked_key {
             warnings.push(format!(
-                "the new shards of {folder} will be in none of its key=value folders"
+                "the new rows of {folder} will be null in the partition column {key:?}, which they lack"
             ));
         }
         Ok(warnings)
@@ -191,7 +192,9 @@ impl FolderWriter {
         let append_to =
             |old| Appending::new(old, shown(shards.root()), &schema, options.union_by_name);
         let appending = (!checked.is_empty())
-            .then(|| Dataset::open_files_with(&checked, read.clone()).and_then(append_to))
+            .then(|| {
+                open_partitioned(&checked, read.clone(), shards.partitioning()).and_then(append_to)
+            })
             .transpose()?;
         let warnings = appending.as_ref().map_or(Ok(Vec::new()), Appending::warnings)?;
         let stored = appending.as_ref().map_or(&schema, |it| &it.merged.schema).clone();
@@ -259,13 +262,16 @@ impl FolderWriter {
                 return Ok(());
             }
             let files = old.iter().map(Path::new).chain(new.iter().map(AsRef::as_ref));
-            let read = self.read.clone().with_memory_map(false);
+            // Only some files may store a partition column, which is no part of a key.
+            let read = self.read.clone().with_memory_map(false).with_partitions(false);
+            let read = read.with_union_by_name(true);
             check_unique(&Dataset::open_files_with(files, read)?, &self.write)
         };
         check_keys(&self.checked)?;
+        let partitioning = shards.partitioning();
         let files = shards.publish(|present| match &ours {
             Some(schema) if self.append && !present.is_empty() && present != self.checked => {
-                let old = Dataset::open_files_with(present, self.read.clone())?;
+                let old = open_partitioned(present, self.read.clone(), partitioning.clone())?;
                 let name = "what another writer has added".into();
                 Appending::new(old, name, schema, self.read.union_by_name)?;
                 check_keys(present)

@@ -181,9 +181,7 @@ fn match_names<'a>(
     union_by_name: bool,
 ) -> Result<(Vec<&'a str>, Origins), Mismatch> {
     let is_like_previous = |file: usize| {
-        file > 0
-            && names(schemas[file].fields()).eq(names(schemas[file - 1].fields()))
-            && partitions.iter().all(|key| key.is_present[file] == key.is_present[file - 1])
+        file > 0 && names(schemas[file].fields()).eq(names(schemas[file - 1].fields()))
     };
     let (mut all, mut first_with): (Vec<&str>, Vec<usize>) = Default::default();
     for file in (0..schemas.len()).filter(|&file| !is_like_previous(file)) {
@@ -193,13 +191,9 @@ fn match_names<'a>(
         first_with.resize(all.len(), file);
     }
     for key in partitions {
-        let first = key.is_present.iter().position(|&is_present| is_present).unwrap_or(0);
-        match all.iter().position(|name| *name == key.key) {
-            Some(column) => first_with[column] = first_with[column].min(first),
-            None => {
-                all.push(&key.key);
-                first_with.push(first);
-            }
+        if !all.contains(&key.key.as_str()) {
+            all.push(&key.key);
+            first_with.push(0);
         }
     }
     let mut origins: Origins = Vec::with_capacity(schemas.len());
@@ -210,7 +204,7 @@ fn match_names<'a>(
         }
         let places = positions(all.iter().copied(), names(schema.fields()));
         let origin = |(name, place): (&&str, Option<usize>)| {
-            let key = partitions.iter().position(|key| key.key == *name && key.is_present[file]);
+            let key = partitions.iter().position(|key| key.key == *name);
             place.map(Origin::Stored).or(key.map(Origin::Partition)).unwrap_or(Origin::Absent)
         };
         origins.push(all.iter().zip(places).map(origin).collect());

@@ -11,10 +11,12 @@ mod merge;
 #[cfg(feature = "object-store")]
 mod objects;
 mod opening;
+mod order;
 mod outlines;
 mod partitions;
 mod pattern;
 mod scan;
+mod scope;
 mod search;
 mod shards;
 mod splitter;
@@ -39,7 +41,8 @@ use crate::error::{Error, Fault, Result};
 use crate::reader::{self, ColumnKey, ColumnNames, ReadOptions, Reader, ScanOptions};
 use crate::source::local_path;
 use beside::Beside;
-use partitions::Partition;
+use listing::Named;
+use partitions::Partitioning;
 use stack::Stack;
 
 /// What this project's converter shares with datasets. It is not a supported API.
@@ -49,9 +52,10 @@ pub mod internal {
     pub use super::by_key::take_or_nulls;
     pub use super::category_order::Orders;
     pub use super::folder_writer::folder_writer;
-    pub use super::listing::{Listing, Named, Wanted};
+    pub use super::listing::{Listing, Named, WRAPPERS, Wanted};
     pub use super::merge::{Difference, Merged};
-    pub use super::partitions::Partition;
+    pub use super::partitions::{Partition, Partitioning};
+    pub use super::scope::would_join;
     pub use super::shards::{Existing, Shards};
     pub use super::stack::all_fit;
     pub use super::widen::positions;
@@ -63,6 +67,33 @@ pub mod internal {
     pub use crate::source::scratch;
     pub use crate::source::{local_path, output_path, usable_threads};
     pub use crate::writer::{PendingFile, first_bytes, sync_folder};
+
+    use super::{Dataset, ReadOptions, Result};
+
+    /// Opens some files of a table, with the partition columns that they have in it.
+    pub fn open_partitioned(
+        files: &[String],
+        options: ReadOptions,
+        partitioning: Partitioning,
+    ) -> Result<Dataset> {
+        Dataset::open_all(files, options, |_| Some(partitioning))
+    }
+
+    /// What [`open_partitioned`] needs for the files of a dataset that has no other beside it.
+    pub fn partitioning(dataset: &Dataset) -> &Partitioning {
+        &dataset.stacks[0].files.partitioning
+    }
+
+    /// Whether each file, opened by [`open_partitioned`], has the dataset's columns and types.
+    pub fn files_agree(dataset: &Dataset) -> bool {
+        dataset.beside.is_none() && dataset.stacks[0].files_agree()
+    }
+
+    /// A folder's table as rows with the columns `new` must match it: they may lack a partition
+    /// column, as any file outside its folders does.
+    pub fn appended_to(old: &Dataset, new: &arrow_schema::Schema) -> Result<Dataset> {
+        old.without_partitions(|key| new.fields().find(key).is_none())
+    }
 }
 
 /// Reads one file or many as one table, whose row numbers run on from file to file.
@@ -97,7 +128,6 @@ pub struct Dataset {
     beside: Option<Arc<Beside>>,
     /// The stacks before any projection, whose columns a filter may name.
     searched: Arc<[Stack]>,
-    warnings: Arc<[String]>,
 }
 
 impl Dataset {
@@ -105,8 +135,9 @@ impl Dataset {
     /// A path may start with `~` or `file://`. One that exists as it is written is taken as that.
     ///
     /// A directory stands for the files in it and beneath it whose names end in `.vlcc`, in the
-    /// byte order of their paths: `10.vlcc` comes before `2.vlcc`, with a
-    /// [warning](Self::warnings). Files and directories whose names start with `.` or `_` are skipped.
+    /// order of their paths, with `2.vlcc` before `10.vlcc`. Files and directories whose names start
+    /// with `.` or `_` are skipped. Directories named `key=value` become
+    /// [columns](ReadOptions::with_partitions), unless the location is one file.
     ///
     /// Columns are matched by name, and get a type that holds the values of every file: the wider
     /// number, the larger string, plain values where only some files have a dictionary. The order of
@@ -120,7 +151,11 @@ impl Dataset {
 
     /// Opens a file or a directory with options.
     pub fn open_with(location: impl AsRef<Path>, options: ReadOptions) -> Result<Self> {
-        Self::open_files_with([location], options)
+        let asked = options.partitions;
+        Self::open_all([location], options, |listings| {
+            let is_wanted = asked.unwrap_or(listings[0].named != Named::File);
+            is_wanted.then(|| Partitioning::of_listings(listings))
+        })
     }
 
     /// Opens an object, or the objects beneath a prefix, as [`Reader::open_url`] does. The files
@@ -131,7 +166,8 @@ impl Dataset {
         Self::open_with(url, options)
     }
 
-    /// Opens these files, in this order. Each may be anything that [`open`](Self::open) takes.
+    /// Opens these files, in this order. Each may be anything that [`open`](Self::open) takes. Even
+    /// a list of one file has [partition columns](ReadOptions::with_partitions).
     pub fn open_files(locations: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
         Self::open_files_with(locations, ReadOptions::default())
     }
@@ -141,6 +177,15 @@ impl Dataset {
         locations: impl IntoIterator<Item = impl AsRef<Path>>,
         options: ReadOptions,
     ) -> Result<Self> {
+        let is_wanted = options.partitions != Some(false);
+        Self::open_all(locations, options, |it| is_wanted.then(|| Partitioning::of_listings(it)))
+    }
+
+    fn open_all(
+        locations: impl IntoIterator<Item = impl AsRef<Path>>,
+        options: ReadOptions,
+        partitioning: impl FnOnce(&[listing::Listing]) -> Option<Partitioning>,
+    ) -> Result<Self> {
         let locations: Vec<_> = locations.into_iter().collect();
         let locations = locations.iter().map(|location| listing::as_text(location.as_ref()));
         let locations = locations.collect::<Result<Vec<_>>>()?;
@@ -148,36 +193,55 @@ impl Dataset {
             return Err(Error::InvalidInput("the list of files is empty".into()));
         }
         let (listings, readers) = opening::open_all(&locations, &options)?;
-        let mut keyed = Vec::new();
-        for listing in listings.iter().filter(|_| options.partitions) {
-            let pairs = |file| listing.partition(file, listings.len() == 1);
-            keyed.extend(listing.files.iter().map(|file| (file.as_str(), pairs(file))));
-        }
-        let partitions = Partition::of_files(&keyed)?;
-        let warnings = listings.iter().filter_map(|listing| listing.order_warning()).collect();
+        let mut partitioning = partitioning(&listings).unwrap_or_else(Partitioning::none);
         let names: Vec<_> = listings.into_iter().flat_map(|listing| listing.files).collect();
+        let mut partitions = partitioning.of_files(&names);
+        match options.partitions {
+            Some(true) => partitions.iter().try_for_each(|partition| partition.check())?,
+            // A folder is not refused over a column that nobody asked for.
+            _ => partitions.retain(|partition| partition.check().is_ok()),
+        }
+        let types = partitions.iter().map(|it| (it.key.clone(), it.values.data_type().clone()));
+        partitioning.columns = Some(types.collect());
         let is_obvious =
             names.len() == 1 && local_path(locations[0].as_ref()) == Path::new(&names[0]);
-        let stack = Stack::new(names, readers, partitions, options.union_by_name, is_obvious)?;
-        Ok(Self { warnings, ..Self::of(stack) })
+        Stack::new(names, readers, partitions, partitioning, options.union_by_name, is_obvious)
+            .map(Self::of)
     }
 
     fn of(stack: Stack) -> Self {
         let stacks: Arc<[Stack]> = [stack].into();
-        Self { searched: stacks.clone(), stacks, beside: None, warnings: [].into() }
+        Self { searched: stacks.clone(), stacks, beside: None }
     }
 
     /// Tables of equal length as one wider table, so that columns are added without rewriting any.
     ///
-    /// No two may have a column of the same name: [`project`](Self::project) leaves one out. The
-    /// metadata that describes a column stays with it. Each table has its own memory limit.
+    /// No two may store a column of the same name: [`project`](Self::project) leaves one out. A
+    /// partition column gives way to a stored one, or to that of an earlier table. The metadata that
+    /// describes a column stays with it. Each table has its own memory limit.
     pub fn beside(tables: impl IntoIterator<Item = Self>) -> Result<Self> {
         beside::beside(tables.into_iter().collect())
     }
 
-    /// What may be other than the user expects, such as files that are not in their numeric order.
+    /// What may be other than the user expects. At present no table opens with a warning.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &[]
+    }
+
+    /// The names of the columns that some file takes from the name of a folder.
+    fn partition_columns(&self) -> impl Iterator<Item = &str> {
+        self.stacks.iter().flat_map(Stack::partition_columns)
+    }
+
+    /// The same table without some of its partition columns.
+    fn without_partitions(&self, is_dropped: impl Fn(&str) -> bool) -> Result<Self> {
+        let dropped = Vec::from_iter(self.partition_columns().filter(|key| is_dropped(key)));
+        if dropped.is_empty() {
+            return Ok(self.clone());
+        }
+        let schema = self.schema()?;
+        let is_kept = |&at: &usize| !dropped.contains(&schema.field(at).name().as_str());
+        self.project((0..self.num_columns()).filter(is_kept))
     }
 
     /// The number of rows in all files together.

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::listing::{Listing, Named, Wanted};
 use super::pattern::Glob;
+use super::scope::Scope;
 use crate::error::{Error, Result};
 use crate::storage::{Prefix, Storage, is_bucket};
 
@@ -25,19 +26,19 @@ impl Listing {
 
     pub(super) fn of_prefix(prefix: &Prefix, root: &str, wanted: Wanted) -> Result<Self> {
         let urls = prefix.list("")?.into_iter().map(|name| format!("{root}{name}"));
-        Ok(Self::of_urls(Named::Folder, root, "", urls.collect(), wanted))
+        Ok(Self::of_urls(folder(root), urls.collect(), wanted))
     }
 
-    fn of_urls(named: Named, root: &str, glob: &str, urls: Vec<String>, wanted: Wanted) -> Self {
-        let glob = Glob::new(glob, wanted.partitions);
-        let check = |url: String| {
-            let mut folders = url.strip_prefix(root)?.split('/').filter(|name| !name.is_empty());
-            let file = folders.next_back()?;
-            let progress = folders.fold(glob.start(), |at, folder| glob.step(&at, folder, true));
-            let is_named = glob.names_file(&progress, file)?;
-            Some((url, is_named))
-        };
-        Self::of_matches(named, root, urls.into_iter().filter_map(check).collect(), wanted)
+    fn of_urls(scope: Scope, urls: Vec<String>, wanted: Wanted) -> Self {
+        let glob = Glob::new(&scope.glob);
+        let (mut matches, mut unmatched) = (Vec::new(), Vec::new());
+        for url in urls {
+            match url.strip_prefix(&scope.root).and_then(|inside| glob.matches(inside)) {
+                Some(is_named) => matches.push((url, is_named)),
+                None => unmatched.push(url),
+            }
+        }
+        Self { unmatched, ..Self::of_matches(scope, matches, wanted) }
     }
 
     /// What a URL stands for as a prefix or a glob, given the size of the object of that name.
@@ -59,17 +60,19 @@ impl Listing {
         if !is_bucket(url) {
             return Ok(None);
         }
-        let list = |named, root: &str, glob: &str| {
-            storage.list(root).map(|urls| Self::of_urls(named, root, glob, urls, wanted))
-        };
-        let glob_start = url.find(['*', '?', '[']).and_then(|sign| url[..sign].rfind('/'));
-        match (list(Named::Folder, url, ""), glob_start) {
+        let list =
+            |scope: Scope| storage.list(&scope.root).map(|urls| Self::of_urls(scope, urls, wanted));
+        match (list(folder(url)), Scope::of_url(url)) {
             (Ok(listing), _) if !listing.files.is_empty() => Ok(Some(listing)),
-            (_, Some(slash)) => list(Named::Glob, &url[..=slash], &url[slash + 1..]).map(Some),
+            (_, scope) if scope.named == Named::Glob => list(scope).map(Some),
             (listing, _) if is_prefix => listing.map(Some),
             // Whoever names an object need not have the right to list.
             (Err(error), _) if Path::new(url).extension().is_none() => Err(error),
             _ => Ok(None),
         }
     }
+}
+
+fn folder(url: &str) -> Scope {
+    Scope { named: Named::Folder, root: url.into(), glob: String::new() }
 }

@@ -5,19 +5,45 @@ use std::sync::Arc;
 
 use arrow_schema::{Fields, Metadata};
 
-use super::listing::{Listing, Wanted};
+use super::listing::{Listing, Named, WRAPPERS, Wanted};
 use super::merge::are_identical;
 use super::stack::in_file;
 use super::{outlines, threads};
-use crate::error::{Checked, Result};
+use crate::error::{Checked, Error, Result};
 use crate::reader::{Handle, Outline, ReadOptions, Reader, TableBudget};
-use crate::source::{Source, is_url, local_path};
+use crate::source::{Source, is_url, local_path, shown};
 
 /// A file's fields are compared with those of so many of the last files that differed.
 const RECENT_SCHEMAS: usize = 8;
 
-pub fn has_extension(name: &str) -> bool {
-    name.to_ascii_lowercase().ends_with(".vlcc")
+fn has_extension(name: &str) -> bool {
+    name.rsplit_once('.').is_some_and(|(_, end)| end.eq_ignore_ascii_case("vlcc"))
+}
+
+/// The name of the `.vlcc` file that a name such as `a.vlcc.gz` holds.
+fn unwrapped(name: &str) -> Option<&str> {
+    let (inner, end) = name.rsplit_once('.').filter(|(inner, _)| has_extension(inner))?;
+    WRAPPERS.contains(&&*end.to_ascii_lowercase()).then_some(inner)
+}
+
+/// Leaves out compressed copies of the files. One that is no copy holds rows that we would miss.
+fn without_wrapped(mut listing: Listing) -> Result<Listing> {
+    if listing.named == Named::File || listing.files.iter().all(|it| unwrapped(it).is_none()) {
+        return Ok(listing);
+    }
+    let all: foldhash::HashSet<_> = listing.files.iter().map(String::as_str).collect();
+    if let Some(file) =
+        listing.files.iter().find(|it| unwrapped(it).is_some_and(|it| !all.contains(it)))
+    {
+        return Err(Error::InvalidInput(format!(
+            "{} cannot be read as it is, and its rows would be missing; unpack it, or choose files \
+             with a glob such as *.vlcc",
+            shown(file)
+        )));
+    }
+    listing.files.retain(|file| unwrapped(file).is_none());
+    listing.sort();
+    Ok(listing)
 }
 
 /// Each location's files, and a reader for each file of them all.
@@ -26,7 +52,8 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<(Vec<Listin
     #[cfg(feature = "object-store")]
     let stores = options.stores();
     let tables = TableBudget::new(options);
-    let wanted = Wanted { name: &has_extension, partitions: options.partitions };
+    let is_ours = |name: &str| has_extension(name) || unwrapped(name).is_some();
+    let wanted = Wanted { name: &is_ours };
     let is_remote = |location: &str| is_url(&local_path(location.as_ref()).to_string_lossy());
     let named = |handle: Checked<Arc<Handle>>, name: &str| match handle {
         Err(fault) if locations != [name] => Err(in_file(fault.into(), name)),
@@ -44,13 +71,14 @@ pub fn open_all(locations: &[&str], options: &ReadOptions) -> Result<(Vec<Listin
                 else {
                     return Ok((Listing::of_file(location), vec![read(object?, location)?]));
                 };
+                let listing = without_wrapped(listing)?;
                 let objects =
                     threads::map(&listing.files, true, |url| read(stores.open(url)?, url));
                 (listing, objects?)
             }
             #[cfg(not(feature = "object-store"))]
             true => return Err(needs_object_store(location)),
-            false => (Listing::of_path(location, wanted)?, Vec::new()),
+            false => (without_wrapped(Listing::of_path(location, wanted)?)?, Vec::new()),
         };
         match listing.files.is_empty() {
             true => Err(listing.nothing_found(location, ".vlcc file")),
@@ -126,7 +154,6 @@ impl LocalFiles<'_> {
 }
 
 #[cfg(not(feature = "object-store"))]
-pub fn needs_object_store(url: &str) -> crate::Error {
-    let url = crate::source::shown(url);
-    crate::Error::InvalidInput(format!("{url}: URLs need the object-store feature of vlcc"))
+pub fn needs_object_store(url: &str) -> Error {
+    Error::InvalidInput(format!("{}: URLs need the object-store feature of vlcc", shown(url)))
 }

@@ -16,8 +16,6 @@ enum Part {
 /// The names on a path. All that lies beneath a matching folder matches too.
 pub struct Glob {
     parts: Vec<Part>,
-    /// Whether a folder such as `_id=1` counts, though it starts with `_`.
-    partitions: bool,
 }
 
 /// How many parts a path may have matched so far.
@@ -25,11 +23,11 @@ pub type Progress = Vec<usize>;
 
 impl Glob {
     /// The empty text matches everything.
-    pub fn new(text: &str, partitions: bool) -> Self {
+    pub fn new(text: &str) -> Self {
         let names = text.split('/').filter(|name| !matches!(*name, "" | "."));
         // After a last slash, only what is in a folder matches.
         let names = names.chain(text.ends_with('/').then_some("*"));
-        Self { parts: names.map(Part::new).collect(), partitions }
+        Self { parts: names.map(Part::new).collect() }
     }
 
     pub fn start(&self) -> Progress {
@@ -38,7 +36,8 @@ impl Glob {
 
     /// The progress after one more name. It is empty where nothing can match any more.
     pub fn step(&self, progress: &[usize], name: &str, is_folder: bool) -> Progress {
-        let is_key = self.partitions && is_folder && name.contains('=');
+        // A folder such as `_id=1` holds rows, though it starts with `_`.
+        let is_key = is_folder && name.contains('=');
         let is_shown = !(name.starts_with('.') || (name.starts_with('_') && !is_key));
         let next = progress.iter().filter_map(|&at| match self.parts.get(at) {
             None | Some(Part::AnyFolders) => is_shown.then_some(at),
@@ -58,6 +57,16 @@ impl Glob {
         progress.sort_unstable();
         progress.dedup();
         progress
+    }
+
+    /// [`Self::names_file`] for a whole path, with slashes.
+    pub fn matches(&self, path: &str) -> Option<bool> {
+        let mut folders = path.split('/').filter(|name| !name.is_empty());
+        let file = folders.next_back()?;
+        self.names_file(
+            &folders.fold(self.start(), |at, folder| self.step(&at, folder, true)),
+            file,
+        )
     }
 
     /// `None` if a file does not match; else whether the glob names it, rather than a folder above.

@@ -2,20 +2,23 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
+#[cfg(unix)]
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tempfile::{TempDir, TempPath};
 
+use super::Dataset;
 use super::listing::{Listing, Wanted, as_text};
+use super::order::{DIGITS, by_bytes};
+use super::partitions::Partitioning;
 use crate::error::{Error, Result, with_path};
 use crate::reader::ReadOptions;
 use crate::source::{is_url, output_path, shown};
 #[cfg(feature = "object-store")]
 use crate::storage::Prefix;
-use crate::writer::{WriteOptions, sync_folder};
-
-const DIGITS: usize = 5;
+use crate::writer::{WriteOptions, inherit_owner, sync_folder};
 
 /// What becomes of the files that a folder holds already.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +62,10 @@ impl Shards {
         let location = output_path(location);
         let text = as_text(&location)?;
         let staging = |folder: &Path| {
-            let made = tempfile::Builder::new().prefix(".vlcc-").suffix(".tmp").tempdir_in(folder);
+            let mut builder = tempfile::Builder::new();
+            #[cfg(unix)]
+            builder.permissions(fs::Permissions::from_mode(0o700));
+            let made = builder.prefix(".vlcc-").suffix(".tmp").tempdir_in(folder);
             made.map_err(|error| with_path(error, folder))
         };
         let (place, staging) = if is_url(text) {
@@ -91,8 +97,20 @@ impl Shards {
     }
 
     /// For the files that are there.
-    pub fn read_options(&self) -> ReadOptions {
+    pub(super) fn read_options(&self) -> ReadOptions {
         self.read.clone()
+    }
+
+    pub(super) fn partitioning(&self) -> Partitioning {
+        Partitioning::beneath(&self.root)
+    }
+
+    /// The table that the files which are there form, if there are any.
+    pub fn table(&self, union_by_name: bool) -> Result<Option<Dataset>> {
+        let (files, read) =
+            (self.present()?, self.read_options().with_union_by_name(union_by_name));
+        let open = || super::internal::open_partitioned(&files, read, self.partitioning());
+        (!files.is_empty()).then(open).transpose()
     }
 
     /// The most bytes that one file may have here.
@@ -101,15 +119,15 @@ impl Shards {
         if matches!(self.place, Place::Folder(..)) { u64::MAX } else { 1 << 30 }
     }
 
-    /// The hidden folder in which the files wait.
+    /// The hidden folder in which the files wait. Only its owner may enter it.
     pub fn staging(&self) -> &Path {
         self.staging.path()
     }
 
     /// The paths or URLs of the files that are there now, in order. Fails if they may not be.
-    pub fn present(&self) -> Result<Vec<String>> {
+    pub(super) fn present(&self) -> Result<Vec<String>> {
         let has_extension = |name: &str| name.to_ascii_lowercase().ends_with(&self.extension);
-        let wanted = Wanted { name: &has_extension, partitions: false };
+        let wanted = Wanted { name: &has_extension };
         let files = match &self.place {
             Place::Folder(..) => Listing::of_path(&self.root, wanted)?.files,
             #[cfg(feature = "object-store")]
@@ -135,7 +153,13 @@ impl Shards {
 
     /// An empty file, which is removed when its path is dropped.
     pub fn start(&self) -> Result<(File, TempPath)> {
-        let made = tempfile::Builder::new().make_in(self.staging(), |path| File::create_new(path));
+        // A file that will join a folder needs the usual permissions. One for a store stays private.
+        let (builder, folder) = (tempfile::Builder::new(), self.staging());
+        let made = match self.place {
+            Place::Folder(..) => builder.make_in(folder, |path| File::create_new(path)),
+            #[cfg(feature = "object-store")]
+            Place::Prefix(_) => builder.tempfile_in(folder),
+        };
         Ok(made.map_err(|error| with_path(error, self.staging()))?.into_parts())
     }
 
@@ -165,6 +189,9 @@ impl Shards {
             Place::Prefix(_) => None,
         };
         let old = self.present()?;
+        if self.existing == Existing::Replace && matches!(self.place, Place::Folder(..)) {
+            self.inherit_access(&old)?;
+        }
         let mut added = Vec::new();
         self.add_all(old.clone(), &check, &mut added).map_err(|error| match added.len() {
             0 => error,
@@ -185,6 +212,22 @@ impl Shards {
         Ok(added)
     }
 
+    /// Gives the new files the owner of the first old one, and only the permissions that all have.
+    fn inherit_access(&self, old: &[String]) -> io::Result<()> {
+        let mut all = old.iter().filter_map(|file| fs::metadata(file).ok());
+        let Some(first) = all.next() else { return Ok(()) };
+        let permissions = first.permissions();
+        #[cfg(unix)]
+        let permissions = fs::Permissions::from_mode(
+            all.fold(permissions.mode(), |shared, other| shared & other.permissions().mode()),
+        );
+        self.finished.iter().try_for_each(|path| {
+            let file = File::options().write(true).open(path)?;
+            inherit_owner(&file, &first);
+            file.set_permissions(permissions.clone())
+        })
+    }
+
     fn add_all(
         &mut self,
         mut present: Vec<String>,
@@ -193,12 +236,12 @@ impl Shards {
     ) -> Result<()> {
         check(&present)?;
         self.finished.reverse();
+        let mut name = self.name_after_all(&present);
         while let Some(file) = self.finished.pop() {
-            let name = self.name_after(present.last().map(|last| self.relative(last)));
             let location = format!("{}{name}", self.root);
             let Some(file) = self.place.add(file, &name)? else {
-                added.push(location.clone());
-                present.push(location);
+                added.push(location);
+                name = self.name_after(&name, true);
                 continue;
             };
             self.finished.push(file);
@@ -208,6 +251,7 @@ impl Shards {
                 return Err(io::Error::new(ErrorKind::AlreadyExists, why).into());
             }
             check(&present)?;
+            name = self.name_after_all(&present);
         }
         Ok(())
     }
@@ -219,11 +263,11 @@ impl Shards {
                 let named = |error, file: &str| with_path(error, Path::new(file));
                 old.iter()
                     .try_for_each(|file| fs::remove_file(file).map_err(|e| named(e, file)))?;
-                let mut name = self.name_after(None);
+                let mut name = self.name_after_all(&[]);
                 for file in added {
                     let location = format!("{}{name}", self.root);
                     fs::rename(&file, &location).map_err(|error| named(error, file))?;
-                    (*file, name) = (location, self.name_after(Some(&name)));
+                    (*file, name) = (location, self.name_after(&name, true));
                 }
                 Ok(())
             }
@@ -247,11 +291,18 @@ impl Shards {
         Some((start, digits.parse().ok().filter(|_| is_ours)?))
     }
 
-    /// The first of our names that comes after `last` in byte order.
-    fn name_after(&self, last: Option<&str>) -> String {
+    /// A name that comes after these files in their order, and in that of their bytes.
+    fn name_after_all(&self, files: &[String]) -> String {
+        let last = files.iter().max_by(|a, b| by_bytes(a, b));
+        self.name_after(last.map_or("", |last| self.relative(last)), last == files.last())
+    }
+
+    /// The first of our names that comes after `last` in byte order. The next number will do only
+    /// if `last` holds the last rows too.
+    fn name_after(&self, last: &str, holds_last_rows: bool) -> String {
         let name = |start: &str, number: u32| format!("{start}{number:0DIGITS$}{}", self.extension);
-        let last = last.unwrap_or_default();
-        let next = self.numbered(last).filter(|(_, number)| number + 1 < 10u32.pow(DIGITS as u32));
+        let has_next = |number: u32| holds_last_rows && number + 1 < 10u32.pow(DIGITS as u32);
+        let next = self.numbered(last).filter(|&(_, number)| has_next(number));
         // `_` comes after both the dot and the slash.
         let stem = match last.split_once(['/', std::path::MAIN_SEPARATOR]) {
             Some((folder, _)) => folder,

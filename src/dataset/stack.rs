@@ -12,7 +12,7 @@ use once_cell::race::OnceBox;
 use super::adapt::adapt;
 use super::category_order::Orders;
 use super::merge::{Merged, Origin, are_identical};
-use super::partitions::Partition;
+use super::partitions::{Partition, Partitioning};
 use super::{interleave, numbers_of, threads, with_schema};
 use crate::error::{Checked, Error, Result};
 use crate::meaning::categories::ordered_fields;
@@ -55,6 +55,13 @@ pub struct Files {
     starts: Vec<u64>,
     /// Whether the caller named the only file, so that errors need not.
     is_obvious: bool,
+    pub partitioning: Arc<Partitioning>,
+}
+
+impl Files {
+    fn with(&self, names: Vec<String>, starts: Vec<u64>) -> Self {
+        Self { names, starts, is_obvious: self.is_obvious, partitioning: self.partitioning.clone() }
+    }
 }
 
 /// Some columns of a merged table.
@@ -67,6 +74,10 @@ struct View {
     first: usize,
     columns: Vec<usize>,
     schema: SchemaRef,
+    /// The columns of `merged` that some file takes from the name of a folder.
+    keys: Arc<[String]>,
+    /// Whether all files store the same fields.
+    files_agree: bool,
 }
 
 impl View {
@@ -84,6 +95,7 @@ impl Stack {
         names: Vec<String>,
         readers: Vec<Reader>,
         partitions: Vec<Partition>,
+        partitioning: Partitioning,
         union_by_name: bool,
         is_obvious: bool,
     ) -> Result<Self> {
@@ -92,7 +104,8 @@ impl Stack {
             let end = starts[file].checked_add(reader.num_rows()).filter(|&end| end < 1 << 63);
             starts.push(end.ok_or_else(|| Error::TooLarge("the files have too many rows".into()))?);
         }
-        let files = Arc::new(Files { names, starts, is_obvious });
+        let files =
+            Arc::new(Files { names, starts, is_obvious, partitioning: partitioning.into() });
         let plain = Self { readers: readers.into(), files, view: None, relabelled: None };
         // One file's schema is left unparsed, which matters if it is wide.
         if plain.readers.len() == 1 && partitions.is_empty() {
@@ -119,7 +132,10 @@ impl Stack {
             Arc::ptr_eq(&pair[0], &pair[1]) || are_identical(pair[0].fields(), pair[1].fields())
         };
         let orders = plain.orders(&schemas)?;
-        if partitions.is_empty() && schemas.windows(2).all(is_like_last) && Orders::agree(&orders) {
+        let files_agree = schemas.windows(2).all(is_like_last) && Orders::agree(&orders);
+        let partitions =
+            Vec::from_iter(partitions.into_iter().filter_map(|it| it.beside_stored(&schemas)));
+        if partitions.is_empty() && files_agree {
             let alike = schemas.chunk_by(|a, b| a.metadata() == b.metadata());
             let inputs = alike.map(|alike| Input::whole(&alike[0]));
             // After a conflict, merging in full looks whether a column has values, and names the files.
@@ -132,12 +148,21 @@ impl Stack {
             let scan = plain.readers[file].project([column]).and_then(|column| column.scan(..));
             scan.is_ok_and(|scan| all_fit(scan, data_type))
         };
+        let keys = partitions.iter().map(|partition| partition.key.clone()).collect();
         let mut merged = Merged::new(&schemas, partitions, union_by_name, &fits)
             .map_err(|mismatch| mismatch.into_error(|file| plain.files.names[file].clone()))?;
         merged.merge_orders(&orders);
         let (schema, whole) = (merged.schema.clone(), plain.readers.clone());
         let columns = Vec::from_iter(0..schema.fields().len());
-        plain.showing(View { merged: merged.into(), whole, first: 0, columns, schema })
+        plain.showing(View {
+            merged: merged.into(),
+            whole,
+            first: 0,
+            columns,
+            schema,
+            keys,
+            files_agree,
+        })
     }
 
     /// The ordered dictionaries of each file, which is read only if it has some.
@@ -153,7 +178,8 @@ impl Stack {
 
     pub fn of_reader(reader: Reader) -> Self {
         let starts = vec![0, reader.num_rows()];
-        let files = Files { names: vec![String::new()], starts, is_obvious: true };
+        let partitioning = Partitioning::none().into();
+        let files = Files { names: vec![String::new()], starts, is_obvious: true, partitioning };
         Self { readers: [reader].into(), files: files.into(), view: None, relabelled: None }
     }
 
@@ -175,7 +201,7 @@ impl Stack {
         });
         Self {
             readers: [reader].into(),
-            files: Files { names, starts, ..*self.files }.into(),
+            files: self.files.with(names, starts).into(),
             view,
             relabelled: self.relabelled.clone(),
         }
@@ -184,12 +210,26 @@ impl Stack {
     /// The same stack, but its errors name their file.
     pub fn among_others(&self) -> Self {
         let (names, starts) = (self.files.names.clone(), self.files.starts.clone());
-        let files = Files { is_obvious: names == [""], names, starts };
+        let files = Files { is_obvious: names == [""], ..self.files.with(names, starts) };
         Self { files: files.into(), ..self.clone() }
     }
 
     pub fn is_merged(&self) -> bool {
         self.view.is_some()
+    }
+
+    pub fn files_agree(&self) -> bool {
+        self.view.as_ref().is_none_or(|view| view.files_agree)
+    }
+
+    /// Those of the stack's columns that some file takes from the name of a folder.
+    pub fn partition_columns(&self) -> impl Iterator<Item = &str> {
+        self.view.iter().flat_map(|view| {
+            view.keys
+                .iter()
+                .map(String::as_str)
+                .filter(|key| view.schema.fields().find(key).is_some())
+        })
     }
 
     pub fn num_rows(&self) -> u64 {

@@ -12,7 +12,7 @@ pub struct ReadOptions {
     pub(super) memory_limit: u64,
     pub(super) table_bytes: Option<u64>,
     pub(crate) outlines: Bytes,
-    pub(crate) partitions: bool,
+    pub(crate) partitions: Option<bool>,
     pub(crate) union_by_name: bool,
     #[cfg(feature = "object-store")]
     cache_bytes: u64,
@@ -27,7 +27,7 @@ impl Default for ReadOptions {
             memory_limit: 16 << 30,
             table_bytes: None,
             outlines: Bytes::new(),
-            partitions: false,
+            partitions: None,
             union_by_name: false,
             #[cfg(feature = "object-store")]
             cache_bytes: 256 << 20,
@@ -68,9 +68,10 @@ impl ReadOptions {
     }
 
     /// Whether a [`Dataset`](crate::Dataset) has a column for each key of `key=value` folders, after
-    /// the stored ones. It is `Int64` or `Date32` where those give each value's text back.
+    /// the stored ones. It is `Int64` or `Date32` where those give each value's text back, and null for
+    /// a file outside those folders. By default it has, unless it is one file that is named alone.
     pub fn with_partitions(self, partitions: bool) -> Self {
-        Self { partitions, ..self }
+        Self { partitions: Some(partitions), ..self }
     }
 
     /// Whether the files of a [`Dataset`](crate::Dataset) may lack some of its columns, or members

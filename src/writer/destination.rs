@@ -90,12 +90,7 @@ impl PendingFile {
             .suffix(suffix)
             .make_in(folder(&path), open)?;
         if let Some(old) = replaced {
-            #[cfg(unix)]
-            {
-                use std::os::unix::fs::{MetadataExt, fchown};
-                let give = |owner| fchown(partial.as_file(), owner, Some(old.gid()));
-                give(Some(old.uid())).or_else(|_| give(None)).ok();
-            }
+            inherit_owner(partial.as_file(), &old);
             partial.as_file().set_permissions(old.permissions())?;
         }
         Ok(Self { partial, path })
@@ -115,6 +110,17 @@ impl PendingFile {
         };
         rename().map_err(|error| with_path(error, &path))?;
         Ok(folder(&path).to_owned())
+    }
+}
+
+/// Gives a file the owner and the group of one that it replaces, as far as we may.
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub fn inherit_owner(file: &fs::File, old: &fs::Metadata) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let give = |owner| fchown(file, owner, Some(old.gid()));
+        give(Some(old.uid())).or_else(|_| give(None)).ok();
     }
 }
 

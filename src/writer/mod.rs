@@ -14,7 +14,7 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
-pub use destination::{Counting, Destination, PendingFile, sync_folder};
+pub use destination::{Counting, Destination, PendingFile, inherit_owner, sync_folder};
 pub use existing::first_bytes;
 pub use options::{PageSettings, Profile, WriteOptions};
 

@@ -101,9 +101,9 @@ fn random_tables_read_back_across_files() {
 }
 
 #[test]
-fn a_directory_is_in_byte_order_and_a_list_in_its_own() {
+fn a_directory_is_in_the_order_of_its_paths_and_a_list_in_its_own() {
     let folder = Folder::new();
-    let names = ["10.vlcc", "2.vlcc", "a.vlcc", "a/empty.vlcc", "a/z.vlcc", "b.vlcc"];
+    let names = ["2.vlcc", "10.vlcc", "a.vlcc", "a/empty.vlcc", "a/z.vlcc", "b.vlcc"];
     let rows = [0..2, 2..3, 3..6, 6..6, 6..7, 7..9];
     let paths =
         Vec::from_iter(names.iter().zip(rows).map(|(name, n)| folder.put(name, &file_of(n))));

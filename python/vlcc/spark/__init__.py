@@ -22,10 +22,11 @@ class VlccDataSource(DataSource):
 
     def _open(self) -> File:
         # On a shared file system a file can vanish, which with a memory map would end the worker.
+        inputs, is_chosen = options.inputs(self.options), "partitions" in self.options
         return open(
-            options.inputs(self.options),
+            inputs[0] if options.names_one_path(self.options) else inputs,
             memory_map=False,
-            partitions=options.flag(self.options, "partitions"),
+            partitions=options.flag(self.options, "partitions") if is_chosen else None,
             union_by_name=options.flag(self.options, "union_by_name"),
         )
 

@@ -45,6 +45,11 @@ def inputs(options: Mapping[str, str]) -> list[str]:
     return [absolute(glob) for path in _paths(options) for glob in _globs(path)]
 
 
+def names_one_path(options: Mapping[str, str]) -> bool:
+    """As opposed to a list, or to alternatives in braces."""
+    return "paths" not in options and _globs(path := _paths(options)[0]) == [path]
+
+
 def _globs(path: str) -> list[str]:
     """Hadoop's `{a,b}` and `[^a]` as globs of ours."""
     if path.lower().startswith(("http://", "https://")) or os.path.exists(path):  # noqa: PTH110

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import starmap
+from multiprocessing.reduction import ForkingPickler
 
 import pyarrow as pa
 from pyspark.sql import datasource as spark
@@ -24,6 +25,14 @@ _OPERATORS = {
 class RowGroup(spark.InputPartition):
     def __init__(self, recipe: Recipe, start: int, stop: int) -> None:
         self.recipe, self.start, self.stop = recipe, start, stop
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Only executors get this, and they need the signature of a presigned URL.
+        return _row_group, (bytes(ForkingPickler.dumps(self.recipe)), self.start, self.stop)
+
+
+def _row_group(recipe: bytes, start: int, stop: int) -> RowGroup:
+    return RowGroup(ForkingPickler.loads(recipe), start, stop)
 
 
 class Reader(spark.DataSourceReader):

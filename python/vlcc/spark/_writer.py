@@ -8,6 +8,7 @@ from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
 from pyspark.sql.types import StructType
 
 from .._file import open
+from .._folder import Folder
 from .._job import Attempt, Job, StagedFile
 from ._partitions import check_keys, partitioned
 from ._types import arrow_schema, conformed, note_changes_in_writing, spark_schema
@@ -29,7 +30,7 @@ class JobWriter(DataSourceArrowWriter):
         self._schema = arrow_schema(schema.toNullable())
         older = job.folder.data_files()
         if older and not job.overwrite:
-            self._schema = _schema_of(job.folder.location(older[0]), self._schema)
+            self._schema = _schema_of(job.folder, older[0], self._schema)
         note_changes_in_writing(schema, self._schema)
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> Staged:
@@ -48,9 +49,15 @@ class JobWriter(DataSourceArrowWriter):
         self._job.clean_up()
 
 
-def _schema_of(location: str, appended: pa.Schema) -> pa.Schema:
+def _schema_of(folder: Folder, file: str, appended: pa.Schema) -> pa.Schema:
     """The schema of a file of the table, if it has the same columns in Spark's eyes."""
+    location = folder.location(file)
     stored = open(location).schema
+    if "=" in file and set(appended.names) - set(stored.names):
+        # The new rows may also have the columns that the table takes from its folders' names.
+        table = open(folder.location("")).schema
+        kept = {*stored.names, *appended.names}
+        stored = pa.schema([field for field in table if field.name in kept], table.metadata)
     old, new = (
         {field.name: field.dataType.simpleString() for field in spark_schema(each)}
         for each in (stored, appended)

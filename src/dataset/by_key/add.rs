@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use super::files::check_stored;
 use crate::dataset::Dataset;
 use crate::error::{Checked, Error, Result};
 use crate::file::attachment::Attachment;
@@ -26,6 +27,7 @@ pub fn add_index(location: impl AsRef<Path>, options: &WriteOptions) -> Result<(
     let table = Dataset::open_with(location, read)?;
     let fields = table.schema()?.fields().clone();
     options.indexes.iter().try_for_each(|it| Builder::new(it, &fields, 0).map(drop))?;
+    options.indexes.iter().try_for_each(|it| check_stored(&table.stacks[0].project(&it.names)?))?;
     let mut options = options.clone();
     if table.files().len() > 1 {
         check_unique(&table, &options)?;

@@ -54,6 +54,7 @@ impl IndexedFiles {
         let fields = stack.schema()?.fields().clone();
         let types = fields.iter().map(|field| KeyType::of_field(field));
         let types = types.collect::<Result<Vec<_>, _>>().map_err(Error::InvalidInput)?;
+        check_stored(&stack)?;
         let (mut files, mut is_stored) = (Vec::new(), false);
         for (number, reader) in stack.readers.iter().enumerate() {
             if !stack.stores_all(number)? {
@@ -80,8 +81,7 @@ impl IndexedFiles {
         }
         if !is_stored {
             return Err(Error::InvalidInput(format!(
-                "there is no index on {}: no file stores all of that, and the names of folders \
-                 cannot be keys",
+                "there is no index on {}: no file stores all of that",
                 list(&fields)
             )));
         }
@@ -202,4 +202,13 @@ fn no_index(fields: &Fields, stack: &Stack, file: usize, footer: &Footer) -> Che
          with vlcc.add_index",
         list(fields)
     )))
+}
+
+/// For a stack that shows a key's columns. No index would have the rows of a partition's files.
+pub fn check_stored(stack: &Stack) -> Result<()> {
+    stack.partition_columns().next().map_or(Ok(()), |key| {
+        Err(Error::InvalidInput(format!(
+            "{key:?} is a partition column, and the names of folders cannot be keys; use a filter"
+        )))
+    })
 }

@@ -3,7 +3,7 @@ use std::fs;
 use arrow::array::{AsArray, RecordBatch, StringArray};
 use arrow::datatypes::Int64Type;
 use rand::prelude::*;
-use vlcc::{Dataset, FolderOptions, FolderSummary, FolderWriter};
+use vlcc::{Dataset, FolderOptions, FolderSummary, FolderWriter, ReadOptions};
 
 use super::{Folder, batch, numbers, text, typed};
 use crate::support::{assert_fails, seeded, shared};
@@ -74,20 +74,71 @@ fn a_row_larger_than_a_shard_and_no_rows_are_written() {
 
 #[test]
 fn appended_rows_come_last_whatever_the_files_are_called() {
-    for last in
-        ["a.vlcc", "z.vlcc", "part-9.vlcc", "part-99999.vlcc", "part-00007-x.VLCC", "y=1/a.vlcc"]
-    {
-        let folder = Folder::new();
-        folder.put_batch(last, &one(0));
-        for value in 1..3 {
+    for names in [
+        &["a.vlcc"][..],
+        &["z.vlcc"],
+        &["part-9.vlcc"],
+        &["part-99999.vlcc"],
+        &["part-00007-x.VLCC"],
+        &["_y=1/a.vlcc"],
+        &["2.vlcc", "10.vlcc"],
+        &["part-9.vlcc", "part-10.vlcc"],
+        &["y=9/a.vlcc", "y=10/a.vlcc"],
+        &["z9_00003.vlcc", "z10_00000.vlcc"],
+        &["part-99998.vlcc", "part-100000.vlcc"],
+    ] {
+        let (folder, end) = (Folder::new(), names.len() as i64 + 3);
+        for (value, name) in (0..).zip(names) {
+            folder.put_batch(name, &one(value));
+        }
+        for value in end - 3..end {
             write(&folder.path(""), &one(value), appending()).unwrap();
         }
         assert!(
             write(&folder.path(""), &one(9).slice(0, 0), appending()).unwrap().files.is_empty()
         );
-        let dataset = folder.open().unwrap();
-        assert_eq!((&*text(&dataset), dataset.warnings()), ("0 1 2", &[][..]), "{last}");
+        let found = text(&folder.open().unwrap().project(["n"]).unwrap());
+        assert_eq!(found, super::text_of(&batch([("n", numbers(0..end))])), "{names:?}");
     }
+}
+
+#[test]
+fn appended_rows_may_have_a_partition_column_or_lack_it() {
+    let folder = Folder::new();
+    let path = folder.path("run=1");
+    folder.put_batch("run=1/y=5/a.vlcc", &one(0));
+    write(&path, &one(1), appending()).unwrap();
+    let without = Dataset::open_with(&path, ReadOptions::default().with_partitions(false));
+    assert_eq!(text(&without.unwrap()), "0 1");
+
+    let with = |y| batch([("y", y), ("n", numbers([2]))]);
+    write(&path, &with(numbers([6])), appending()).unwrap();
+    let lacking = start(&path, &one(3), appending()).unwrap();
+    assert!(lacking.warnings()[0].contains("null in the partition column \"y\""));
+    lacking.close().unwrap();
+    let words = with(typed(numbers([7]), "Utf8"));
+    assert_fails(write(&path, &words, appending()), "InvalidInput", "of type Utf8, not Int64");
+    assert_eq!(text(&Dataset::open(&path).unwrap()), "0,5 1, 2,6 3,");
+}
+
+#[cfg(unix)]
+#[test]
+fn shards_wait_in_private_and_keep_the_mode_of_those_that_they_replace() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = Folder::new();
+    let mode = |name: &str| fs::metadata(folder.path(name)).unwrap().permissions().mode() & 0o777;
+    folder.put("usual", b"");
+    for (value, mode_given) in [(0, 0o640), (1, 0o604)] {
+        let file = write(&folder.path(""), &one(value), appending()).unwrap().files.remove(0);
+        assert_eq!(mode(&file), mode("usual"));
+        fs::set_permissions(file, fs::Permissions::from_mode(mode_given)).unwrap();
+    }
+    let force = FolderOptions::default().with_force(true);
+    let writer = start(&folder.path(""), &one(2), force).unwrap();
+    assert_eq!(mode(&names(&folder)[0]), 0o700);
+    writer.close().unwrap();
+    assert_eq!(mode("part-00000.vlcc"), 0o600);
 }
 
 #[test]

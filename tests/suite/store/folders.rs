@@ -17,7 +17,7 @@ fn a_glob_and_its_partitions() {
     {
         bucket.put(key, &numbers(vec![value as i64]).write(Default::default()));
     }
-    let open = |glob| Dataset::open_url(&bucket.url(glob), bucket.reading().with_partitions(true));
+    let open = |glob| Dataset::open_url(&bucket.url(glob), bucket.reading());
     let column = |values: [i64; 2]| shared(Int64Array::from(values.to_vec()));
     let rows: RecordBatch = open("t/*/a.vlc?").unwrap().take(&[0, 1]).unwrap();
     assert_eq!(rows.columns(), [column([0, 2]), column([1, 2])]);

@@ -16,7 +16,7 @@ fn upload(url: &str, table: &Table, options: WriteOptions) {
 #[test]
 fn a_prefix_is_read_like_a_directory() {
     let bucket = bucket!();
-    let keys = ["t/10.vlcc", "t/2.vlcc", "t/day=1/a b%20ü?#+.vlcc"];
+    let keys = ["t/2.vlcc", "t/10.vlcc", "t/day=1/a b%20ü?#+.vlcc"];
     for (key, first) in keys.iter().zip([0, 3, 6]) {
         upload(&bucket.url(key), &small(first..first + 3).0, bucket.writing());
     }
@@ -28,7 +28,8 @@ fn a_prefix_is_read_like_a_directory() {
     for prefix in ["t", "t/"] {
         let dataset = open(prefix).unwrap();
         assert_eq!(dataset.files(), keys.map(|key| bucket.url(key)));
-        small(0..9).0.assert_holds(&dataset.take(&[8, 0, 4, 1]).unwrap(), &[8, 0, 4, 1]);
+        let rows = dataset.project(["n"]).unwrap().take(&[8, 0, 4, 1]).unwrap();
+        small(0..9).0.assert_holds(&rows, &[8, 0, 4, 1]);
         dataset.verify().unwrap();
     }
     assert_eq!(open("t/2.vlcc").unwrap().num_rows(), 3);

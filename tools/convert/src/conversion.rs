@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use vlcc::Dataset;
+use vlcc::internal::appended_to;
 
 use crate::console::{Console, Observer};
 use crate::error::public_error;
@@ -76,12 +78,13 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     let mut import = options.import.clone();
     import.partition_keys = partitions.iter().map(|partition| partition.key.clone()).collect();
     partitions.iter_mut().try_for_each(|partition| import::retype(partition, &import))?;
-    let old = old.map(|old| Table::of_dataset(name.clone(), old)).transpose()?;
-    let existing = old.iter().flat_map(|old| old.schema.fields());
+    let old_schema = old.as_ref().map(Dataset::schema).transpose()?;
+    let existing = old_schema.iter().flat_map(|schema| schema.fields());
     import.existing = Arc::new(existing.map(|it| (it.name().clone(), it.clone())).collect());
     let tables = input::open(&sources, &import, console)?;
     let mut table = input::merge(tables, partitions, import.union_by_name, console)?;
     if let Some(old) = old {
+        let old = Table::of_dataset(name.clone(), appended_to(&old, &table.schema)?)?;
         let is_text = sources.iter().all(|source| source.format().is_text());
         table = input::after(old, table, is_text, import.union_by_name, console)?;
     }

@@ -66,8 +66,8 @@ impl Options {
         self
     }
 
-    /// Whether `key=value` folders become columns. By default they do for the files of a folder or a
-    /// glob, but not for files that are named one by one.
+    /// Whether `key=value` folders become columns, as by default. They do for a file that is named
+    /// alone too, which a shell's glob may have matched.
     pub fn with_partitions(self, partitions: bool) -> Self {
         Self { partitions: Some(partitions), ..self }
     }

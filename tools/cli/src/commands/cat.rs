@@ -40,7 +40,7 @@ impl Cat {
     pub fn run(self, terminal: &Terminal) -> Result<()> {
         let filters = self.conditions.iter().map(|text| text.parse());
         let filters: Vec<Filter> = filters.collect::<Result<_, _>>().map_err(blame)?;
-        let reader = self.query.project(&self.query.files.open(Access::Scan, terminal)?)?;
+        let reader = self.query.project(&self.query.files.open(Access::Scan)?)?;
         let Range { start, end } = self.rows.unwrap_or(0..u64::MAX);
         if start > reader.num_rows() {
             let rows = counted(reader.num_rows(), "row");

@@ -55,7 +55,7 @@ pub struct Convert {
     #[arg(long)]
     union_by_name: bool,
 
-    /// Make columns of key=value folders for files that are named one by one, too
+    /// Make columns of key=value folders, as by default
     #[arg(long, conflicts_with = "no_partitions")]
     partitions: bool,
 

@@ -5,11 +5,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use vlcc::{Dataset, ReadOptions};
-use vlcc_convert::Observer;
 use vlcc_convert::internal::{Access, open_dataset};
 
 use super::headers::Headers;
-use crate::terminal::Terminal;
 
 #[derive(Args)]
 pub struct Files {
@@ -17,9 +15,13 @@ pub struct Files {
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
 
-    /// Make columns of key=value folders
-    #[arg(long)]
+    /// Make columns of key=value folders for a single file, too
+    #[arg(long, conflicts_with = "no_partitions")]
     partitions: bool,
+
+    /// Make no columns of key=value folders
+    #[arg(long)]
+    no_partitions: bool,
 
     /// Let files lack some of the columns, which are null there
     #[arg(long)]
@@ -34,15 +36,15 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn open(&self, access: Access, terminal: &Terminal) -> Result<Dataset> {
-        let options = ReadOptions::default()
+    pub fn open(&self, access: Access) -> Result<Dataset> {
+        let mut options = ReadOptions::default()
             .with_storage(self.headers.storage()?)
-            .with_partitions(self.partitions)
             .with_union_by_name(self.union_by_name);
+        if self.partitions || self.no_partitions {
+            options = options.with_partitions(self.partitions);
+        }
         let open = |location: &PathBuf| open_dataset(location, access, options.clone());
         let tables = [&self.file].into_iter().chain(&self.beside).map(open);
-        let dataset = Dataset::beside(tables.collect::<Result<Vec<_>>>()?)?;
-        dataset.warnings().iter().for_each(|warning| terminal.warning(warning));
-        Ok(dataset)
+        Ok(Dataset::beside(tables.collect::<Result<Vec<_>>>()?)?)
     }
 }

@@ -21,7 +21,7 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, terminal: &Terminal) -> Result<()> {
         let name = shown(&self.files.file);
-        let reader = self.files.open(Access::Scan, terminal)?;
+        let reader = self.files.open(Access::Scan)?;
         terminal.expect_work(fs::metadata(&self.files.file).map_or(0, |metadata| metadata.len()));
         terminal.stage(format_args!("verifying {name}"), None);
         reader.verify().with_context(|| name.clone())?;

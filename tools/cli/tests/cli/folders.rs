@@ -39,7 +39,9 @@ fn a_partitioned_folder_of_any_format_is_one_table() {
         assert_eq!(as_csv(&folder, "t"), keyed);
         assert_eq!(as_csv(&folder, &format!("t/*/*.{end}")), keyed);
         assert_eq!(as_csv(&folder, "t --no-partitions"), plain);
-        assert_eq!(as_csv(&folder, &format!("{first} {second}")), plain);
+        assert_eq!(as_csv(&folder, &format!("{first} {second}")), keyed);
+        assert_eq!(as_csv(&folder, &first), "a,b,year 1,x,2020 ");
+        assert_eq!(as_csv(&folder, &format!("{first} {second} --no-partitions")), plain);
         assert_eq!(as_csv(&folder, &format!("{first} {second} --partitions")), keyed);
         let imported =
             folder.import("t --type year=int16").noted("skipped 2 files of another kind");
@@ -62,16 +64,93 @@ fn text_as_spark_and_hive_name_it() {
 }
 
 #[test]
-fn what_is_doubtful_about_a_folder_is_said() {
-    let folder =
-        holding(&[("t/2.csv", "a\n2\n"), ("t/10.csv", "a\n10\n"), ("t/_delta_log/0.json", "")]);
-    folder.run("convert t t/all.csv").says("warning: t/10.csv comes before t/2.csv").says("Delta");
-    folder.run("convert t t/all.csv --force").says("2 rows");
+fn a_folder_is_read_in_numeric_order_and_in_one_format() {
+    let folder = holding(&[("t/2.csv", "a\n2\n"), ("t/10.csv", "a\n10\n")]);
+    assert_eq!(as_csv(&folder, "t"), "a 2 10 ");
     folder.run("convert t/2.csv t/2.parquet").succeeds();
     folder.run("convert t o.vlcc").fails(1, "several formats");
     assert_eq!(as_csv(&folder, "t --from parquet"), "a 2 ");
     assert_eq!(as_csv(&folder, "t/2.*"), "a 2 2 ");
     folder.run("convert t/*.arrow o.vlcc").fails(1, "no file to convert matches it");
+}
+
+#[test]
+fn no_file_that_looks_like_data_is_skipped() {
+    let data =
+        "feb.csv.bz2 feb.CSV.xz feb.xlsx feb.orc feb.zip feb.json feb.txt 000000_0 feb.csv.1";
+    for name in data.split(' ') {
+        let folder = holding(&[("t/jan.csv", "a\n1\n"), (&format!("t/{name}"), "a\n2\n")]);
+        for input in ["t", "t/*"] {
+            folder
+                .run(&format!("convert {input} o.vlcc"))
+                .fails(1, &format!("{name} looks like data"));
+        }
+        assert_eq!((as_csv(&folder, "t/*.csv"), folder.names()), ("a 1 ".into(), vec!["t".into()]));
+    }
+    let folder = holding(&[("t/a.jsonl", "{\"a\":1}"), ("t/b.json", "{\"a\":2}")]);
+    folder.run("convert t o.vlcc --from jsonl").fails(1, "b.json looks like data");
+    assert_eq!(as_csv(&folder, "t/*.jsonl t/*.json"), "a 1 2 ");
+
+    let folder = holding(&[("t/jan.csv", "a\n1\n")]);
+    let others =
+        "README README.txt LICENSE SHA256SUMS jan.csv.md5 dataset_info.json notes.txt load.py";
+    others.split(' ').for_each(|name| folder.write(&format!("t/{name}"), "x"));
+    assert_eq!(as_csv(&folder, "t"), "a 1 ");
+    folder.write("t/feb.xlsx", "x");
+    assert_eq!(as_csv(&folder, "t --from csv"), "a 1 ");
+}
+
+#[test]
+fn a_table_with_a_log_is_refused() {
+    for (log, format) in [
+        ("_delta_log/00000000000000000000.json", "a Delta"),
+        ("metadata/00001-a.metadata.json", "an Iceberg"),
+        (".hoodie/hoodie.properties", "a Hudi"),
+    ] {
+        let files = [1, 2, 3].map(|part| format!("lake/t/data/y=1/{part}.parquet"));
+        let log = format!("lake/t/{log}");
+        let rows = files.iter().map(|file| (file.as_str(), "a\n1\n"));
+        let folder = holding(&Vec::from_iter(rows.chain([(&*log, "{}")])));
+        for input in ["lake/t", "lake", "lake/t/data/y=1", "lake/t/*/*/*.parquet", &files.join(" ")]
+        {
+            let refusal = format!("lake/t is {format} table");
+            folder.run(&format!("convert {input} o.vlcc")).fails(1, &refusal).says("DuckDB");
+        }
+        assert_eq!(folder.names(), ["lake"]);
+        assert_eq!(as_csv(&folder, &files[..2].join(" ")), "a,y 1,1 1,1 ");
+    }
+    let folder = holding(&[("t/data/a.parquet", "a\n1\n"), ("t/metadata/info.json", "{}")]);
+    assert_eq!(as_csv(&folder, "t"), "a 1 ");
+}
+
+#[test]
+fn an_output_that_would_double_the_rows_of_its_input_is_refused() {
+    let folder = holding(&[("app/part-00000.vlcc", "a\n1\n"), ("text/a.csv", "a\n1\n")]);
+    for arguments in [
+        "app app/all.vlcc",
+        "app/ ./text/../app/all.vlcc --force",
+        "app/*.vlcc app/all.vlcc",
+        "app app/new/er --split 1MB --force",
+        "app app --append",
+        "text text/all.csv.gz",
+        "text/* text/all.vlcc",
+    ] {
+        folder.run(&format!("convert {arguments}")).fails(1, "would become part of its own input");
+    }
+    for arguments in ["app app/_all.vlcc", "app app/all.csv", "text text/all.vlcc --force"] {
+        folder.run(&format!("convert {arguments}")).succeeds().says("1 row");
+    }
+    folder.run("convert text text/all.vlcc --force").succeeds().says("1 row");
+    assert_eq!(folder.run("cat app --format csv").text(), "a\n1\n");
+}
+
+#[test]
+fn a_partitioned_folder_takes_appends() {
+    let folder = holding(&[("t/y=1/a.vlcc", "a\n1\n"), ("new/y=3/a.csv", "a\n3\n")]);
+    folder.pipe(b"a\n2\n", "convert - t --append").succeeds();
+    folder.run("convert new/y=3/a.csv t --append").succeeds();
+    assert_eq!(folder.run("cat t --format csv").text(), "a,y\n1,1\n2,\n3,3\n");
+    assert_eq!(as_csv(&folder, "t"), "a,y 1,1 2, 3,3 ");
 }
 
 #[test]
@@ -88,9 +167,18 @@ fn missing_columns_need_union_by_name() {
 fn rows_are_fetched_across_partitions_and_tables() {
     let folder =
         holding(&[("t/y=1/a.vlcc", "a\n1\n"), ("t/y=2/a.vlcc", "b\n2\n"), ("e.vlcc", "e\n7\n8\n")]);
-    let flags = "--partitions --union-by-name --beside e.vlcc --format csv";
+    let flags = "--union-by-name --beside e.vlcc --format csv";
     assert_eq!(folder.run(&format!("get t/*/a.vlcc 1 {flags}")).text(), "a,b,y,e\n,2,2,8\n");
     assert_eq!(folder.run(&format!("cat t -w y=1 -c e {flags}")).text(), "e\n7\n");
+    for (arguments, header) in [
+        ("t/y=1/*", "a,y\n"),
+        ("t/y=1/* --no-partitions", "a\n"),
+        ("t/y=1/a.vlcc", "a\n"),
+        ("t/y=1/a.vlcc --partitions", "a,y\n"),
+    ] {
+        let text = folder.run(&format!("cat {arguments} --format csv")).text();
+        assert!(text.starts_with(header), "{arguments}: {text}");
+    }
 }
 
 #[cfg(unix)]

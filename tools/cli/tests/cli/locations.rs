@@ -148,3 +148,28 @@ fn a_prefix_converts_as_a_folder_does() {
         "a,y\nx,1\nx,2\nx,1\n"
     );
 }
+
+#[test]
+fn a_prefix_is_refused_as_a_folder_is() {
+    let Some(moto) = Moto::shared() else { return };
+    moto.call("PUT", "lake", b"");
+    let folder = Folder::with("in.csv", FLIGHTS);
+    folder.run("convert in.csv in.parquet").succeeds();
+    let put = |key: &str| moto.call("PUT", &format!("lake/{key}"), &folder.bytes("in.parquet"));
+    let convert = |arguments: &str| shell(&folder, moto, &format!("vlcc convert {arguments}"));
+    for (table, log) in
+        [("a/t", "_delta_log/0.json"), ("b/t", "metadata/v1.metadata.json"), ("c/t", ".hoodie/x")]
+    {
+        put(&format!("{table}/data/y=1/0.parquet"));
+        put(&format!("{table}/{log}"));
+        for end in ["", "/t/", "/t/data/y=1", "/t/data/*/*.parquet"] {
+            let input = format!("'s3://lake/{}{end}' o.vlcc", &table[..1]);
+            convert(&input).fails(1, &format!("s3://lake/{table} is a"));
+        }
+    }
+    put("plain/0.parquet");
+    convert("s3://lake/plain s3://lake/plain/all.parquet").fails(1, "part of its own input");
+    convert("s3://lake/plain o.vlcc").succeeds();
+    put("plain/1.parquet.xz");
+    convert("s3://lake/plain p.vlcc").fails(1, "1.parquet.xz looks like data");
+}

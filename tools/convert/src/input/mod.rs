@@ -1,11 +1,13 @@
 //! The inputs of `convert`, as streams of batches with one schema.
 
+mod file_kinds;
 mod ipc;
 mod joined;
 mod listing;
 mod merge;
 mod parquet;
 mod source;
+mod table_formats;
 
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;

@@ -65,9 +65,7 @@ impl Folder {
 
     /// The table that the new rows go after.
     pub fn appended_to(&self, options: &Options) -> Result<Option<Dataset>> {
-        let files = if options.append { self.shards.present()? } else { Vec::new() };
-        let read = self.shards.read_options().with_union_by_name(options.import.union_by_name);
-        Ok((!files.is_empty()).then(|| Dataset::open_files_with(files, read)).transpose()?)
+        Ok(if options.append { self.shards.table(options.import.union_by_name)? } else { None })
     }
 
     pub fn create(

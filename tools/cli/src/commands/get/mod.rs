@@ -77,7 +77,7 @@ impl Get {
                 "standard input cannot hold both the file and the {what}"
             )));
         }
-        let table = self.query.project(&self.query.files.open(Access::Lookups, terminal)?)?;
+        let table = self.query.project(&self.query.files.open(Access::Lookups)?)?;
         let Some(columns) = &self.by else {
             return self.serve(&mut ByNumber::new(table.clone()), &table, terminal)?.finish();
         };
