@@ -20,13 +20,21 @@ pub fn by_bytes(first: &str, second: &str) -> Ordering {
 pub fn sort(files: &mut [String]) {
     files.sort_unstable_by(|first, second| by_bytes(first, second));
     if files.windows(2).any(|pair| has_greater_number(&pair[0], &pair[1])) {
-        let mut is_appended = appended(files).into_iter();
-        let keys = files.iter().map(|file| match is_appended.next() {
-            // No byte of UTF-8 is this large, and the names then decide among the appended files.
-            Some(true) => [numeric_key(folder_of(file)), vec![u8::MAX]].concat(),
-            _ => numeric_key(file),
-        });
-        let mut keyed = Vec::from_iter(keys.zip(files.iter().cloned()));
+        // The folders that all share decide nothing, and are most of each path.
+        let (first, last) = (&files[0], &files[files.len() - 1]);
+        let same = first.bytes().zip(last.bytes()).take_while(|(a, b)| a == b).count();
+        let start =
+            first.as_bytes()[..same].iter().rposition(|&it| it == b'/').map_or(0, |at| at + 1);
+        let is_appended = appended(files);
+        let with_key = |(file, is_appended): (&mut String, bool)| {
+            let key = match is_appended {
+                // No byte of UTF-8 is this large. The names then decide among the appended files.
+                true => [numeric_key(folder_of(&file[start..])), vec![u8::MAX]].concat(),
+                false => numeric_key(&file[start..]),
+            };
+            (key, std::mem::take(file))
+        };
+        let mut keyed = Vec::from_iter(files.iter_mut().zip(is_appended).map(with_key));
         keyed.sort_unstable();
         files.iter_mut().zip(keyed).for_each(|(file, (_, name))| *file = name);
     }
