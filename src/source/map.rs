@@ -13,9 +13,18 @@ use crate::bits::cpu::prefetch_address;
 
 /// No file is likely to have these bytes just where the marker lies.
 const MARKER: u64 = 0xc7a1_5e0b_93d4_682f;
-/// A file up to this size is mapped privately as a whole, which spares it a second map for its marker.
-/// For larger ones that would count as the process's memory, and slow a fork down.
-const MOST_PRIVATE_BYTES: usize = 128 << 10;
+/// A file up to this size is writable as a whole, which spares the kernel from splitting its map in
+/// two for the marker. For larger ones that would count as the process's memory, and slow a fork down.
+const MOST_WRITABLE_BYTES: usize = 128 << 10;
+
+/// What a write to a map does. None reaches the file.
+#[derive(Clone, Copy, PartialEq)]
+enum Writes {
+    Never,
+    /// Once a page has been made writable, it gets a private copy.
+    CopiedLater,
+    Copied,
+}
 
 /// A map in which a fault does not end the process.
 pub struct Map {
@@ -25,19 +34,19 @@ pub struct Map {
 }
 
 impl Map {
-    fn new(file: &File, offset: usize, len: usize, is_private: bool) -> io::Result<Arc<Self>> {
+    fn new(file: &File, offset: usize, len: usize, writes: Writes) -> io::Result<Arc<Self>> {
         let mut options = MmapOptions::new();
         options.offset(offset as u64).len(len);
-        let raw = match is_private {
-            // SAFETY: see `as_ref`.
-            true => unsafe { options.map_copy(file) }?.into(),
-            false => options.map_raw_read_only(file)?,
+        // SAFETY: see `MappedBytes`.
+        let raw = unsafe {
+            match writes {
+                Writes::Never => options.map(file)?.into(),
+                Writes::CopiedLater => options.map_copy_read_only(file)?.into(),
+                Writes::Copied => MmapRaw::from(options.map_copy(file)?),
+            }
         };
-        let _registration = Registration::new(
-            raw.as_ptr(),
-            len.next_multiple_of(page_bytes() as usize),
-            is_private,
-        )?;
+        let page = page_bytes() as usize;
+        let _registration = Registration::new(raw.as_ptr(), len.next_multiple_of(page), page)?;
         Ok(Arc::new(Self { _registration, raw }))
     }
 }
@@ -63,6 +72,7 @@ pub struct Markers {
     last: *const u8,
     last_byte: AtomicU8,
     are_set: AtomicBool,
+    is_writable: bool,
     _maps: Option<Box<[Arc<Map>; 2]>>,
 }
 
@@ -77,18 +87,32 @@ pub fn map(file: &File, size: u64) -> io::Result<(Arc<Map>, Markers)> {
     assert!(size > 0);
     let page = page_bytes() as usize;
     let (last_page, past_end) = ((size - 1) / page * page, size.next_multiple_of(size_of::<u64>()));
-    // Within the map that is read, the marker needs room after the file's last byte.
-    let is_private =
-        cfg!(target_os = "linux") && size <= MOST_PRIVATE_BYTES && past_end < last_page + page;
-    let whole = Map::new(file, 0, size, is_private)?;
-    let (own, at) = match is_private {
-        true => (whole.clone(), past_end),
-        false => (Map::new(file, last_page, size - last_page, true)?, 0),
+    // In the map that is read, the marker needs room after the file's last byte. Other systems may keep
+    // a private page when they truncate a file, so there the last byte must be seen in a shared one.
+    let writes = match size {
+        _ if cfg!(not(target_os = "linux")) || past_end == last_page + page => Writes::Never,
+        ..=MOST_WRITABLE_BYTES => Writes::Copied,
+        _ => Writes::CopiedLater,
+    };
+    let whole = Map::new(file, 0, size, writes)?;
+    let (own, at) = match writes {
+        Writes::Never => (Map::new(file, last_page, size - last_page, Writes::Copied)?, 0),
+        _ => (whole.clone(), past_end),
     };
     let last = whole.raw.as_ptr().wrapping_add(size - 1);
     let (marker, _maps) =
         (own.raw.as_mut_ptr().wrapping_add(at).cast(), Some([whole.clone(), own].into()));
-    Ok((whole, Markers { marker, last, last_byte: 0.into(), are_set: false.into(), _maps }))
+    Ok((
+        whole,
+        Markers {
+            marker,
+            last,
+            last_byte: 0.into(),
+            are_set: false.into(),
+            is_writable: writes != Writes::CopiedLater,
+            _maps,
+        },
+    ))
 }
 
 impl Markers {
@@ -96,13 +120,23 @@ impl Markers {
     pub fn none() -> Self {
         static CONSTANTS: (u64, u8) = (MARKER, 0);
         let (marker, last) = ((&raw const CONSTANTS.0).cast_mut(), &raw const CONSTANTS.1);
-        Self { marker, last, last_byte: 0.into(), are_set: true.into(), _maps: None }
+        Self {
+            marker,
+            last,
+            last_byte: 0.into(),
+            are_set: true.into(),
+            is_writable: false,
+            _maps: None,
+        }
     }
 
     /// Takes the file as it is now for the one that must stay, unless that has been done. This copies
     /// a page, which a file is spared until it is read.
-    pub fn set_once(&self) {
+    pub fn set_once(&self) -> io::Result<()> {
         if !self.are_set.load(SeqCst) {
+            if !self.is_writable {
+                make_page_writable(self.marker.cast())?;
+            }
             // SAFETY: both lie in the maps. The marker is aligned, writable, and no part of the file's slice.
             unsafe {
                 self.marker.write_volatile(MARKER);
@@ -110,6 +144,7 @@ impl Markers {
             }
             self.are_set.store(true, SeqCst);
         }
+        Ok(())
     }
 
     #[inline(always)]
@@ -126,4 +161,20 @@ impl Markers {
         prefetch_address(self.marker.cast());
         prefetch_address(self.last);
     }
+}
+
+#[cfg(target_os = "linux")]
+fn make_page_writable(address: *mut u8) -> io::Result<()> {
+    let page = page_bytes() as usize;
+    let start = address.wrapping_sub(address.addr() % page);
+    // SAFETY: the page is one of a private map of ours, and loses no permission.
+    match unsafe { libc::mprotect(start.cast(), page, libc::PROT_READ | libc::PROT_WRITE) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn make_page_writable(_: *mut u8) -> io::Result<()> {
+    unreachable!("only Linux has a marker in a map that is not writable")
 }

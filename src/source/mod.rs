@@ -21,7 +21,7 @@ mod sigbus {
     pub struct Registration;
 
     impl Registration {
-        pub fn new(_: *const u8, _: usize, _: bool) -> std::io::Result<Self> {
+        pub fn new(_: *const u8, _: usize, _: usize) -> std::io::Result<Self> {
             Ok(Self)
         }
     }

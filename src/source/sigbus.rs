@@ -25,7 +25,8 @@ struct Slot {
     /// Zero while the slot is free.
     start: AtomicUsize,
     len: AtomicUsize,
-    is_writable: AtomicBool,
+    /// So many bytes at its end must stay writable.
+    writable: AtomicUsize,
 }
 
 /// Has the handler serve a map for as long as this lives, which must be no longer than the map.
@@ -35,7 +36,7 @@ pub struct Registration {
 }
 
 impl Registration {
-    pub fn new(start: *const u8, len: usize, is_writable: bool) -> io::Result<Self> {
+    pub fn new(start: *const u8, len: usize, writable: usize) -> io::Result<Self> {
         let (first, slots) = (FIRST_FREE.load(Relaxed), SHELVES.len() * SHELF_SLOTS);
         let take = |number: usize| {
             let empty = || Box::new(std::array::from_fn(|_| Slot::default()));
@@ -46,7 +47,7 @@ impl Registration {
         let taken = (first..slots).chain(0..first).find_map(take);
         let taken = taken.ok_or_else(|| io::Error::other("too many files are mapped"))?;
         _ = FIRST_FREE.compare_exchange(first, taken.number + 1, Relaxed, Relaxed);
-        taken.slot.is_writable.store(is_writable, SeqCst);
+        taken.slot.writable.store(writable, SeqCst);
         taken.slot.len.store(len, SeqCst);
         expect_other_handlers();
         Ok(taken)
@@ -69,11 +70,16 @@ fn zero_map_at(address: usize) -> bool {
         if start == 0 || address.wrapping_sub(start) >= len || slot.start.load(SeqCst) != start {
             return false;
         }
-        let write = if slot.is_writable.load(SeqCst) { libc::PROT_WRITE } else { 0 };
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;
-        // SAFETY: the range is a map of ours, which the thread that faulted in it keeps alive.
-        let zeros = unsafe { libc::mmap(start as _, len, libc::PROT_READ | write, flags, -1, 0) };
-        zeros != libc::MAP_FAILED
+        let zero = |from: usize, to: usize, access| {
+            let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;
+            // SAFETY: the range is in a map of ours, which the thread that faulted in it keeps alive.
+            from == to
+                || unsafe { libc::mmap(from as _, to - from, access, flags, -1, 0) }
+                    != libc::MAP_FAILED
+        };
+        // The end comes first, so that another thread that sees zeros also finds the markers gone.
+        let (end, split) = (start + len, start + len - slot.writable.load(SeqCst));
+        zero(split, end, libc::PROT_READ | libc::PROT_WRITE) && zero(start, split, libc::PROT_READ)
     })
 }
 

@@ -92,7 +92,7 @@ impl Watch {
         let Some(file) = &self.file else { return Ok(()) };
         if self.is_mapped() {
             sigbus::install();
-            self.markers.set_once();
+            self.markers.set_once().map_err(|error| with_path(error, &file.path))?;
         }
         let state = self.state.load(SeqCst);
         if self.has_changed.load(SeqCst) || file.has_changed() || !self.markers.are_intact() {

@@ -28,9 +28,10 @@ fn bytes_read() -> u64 {
 
 fn evict(path: &Path) {
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    // The private page holds the reader's marker, which the kernel would swap out and not drop.
-    let is_shared = |line: &&str| line.contains(" r--s ") && line.ends_with(path.to_str().unwrap());
-    for line in maps.lines().filter(is_shared) {
+    // The writable page holds the reader's marker, which the kernel would swap out and not drop.
+    let is_read_only =
+        |line: &&str| line.contains(" r--") && line.ends_with(path.to_str().unwrap());
+    for line in maps.lines().filter(is_read_only) {
         let (start, end) = line.split_once(' ').unwrap().0.split_once('-').unwrap();
         let [start, end] = [start, end].map(|address| usize::from_str_radix(address, 16).unwrap());
         // SAFETY: the mapping is of a file and read-only, so its pages come back unchanged.

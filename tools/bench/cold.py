@@ -48,11 +48,11 @@ def token_ids(rows: int) -> pa.Table:
 def evict(folder: Path) -> None:
     """The kernel keeps what a process has mapped, so those pages are dropped first.
 
-    A private page stays: it holds a marker, whose loss tells vlcc that its file was truncated.
+    A writable page stays: it holds a marker, whose loss tells vlcc that its file was truncated.
     """
     madvise = ctypes.CDLL(None).madvise
     for line in Path("/proc/self/maps").read_text().splitlines():
-        if str(folder) in line and line.split()[1].endswith("s"):
+        if str(folder) in line and "w" not in line.split()[1]:
             start, end = (int(address, 16) for address in line.split()[0].split("-"))
             madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), MADV_DONTNEED)
     for path in filter(Path.is_file, folder.rglob("*")):

@@ -6,6 +6,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::SystemTime;
 
@@ -192,6 +193,24 @@ fn a_copy_with_the_same_footer_and_time_is_seen_in_pages_that_were_never_read() 
         backdate(&path);
         assert_fails(column.get(0), "Io", CHANGED);
     }
+}
+
+#[test]
+fn a_file_that_fills_its_last_page_is_watched_too() {
+    let padded = |seed, padding| {
+        let metadata = [("padding".to_owned(), " ".repeat(padding))];
+        let batch = table(600, seed).0.batches.swap_remove(0);
+        let schema = Arc::new(batch.schema_ref().as_ref().clone().with_metadata(metadata));
+        let batch = batch.with_schema(Arc::clone(&schema));
+        let table = Table::new(schema, vec![batch.unwrap()]);
+        let bytes = table.write(WriteOptions::default().with_index(["id"]));
+        (table, bytes)
+    };
+    let padding = 200 + 4096 - padded(1, 200).1.len() % 4096;
+    let (old, bytes) = padded(1, padding);
+    assert_eq!(bytes.len() % 4096, 0);
+    check_change(&old, &bytes, |path| fs::write(path, padded(2, padding).1).unwrap());
+    check_change(&old, &bytes, |path| for_writing(path).set_len(5000).unwrap());
 }
 
 #[test]
