@@ -57,10 +57,11 @@ def open(
     for the path of a single file it must be true. `union_by_name` lets files lack some of the
     columns, which are null there.
 
-    With `memory_map=False` lookups are slower, but a file that another process truncates is an
-    error where it would end this one. `memory_limit` bounds the bytes that one `take` or one row
-    may decode to, and is 16 GiB by default. `cache_bytes` bounds what is kept of the bytes
-    fetched from URLs, and is 256 MiB by default.
+    A file that is truncated or overwritten while it is open gives its old rows or an `OSError` that
+    names it. With `memory_map=False` lookups are slower, and check every byte each time that it is
+    read. `memory_limit` bounds the bytes that one `take` or one row may decode to, and is 16 GiB by
+    default. `cache_bytes` bounds what is kept of the bytes fetched from URLs, and is 256 MiB by
+    default.
 
     `storage_options` holds settings for URLs, such as "endpoint", "region" or "profile", which win
     over the environment, and under "headers" a dict of request headers for web servers. A pickle

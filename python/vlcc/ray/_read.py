@@ -35,7 +35,7 @@ def read(
     Give a `File` to use the options of `vlcc.open`. `concurrency` and `ray_remote_args` are as for
     Ray's own readers.
     """
-    # On a shared file system a file can vanish, which with a memory map would end the worker.
+    # A scan gains little from a map, whose pages would count as the worker's memory.
     file = path.with_format(None) if isinstance(path, File) else open(path, memory_map=False)
     source = _Source(file if columns is None else file.select(columns), filter)
     remote = dict(ray_remote_args or {})

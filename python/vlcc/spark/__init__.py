@@ -21,7 +21,7 @@ class VlccDataSource(DataSource):
         return "vlcc"
 
     def _open(self) -> File:
-        # On a shared file system a file can vanish, which with a memory map would end the worker.
+        # A scan gains little from a map, whose pages would count as the worker's memory.
         inputs, is_chosen = options.inputs(self.options), "partitions" in self.options
         return open(
             inputs[0] if options.names_one_path(self.options) else inputs,
