@@ -82,9 +82,8 @@ pub struct Body {
 
 struct Verified {
     segments: Box<[AtomicBool]>,
-    /// The checksum of the whole attachment, and where that ends.
-    sentinel: Sentinel,
-    end: usize,
+    /// Each with the place where it ends.
+    sentinels: [(Sentinel, usize); 3],
 }
 
 /// Some bits of a body, which have been checked.
@@ -152,7 +151,7 @@ impl Body {
         if let (Source::Memory(file), Some(verified)) = (source, self.verified.get())
             && verified.segments[segments].iter().all(|flag| flag.load(Relaxed))
         {
-            verified.sentinel.check(file, verified.end);
+            verified.sentinels.iter().for_each(|&(sentinel, end)| sentinel.check(file, end));
             return Ok(Bits { bytes: Window::borrowed(&file[self.offset as usize..]), start: 0 });
         }
         self.check(source, bits)
@@ -167,8 +166,7 @@ impl Body {
         let (bytes, checksums) = (source.read(segments.clone())?, source.read(checksums)?);
         let none_verified = || -> Checked<_> {
             let segments = (0..self.len.div_ceil(SEGMENT)).map(|_| false.into()).collect();
-            let sentinel = Sentinel::ending(&source.read(end - 4..end)?);
-            Ok(Box::new(Verified { segments, sentinel, end: end as usize }))
+            Ok(Box::new(Verified { segments, sentinels: self.sentinels(source, end)? }))
         };
         let verified = matches!(source, Source::Memory(_))
             .then(|| self.verified.get_or_try_init(none_verified))
@@ -182,6 +180,18 @@ impl Body {
             verified.inspect(|verified| verified.segments[number as usize].store(true, Relaxed));
         }
         Ok(Bits { bytes, start: 8 * (segments.start - self.offset) })
+    }
+
+    /// For an attachment that ends at `end`. Its checksum covers all of it, but may lie in a map's last
+    /// page, whose private copy never changes. So the checksum before the attachment stands guard over
+    /// its place, and its first bytes over its content.
+    fn sentinels(&self, source: &Source, end: u64) -> Checked<[(Sentinel, usize); 3]> {
+        let ending = |end: u64| -> Checked<_> {
+            Ok((Sentinel::ending(&source.read(end - 4..end)?), end as usize))
+        };
+        // The checksum of one segment and that segment's checksum is always the same.
+        let checksum_end = if (1..=SEGMENT).contains(&self.len) { end - 4 } else { end };
+        Ok([ending(self.offset.max(4))?, ending(self.offset + 4)?, ending(checksum_end)?])
     }
 
     /// Checks every segment, whether or not it was checked before.
