@@ -39,6 +39,11 @@ pub enum Error {
     #[error("{0}")]
     InvalidInput(String),
 
+    /// Another writer has changed the table in a way that this write cannot follow. Nothing was
+    /// written, and it may succeed if it is run again.
+    #[error("{0}")]
+    Conflict(String),
+
     /// The result does not fit one Arrow array or the memory limit. Ask for fewer rows.
     #[error("the result is too large: {0}")]
     TooLarge(String),
@@ -95,6 +100,18 @@ impl fmt::Display for Place<'_> {
 impl From<Error> for ArrowError {
     fn from(error: Error) -> Self {
         Self::ExternalError(Box::new(error))
+    }
+}
+
+/// The error of a stream of batches, which may be one of ours.
+pub(crate) fn from_arrow(error: ArrowError) -> Error {
+    match error {
+        ArrowError::ExternalError(inner) => match inner.downcast() {
+            Ok(own) => *own,
+            Err(other) => io::Error::other(other).into(),
+        },
+        ArrowError::IoError(_, error) => error.into(),
+        other => Error::InvalidInput(other.to_string()),
     }
 }
 
@@ -191,7 +208,7 @@ impl Fault {
             Error::TooLarge(text) | Error::InvalidInput(text) | Error::Unsupported(text) => {
                 *text = format!("{text}, in column {name:?}");
             }
-            Error::Io(_) | Error::RepeatedKey { .. } => {}
+            Error::Io(_) | Error::RepeatedKey { .. } | Error::Conflict(_) => {}
         }
         self
     }

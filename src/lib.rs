@@ -90,8 +90,10 @@ mod portable_tests;
 
 #[doc(hidden)]
 pub use dataset::internal;
+pub use dataset::{Alter, CompactOptions, Operation, Update, VacuumSummary, Version};
 pub use dataset::{Dataset, DatasetScan, FolderOptions, FolderSummary, FolderWriter};
 pub use dataset::{Key, KeyIndex, KeyPart, Repeats, add_index};
+pub use dataset::{alter, compact, history, restore, update, vacuum};
 pub use error::{Error, Result};
 pub use filter::{ColumnStatistics, Filter, Literal};
 pub use model::Code;

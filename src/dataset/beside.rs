@@ -121,5 +121,10 @@ pub fn beside(mut tables: Vec<Dataset>) -> Result<Dataset> {
         stacks.extend(table.stacks.iter().map(Stack::among_others));
     }
     let (beside, stacks) = (Beside::new(&stacks, columns)?, Arc::<[Stack]>::from(stacks));
-    Ok(Dataset { searched: stacks.clone(), stacks, beside: Some(beside.into()) })
+    Ok(Dataset {
+        searched: stacks.clone(),
+        stacks,
+        beside: Some(beside.into()),
+        origin: Default::default(),
+    })
 }

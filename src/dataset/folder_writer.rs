@@ -5,18 +5,13 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, SchemaRef};
+use arrow_schema::SchemaRef;
 
 use super::Dataset;
-use super::by_key::check_unique;
-use super::internal::{appended_to, open_partitioned};
-use super::merge::Merged;
-use super::shards::{Existing, Shards};
-use super::splitter::Splitter;
-use super::stack::all_fit;
+use super::splitter::{Splitter, Written};
+use super::table::{Appending, Existing, Transaction, commit_rows};
 use crate::error::{Error, Result};
 use crate::meaning::BatchMerger;
-use crate::reader::ReadOptions;
 use crate::source::shown;
 use crate::writer::WriteOptions;
 
@@ -27,6 +22,7 @@ pub struct FolderOptions {
     append: bool,
     force: bool,
     union_by_name: bool,
+    base_version: Option<u64>,
 }
 
 impl FolderOptions {
@@ -38,15 +34,23 @@ impl FolderOptions {
 
     /// Whether the shards go after the folder's files, whose rows keep their numbers. The schema must
     /// go with theirs as [`Dataset::open`] requires, and the shards get the merged one. They also get
-    /// the indexes of the last file, and one that is unique is checked over the whole folder. They
+    /// the table's indexes, and one that is unique is checked over the whole table. They
     /// store a partition column that the new rows have, and are null in one that those lack.
     pub fn with_append(self, append: bool) -> Self {
         Self { append, ..self }
     }
 
-    /// Whether the shards replace those in the folder. Other `.vlcc` files there are an error.
+    /// Whether the shards replace those in the folder, which stay until their version
+    /// [expires](crate::vacuum). In a folder without manifests, other `.vlcc` files are an error.
     pub fn with_force(self, force: bool) -> Self {
         Self { force, ..self }
+    }
+
+    /// The version of the folder that the new rows were read from; by default the newest when the writer
+    /// is created. Rows that replace the folder's are an [`Error::Conflict`] if it has changed since.
+    /// A folder that had no manifest was in version 0.
+    pub fn with_base_version(self, version: u64) -> Self {
+        Self { base_version: Some(version), ..self }
     }
 
     /// Whether appended rows may have other columns than the folder. Missing ones are null.
@@ -65,12 +69,14 @@ pub struct FolderSummary {
     pub bytes: u64,
     /// Their paths or URLs, in order.
     pub files: Vec<String>,
+    /// The version of the folder's table that has them.
+    pub version: u64,
 }
 
 /// Writes record batches as `part-00000.vlcc`, `part-00001.vlcc` and so on, which
 /// [`Dataset::open`] reads as one table.
 ///
-/// No shard appears before [`close`](Self::close), and none is ever overwritten or seen in part.
+/// [`close`](Self::close) adds them all in one commit, or none.
 /// Until then they wait in a hidden folder, which for a store is in the temporary folder.
 ///
 /// ```
@@ -92,63 +98,9 @@ pub struct FolderSummary {
 /// # }
 /// ```
 pub struct FolderWriter {
-    /// `None` after a failure.
-    splitter: Option<Splitter>,
-    /// The new table's schema, as the batches so far leave it.
-    merger: BatchMerger,
-    appending: Option<Appending>,
-    /// The files that the schema was checked against.
-    checked: Vec<String>,
-    append: bool,
-    read: ReadOptions,
-    write: WriteOptions,
-    warnings: Vec<String>,
-}
-
-/// The folder's table, and what it forms with the new one.
-struct Appending {
-    old: Dataset,
-    /// A partition column of the folder that the new table lacks.
-    lacked_key: Option<String>,
-    folder: String,
-    merged: Merged,
-}
-
-impl Appending {
-    fn new(old: Dataset, folder: String, new: &SchemaRef, union_by_name: bool) -> Result<Self> {
-        let lacked_key = old.partition_columns().find(|key| new.fields().find(key).is_none());
-        let (lacked_key, old) = (lacked_key.map(str::to_owned), appended_to(&old, new)?);
-        let fits = |table: usize, column: usize, to: &DataType| match table {
-            0 => old.project([column]).and_then(|it| it.scan(..)).is_ok_and(|it| all_fit(it, to)),
-            // The new rows are checked as they come.
-            _ => !to.is_null(),
-        };
-        let names = [&folder, "the new table"];
-        let merged = Merged::new(&[old.schema()?, new.clone()], Vec::new(), union_by_name, &fits)
-            .map_err(|mismatch| mismatch.into_error(|table| names[table].into()))?;
-        Ok(Self { old, lacked_key, folder, merged })
-    }
-
-    fn warnings(&self) -> Result<Vec<String>> {
-        let (Self { lacked_key, folder, merged, .. }, schema) = (self, self.old.schema()?);
-        let changed = |(column, [old, new]): (String, [String; 2])| {
-            format!("column {column:?} of {folder} will read as {new}, not {old}")
-        };
-        let mut warnings = Vec::from_iter(merged.changes(0, &schema).into_iter().map(changed));
-        if let Some(added) = merged.schema.fields().get(schema.fields().len()) {
-            warnings.push(format!(
-                "the files in {folder} lack the column {:?}, so it will open only with \
-                 --union-by-name (in Python, union_by_name=True)",
-                added.name()
-            ));
-        }
-        if let Some(key) = lacked_key {
-            warnings.push(format!(
-                "the new rows of {folder} will be null in the partition column {key:?}, which they lack"
-            ));
-        }
-        Ok(warnings)
-    }
+    rows: RowWriter,
+    transaction: Transaction,
+    existing: Existing,
 }
 
 impl FolderWriter {
@@ -170,48 +122,80 @@ impl FolderWriter {
             (_, true) => Existing::Replace,
             _ => Existing::Refuse,
         };
-        let shards = Shards::new(folder.as_ref(), "vlcc", existing, &write)?;
-        Self::of_shards(shards, schema, write, options)
-    }
-
-    fn of_shards(
-        shards: Shards,
-        schema: SchemaRef,
-        mut write: WriteOptions,
-        options: FolderOptions,
-    ) -> Result<Self> {
-        let read = shards.read_options().with_union_by_name(options.union_by_name);
-        let checked = if options.append { shards.present()? } else { Vec::new() };
-        if let Some(last) = checked.last() {
-            let file = Dataset::open_with(last, read.clone())?.readers()[0].handle.file()?;
-            for index in file.footer.indexes()? {
-                write = write.indexing(file.footer.key_names(index), index.description.is_unique);
-            }
-        }
-        write.indexes.iter_mut().for_each(|request| request.checks_repeats = false);
-        let append_to =
-            |old| Appending::new(old, shown(shards.root()), &schema, options.union_by_name);
-        let appending = (!checked.is_empty())
-            .then(|| {
-                open_partitioned(&checked, read.clone(), shards.partitioning()).and_then(append_to)
-            })
-            .transpose()?;
-        let warnings = appending.as_ref().map_or(Ok(Vec::new()), Appending::warnings)?;
-        let stored = appending.as_ref().map_or(&schema, |it| &it.merged.schema).clone();
-        let most_bytes = options.split_bytes.unwrap_or(u64::MAX);
-        let splitter = Some(Splitter::new(shards, stored, write.clone(), most_bytes)?);
-        let (merger, append) = (BatchMerger::new(schema), options.append);
-        Ok(Self { splitter, merger, appending, checked, append, read, write, warnings })
+        let mut transaction = Transaction::begin(folder.as_ref(), &write, options.base_version)?;
+        transaction.expect(existing)?;
+        folder_writer(transaction, schema, options)
     }
 
     /// How appending changes the way in which the folder's rows are read, and after that, those of
     /// [`Writer::warnings`](crate::Writer::warnings).
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.rows.warnings
     }
 
     /// Appends a batch, which must go with the schema as for [`Writer::write`](crate::Writer::write).
     /// If it does not, the writer can go on. After any other error every further call fails.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.rows.write(batch)
+    }
+
+    /// Finishes the last shard, and commits them all. Rows that another writer has appended meanwhile
+    /// stay before them, and their schema is checked first.
+    pub fn close(self) -> Result<FolderSummary> {
+        let Self { rows, mut transaction, existing } = self;
+        let (checks, has_table) = ((rows.union_by_name, true), rows.appending.is_some());
+        let Written { paths, rows, bytes } = rows.finish(has_table)?;
+        let files = transaction.stage_all(paths)?;
+        let committed = commit_rows(transaction, &files, existing, checks)?;
+        Ok(FolderSummary { rows, bytes, files: committed.files, version: committed.version })
+    }
+}
+
+/// A writer for the converter, which looks at the folder before it knows the schema.
+pub fn folder_writer(
+    transaction: Transaction,
+    schema: SchemaRef,
+    options: FolderOptions,
+) -> Result<FolderWriter> {
+    let FolderOptions { split_bytes, append, force, union_by_name, .. } = options;
+    let (existing, old) = match (append, force) {
+        (true, _) => (Existing::Append, transaction.table(union_by_name)?),
+        (_, true) => (Existing::Replace, None),
+        _ => (Existing::Refuse, None),
+    };
+    let rows = RowWriter::new(&transaction, schema, old, union_by_name, split_bytes)?;
+    Ok(FolderWriter { rows, transaction, existing })
+}
+
+/// Writes batches as files that wait for a commit, in a schema that goes with the table's.
+pub struct RowWriter {
+    /// `None` after a failure.
+    splitter: Option<Splitter>,
+    /// The new rows' schema, as the batches so far leave it.
+    merger: BatchMerger,
+    appending: Option<Appending>,
+    union_by_name: bool,
+    warnings: Vec<String>,
+}
+
+impl RowWriter {
+    /// `old` is the table that the rows go after.
+    pub fn new(
+        transaction: &Transaction,
+        schema: SchemaRef,
+        old: Option<Dataset>,
+        union_by_name: bool,
+        split_bytes: Option<u64>,
+    ) -> Result<Self> {
+        let append_to =
+            |old| Appending::new(old, shown(&transaction.location()), &schema, union_by_name);
+        let appending = old.map(append_to).transpose()?;
+        let warnings = appending.as_ref().map_or(Ok(Vec::new()), Appending::warnings)?;
+        let stored = appending.as_ref().map_or(&schema, |it| &it.merged.schema).clone();
+        let splitter = Some(transaction.splitter(stored, split_bytes)?);
+        Ok(Self { splitter, merger: BatchMerger::new(schema), appending, union_by_name, warnings })
+    }
+
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let columns = |schema: &SchemaRef| {
             let fields = schema.fields().iter();
@@ -237,7 +221,7 @@ impl FolderWriter {
         if let Some(Appending { old, folder, .. }) =
             self.appending.take_if(|_| !Arc::ptr_eq(&before, schema))
         {
-            self.appending = Some(Appending::new(old, folder, schema, self.read.union_by_name)?);
+            self.appending = Some(Appending::new(old, folder, schema, self.union_by_name)?);
         }
         splitter.schema = self.appending.as_ref().map_or(schema, |it| &it.merged.schema).clone();
         splitter.write(&match &self.appending {
@@ -248,48 +232,10 @@ impl FolderWriter {
         Ok(())
     }
 
-    /// Finishes the last shard, and puts them all in the folder. Files that another writer has
-    /// appended meanwhile stay before them, and their schema is checked first.
-    pub fn close(self) -> Result<FolderSummary> {
-        let mut splitter = self.splitter.ok_or_else(broken)?;
-        splitter.finish(!self.checked.is_empty())?;
-        let Splitter { shards, rows, bytes, .. } = splitter;
-        let ours = shards.finished().last().map(|path| Dataset::open_with(path, self.read.clone()));
-        let ours = ours.transpose()?.map(|shard| shard.schema()).transpose()?;
-        let new = Vec::from_iter(shards.finished().iter().map(|path| path.to_path_buf()));
-        let check_keys = |old: &[String]| {
-            if new.is_empty() || !self.write.indexes.iter().any(|request| request.is_unique) {
-                return Ok(());
-            }
-            let files = old.iter().map(Path::new).chain(new.iter().map(AsRef::as_ref));
-            // Only some files may store a partition column, which is no part of a key.
-            let read = self.read.clone().with_memory_map(false).with_partitions(false);
-            let read = read.with_union_by_name(true);
-            check_unique(&Dataset::open_files_with(files, read)?, &self.write)
-        };
-        check_keys(&self.checked)?;
-        let partitioning = shards.partitioning();
-        let files = shards.publish(|present| match &ours {
-            Some(schema) if self.append && !present.is_empty() && present != self.checked => {
-                let old = open_partitioned(present, self.read.clone(), partitioning.clone())?;
-                let name = "what another writer has added".into();
-                Appending::new(old, name, schema, self.read.union_by_name)?;
-                check_keys(present)
-            }
-            _ => Ok(()),
-        })?;
-        Ok(FolderSummary { rows, bytes, files })
+    /// Without rows there is one file, or none if `may_be_none`.
+    pub fn finish(self, may_be_none: bool) -> Result<Written> {
+        self.splitter.ok_or_else(broken)?.finish(may_be_none)
     }
-}
-
-/// A writer for the converter, which looks at the folder before it knows the schema.
-pub fn folder_writer(
-    shards: Shards,
-    schema: SchemaRef,
-    write: WriteOptions,
-    options: FolderOptions,
-) -> Result<FolderWriter> {
-    FolderWriter::of_shards(shards, schema, write, options)
 }
 
 fn broken() -> io::Error {
@@ -298,6 +244,8 @@ fn broken() -> io::Error {
 
 impl fmt::Debug for FolderWriter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("FolderWriter").field("append", &self.append).finish_non_exhaustive()
+        f.debug_struct("FolderWriter")
+            .field("folder", &shown(&self.transaction.location()))
+            .finish_non_exhaustive()
     }
 }

@@ -44,6 +44,10 @@ pub struct Listing {
     pub files: Vec<String>,
     /// The objects beneath the root that are hidden or do not match. A disk's are never listed.
     pub unmatched: Vec<String>,
+    /// The pattern for what lies beneath the root. Empty, unless the location is a glob.
+    pub(super) glob: String,
+    /// The folders with manifests that some of the files are in, at or beneath the root.
+    pub(super) tables: Vec<String>,
 }
 
 /// A file that matches, and whether the glob names it.
@@ -53,15 +57,16 @@ impl Listing {
     /// The listing of a location that names one file.
     pub fn of_file(name: &str) -> Self {
         let (root, files) = (folder_of(name).into(), vec![name.into()]);
-        Self { named: Named::File, root, files, unmatched: Vec::new() }
+        let (unmatched, glob, tables) = Default::default();
+        Self { named: Named::File, root, files, unmatched, glob, tables }
     }
 
     pub(super) fn of_matches(scope: Scope, mut matches: Vec<Match>, wanted: Wanted) -> Self {
         let any_wanted = matches.iter().any(|(name, _)| (wanted.name)(name));
         matches.retain(|(name, is_named)| if any_wanted { (wanted.name)(name) } else { *is_named });
         let files = matches.into_iter().map(|(name, _)| name).collect();
-        let mut listing =
-            Self { named: scope.named, root: scope.root, files, unmatched: Vec::new() };
+        let (Scope { named, root, glob }, unmatched, tables) = (scope, Vec::new(), Vec::new());
+        let mut listing = Self { named, root, files, unmatched, glob, tables };
         listing.sort();
         listing
     }

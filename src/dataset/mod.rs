@@ -4,6 +4,7 @@ mod adapt;
 mod beside;
 mod by_key;
 mod category_order;
+mod deleted;
 mod folder_writer;
 mod interleave;
 mod listing;
@@ -15,18 +16,22 @@ mod order;
 mod outlines;
 mod partitions;
 mod pattern;
+mod refresh;
 mod scan;
 mod scope;
 mod search;
+mod shard_names;
 mod shards;
 mod splitter;
 mod stack;
+mod staging;
+mod table;
 mod threads;
 mod wide_keys;
 mod widen;
 
 use std::fmt;
-use std::ops::RangeBounds;
+use std::ops::{Range, RangeBounds};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -36,14 +41,18 @@ use arrow_schema::{Schema, SchemaRef};
 pub use by_key::{Key, KeyIndex, KeyPart, Repeats, add_index};
 pub use folder_writer::{FolderOptions, FolderSummary, FolderWriter};
 pub use scan::DatasetScan;
+pub use table::{Alter, CompactOptions, Operation, Update, VacuumSummary, Version};
+pub use table::{alter, compact, history, restore, update, vacuum};
 
 use crate::error::{Error, Fault, Result};
 use crate::reader::{self, ColumnKey, ColumnNames, ReadOptions, Reader, ScanOptions};
 use crate::source::local_path;
 use beside::Beside;
-use listing::Named;
-use partitions::Partitioning;
-use stack::Stack;
+use opening::Found;
+use partitions::Rule;
+use refresh::{Opened, Origin};
+use stack::{Parts, Stack};
+use table::OpenTable;
 
 /// What this project's converter shares with datasets. It is not a supported API.
 #[doc(hidden)]
@@ -56,8 +65,9 @@ pub mod internal {
     pub use super::merge::{Difference, Merged};
     pub use super::partitions::{Partition, Partitioning};
     pub use super::scope::would_join;
-    pub use super::shards::{Existing, Shards};
+    pub use super::shards::Shards;
     pub use super::stack::all_fit;
+    pub use super::table::{Existing, Job, Transaction};
     pub use super::widen::positions;
     pub use crate::column::measure::CheckedDictionaries;
     pub use crate::meaning::geo::{DEFAULT_CRS, crs_identity};
@@ -76,7 +86,7 @@ pub mod internal {
         options: ReadOptions,
         partitioning: Partitioning,
     ) -> Result<Dataset> {
-        Dataset::open_all(files, options, |_| Some(partitioning))
+        Dataset::open_all(files.to_vec(), options, super::Rule::Given(partitioning), None)
     }
 
     /// What [`open_partitioned`] needs for the files of a dataset that has no other beside it.
@@ -86,7 +96,17 @@ pub mod internal {
 
     /// Whether each file, opened by [`open_partitioned`], has the dataset's columns and types.
     pub fn files_agree(dataset: &Dataset) -> bool {
-        dataset.beside.is_none() && dataset.stacks[0].files_agree()
+        dataset.version().is_none() && dataset.is_alike()
+    }
+
+    /// Whether each of a dataset's readers has exactly its columns, though maybe rows that were deleted.
+    pub fn has_stored_columns(dataset: &Dataset) -> bool {
+        dataset.has_stored_columns()
+    }
+
+    /// What tells a dataset's version from one of the same number, of a table that was made anew.
+    pub fn version_id(dataset: &Dataset) -> Option<String> {
+        dataset.open_table().map(|table| table.id())
     }
 
     /// A folder's table as rows with the columns `new` must match it: they may lack a partition
@@ -128,6 +148,7 @@ pub struct Dataset {
     beside: Option<Arc<Beside>>,
     /// The stacks before any projection, whose columns a filter may name.
     searched: Arc<[Stack]>,
+    origin: Origin,
 }
 
 impl Dataset {
@@ -138,6 +159,9 @@ impl Dataset {
     /// order of their paths, with `2.vlcc` before `10.vlcc`. Files and directories whose names start
     /// with `.` or `_` are skipped. Directories named `key=value` become
     /// [columns](ReadOptions::with_partitions), unless the location is one file.
+    ///
+    /// A directory that has had a commit is a table with [versions](Self::version), and opens as its
+    /// newest. A glob or a list of its files gives their rows of that version, or an error.
     ///
     /// Columns are matched by name, and get a type that holds the values of every file: the wider
     /// number, the larger string, plain values where only some files have a dictionary. The order of
@@ -151,11 +175,12 @@ impl Dataset {
 
     /// Opens a file or a directory with options.
     pub fn open_with(location: impl AsRef<Path>, options: ReadOptions) -> Result<Self> {
-        let asked = options.partitions;
-        Self::open_all([location], options, |listings| {
-            let is_wanted = asked.unwrap_or(listings[0].named != Named::File);
-            is_wanted.then(|| Partitioning::of_listings(listings))
-        })
+        Self::open_all(
+            vec![listing::as_text(location.as_ref())?.into()],
+            options,
+            Rule::OneLocation,
+            None,
+        )
     }
 
     /// Opens an object, or the objects beneath a prefix, as [`Reader::open_url`] does. The files
@@ -177,41 +202,41 @@ impl Dataset {
         locations: impl IntoIterator<Item = impl AsRef<Path>>,
         options: ReadOptions,
     ) -> Result<Self> {
-        let is_wanted = options.partitions != Some(false);
-        Self::open_all(locations, options, |it| is_wanted.then(|| Partitioning::of_listings(it)))
+        let text = |location: &Path| listing::as_text(location).map(String::from);
+        let locations = locations.into_iter().map(|it| text(it.as_ref())).collect::<Result<_>>()?;
+        Self::open_all(locations, options, Rule::List, None)
     }
 
+    /// `known` is a version that the same location had before.
     fn open_all(
-        locations: impl IntoIterator<Item = impl AsRef<Path>>,
+        locations: Vec<String>,
         options: ReadOptions,
-        partitioning: impl FnOnce(&[listing::Listing]) -> Option<Partitioning>,
+        rule: Rule,
+        known: Option<&OpenTable>,
     ) -> Result<Self> {
-        let locations: Vec<_> = locations.into_iter().collect();
-        let locations = locations.iter().map(|location| listing::as_text(location.as_ref()));
-        let locations = locations.collect::<Result<Vec<_>>>()?;
         if locations.is_empty() {
             return Err(Error::InvalidInput("the list of files is empty".into()));
         }
-        let (listings, readers) = opening::open_all(&locations, &options)?;
-        let mut partitioning = partitioning(&listings).unwrap_or_else(Partitioning::none);
-        let names: Vec<_> = listings.into_iter().flat_map(|listing| listing.files).collect();
-        let mut partitions = partitioning.of_files(&names);
-        match options.partitions {
-            Some(true) => partitions.iter().try_for_each(|partition| partition.check())?,
-            // A folder is not refused over a column that nobody asked for.
-            _ => partitions.retain(|partition| partition.check().is_ok()),
-        }
-        let types = partitions.iter().map(|it| (it.key.clone(), it.values.data_type().clone()));
-        partitioning.columns = Some(types.collect());
-        let is_obvious =
-            names.len() == 1 && local_path(locations[0].as_ref()) == Path::new(&names[0]);
-        Stack::new(names, readers, partitions, partitioning, options.union_by_name, is_obvious)
-            .map(Self::of)
+        let named = Vec::from_iter(locations.iter().map(String::as_str));
+        let (dataset, table) = match opening::open(&named, &options, known)? {
+            Found::Table(table) => (table.0, Some(table.1)),
+            Found::Files(listings, readers) => {
+                let partitioning = rule.partitioning(&listings, options.partitions);
+                let names: Vec<_> = listings.into_iter().flat_map(|it| it.files).collect();
+                let is_obvious =
+                    names.len() == 1 && local_path(named[0].as_ref()) == Path::new(&names[0]);
+                let parts =
+                    Parts { names, readers, schemas: None, deleted: Vec::new(), is_obvious };
+                (Self::of(Stack::new(parts, partitioning, &options)?), None)
+            }
+        };
+        let origin = Origin::Opened(Opened { locations, options, rule, table }.into());
+        Ok(Self { origin, ..dataset })
     }
 
     fn of(stack: Stack) -> Self {
         let stacks: Arc<[Stack]> = [stack].into();
-        Self { searched: stacks.clone(), stacks, beside: None }
+        Self { searched: stacks.clone(), stacks, beside: None, origin: Origin::Made }
     }
 
     /// Tables of equal length as one wider table, so that columns are added without rewriting any.
@@ -220,7 +245,10 @@ impl Dataset {
     /// partition column gives way to a stored one, or to that of an earlier table. The metadata that
     /// describes a column stays with it. Each table has its own memory limit.
     pub fn beside(tables: impl IntoIterator<Item = Self>) -> Result<Self> {
-        beside::beside(tables.into_iter().collect())
+        let tables = Vec::from_iter(tables);
+        let origin = (tables.len() > 1).then(|| Origin::Beside(tables[..].into()));
+        let dataset = beside::beside(tables)?;
+        Ok(Self { origin: origin.unwrap_or(dataset.origin), ..dataset })
     }
 
     /// What may be other than the user expects. At present no table opens with a warning.
@@ -266,7 +294,8 @@ impl Dataset {
     }
 
     /// A reader of this dataset's columns for each of [`files`](Self::files). Unless the dataset
-    /// [is plain](Self::is_plain), each has only those that its file stores, in their stored types.
+    /// [is plain](Self::is_plain), each has only those that its file stores, in their stored types,
+    /// and has its deleted rows too.
     pub fn readers(&self) -> &[Reader] {
         self.beside.as_ref().map_or(&self.stacks[0].readers, |beside| &beside.readers)
     }
@@ -275,13 +304,32 @@ impl Dataset {
     /// process can open the same files without reading all their footers. Only this release can use
     /// the bytes; another opens the files as usual.
     pub fn outlines(&self) -> Vec<u8> {
-        outlines::write(self.files(), self.readers())
+        // Manifests say all of that.
+        if self.version().is_some() {
+            Vec::new()
+        } else {
+            outlines::write(self.files(), self.readers())
+        }
     }
 
-    /// Whether each of [`readers`](Self::readers) has exactly this dataset's columns: there are no
-    /// partition columns, no schemas that differ, and no tables side by side.
+    /// Whether each of [`readers`](Self::readers) has exactly this dataset's columns and rows: there are no
+    /// partition columns, no schemas that differ, no tables side by side and no deleted rows.
     pub fn is_plain(&self) -> bool {
+        self.has_stored_columns() && !self.stacks[0].has_deleted_rows()
+    }
+
+    fn has_stored_columns(&self) -> bool {
         self.beside.is_none() && !self.stacks[0].is_merged()
+    }
+
+    /// Whether all files store the same fields.
+    fn is_alike(&self) -> bool {
+        self.beside.is_none() && self.stacks[0].files_agree()
+    }
+
+    /// The dataset's rows in each row group of each file. Of tables side by side, those of the first.
+    pub fn row_groups(&self) -> Vec<Range<u64>> {
+        self.stacks[0].row_groups()
     }
 
     /// Which of [`files`](Self::files) holds a row, and the row's number in that file. Of tables
@@ -330,8 +378,12 @@ impl Dataset {
         DatasetScan::new(self.clone(), options)
     }
 
-    /// Checks each file as [`Reader::verify`] does. Returns the first damage found.
+    /// Checks each file as [`Reader::verify`] does, and the manifests of a folder that has versions.
+    /// Returns the first damage found.
     pub fn verify(&self) -> Result<()> {
+        if let Origin::Opened(opened) = &self.origin {
+            opened.table.iter().try_for_each(|table| table.verify(&opened.options))?;
+        }
         self.stacks.iter().try_for_each(|stack| {
             let mut readers = stack.readers.iter().enumerate();
             readers.try_for_each(|(file, reader)| reader.verify().map_err(|e| stack.blame(e, file)))

@@ -18,6 +18,7 @@ impl Listing {
                 url,
                 storage.existing_size(url).as_ref().copied(),
                 wanted,
+                || storage.list(url),
             )?,
             false => None,
         };
@@ -42,27 +43,18 @@ impl Listing {
     }
 
     /// What a URL stands for as a prefix or a glob, given the size of the object of that name.
-    /// `None` where it is meant to be that object.
+    /// `None` where it is meant to be that object. `beneath` lists it as a prefix.
     pub(super) fn beneath_url(
         storage: &Storage,
         url: &str,
         size: Result<u64, &Error>,
         wanted: Wanted,
+        beneath: impl FnOnce() -> Result<Vec<String>>,
     ) -> Result<Option<Self>> {
-        use io::ErrorKind::{IsADirectory, NotFound};
-        let is_prefix = match size {
-            Err(Error::Io(error)) if error.kind() == IsADirectory => true,
-            Err(Error::Io(error)) if error.kind() == NotFound => false,
-            // Some stores mark a folder with an empty object.
-            Ok(0) => false,
-            _ => return Ok(None),
-        };
-        if !is_bucket(url) {
-            return Ok(None);
-        }
+        let Some(is_prefix) = is_prefix(url, size) else { return Ok(None) };
         let list =
             |scope: Scope| storage.list(&scope.root).map(|urls| Self::of_urls(scope, urls, wanted));
-        match (list(folder(url)), Scope::of_url(url)) {
+        match (beneath().map(|urls| Self::of_urls(folder(url), urls, wanted)), Scope::of_url(url)) {
             (Ok(listing), _) if !listing.files.is_empty() => Ok(Some(listing)),
             (_, scope) if scope.named == Named::Glob => list(scope).map(Some),
             (listing, _) if is_prefix => listing.map(Some),
@@ -70,6 +62,19 @@ impl Listing {
             (Err(error), _) if Path::new(url).extension().is_none() => Err(error),
             _ => Ok(None),
         }
+    }
+}
+
+/// Whether a URL is surely a prefix, given the size of the object of that name. `None` if it is none.
+pub(super) fn is_prefix(url: &str, size: Result<u64, &Error>) -> Option<bool> {
+    use io::ErrorKind::{IsADirectory, NotFound};
+    match size {
+        _ if !is_bucket(url) => None,
+        Err(Error::Io(error)) if error.kind() == IsADirectory => Some(true),
+        Err(Error::Io(error)) if error.kind() == NotFound => Some(false),
+        // Some stores mark a folder with an empty object.
+        Ok(0) => Some(false),
+        _ => None,
     }
 }
 

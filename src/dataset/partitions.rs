@@ -25,6 +25,27 @@ pub struct Partitioning {
     pub columns: Option<Vec<(String, DataType)>>,
 }
 
+/// Which folders give a dataset columns, as the way in which it was opened says.
+#[derive(Clone)]
+pub(super) enum Rule {
+    /// By default, one file has none.
+    OneLocation,
+    List,
+    Given(Partitioning),
+}
+
+impl Rule {
+    /// `asked` is what the options say.
+    pub fn partitioning(&self, listings: &[Listing], asked: Option<bool>) -> Option<Partitioning> {
+        let is_wanted = match self {
+            Self::OneLocation => asked.unwrap_or(listings[0].named != Named::File),
+            Self::List => asked != Some(false),
+            Self::Given(partitioning) => return Some(partitioning.clone()),
+        };
+        is_wanted.then(|| Partitioning::of_listings(listings))
+    }
+}
+
 impl Partitioning {
     pub(super) fn none() -> Self {
         Self { depth: 0, columns: Some(Vec::new()) }

@@ -5,16 +5,23 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt64Type;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, UInt64Array};
+use arrow_buffer::BooleanBuffer;
 use arrow_schema::{ArrowError, SchemaRef};
+use arrow_select::filter::filter_record_batch;
 
+use super::deleted::Deleted;
 use super::search::{Plan, Search};
 use super::{Dataset, with_schema};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, from_arrow};
 use crate::reader::{DEFAULT_BATCH_BYTES, Scan, ScanOptions, with_row_numbers};
 
 /// Where no one file can run a filter, its matches are found among this many rows at a time.
 const WINDOW_ROWS: u64 = 1 << 18;
+/// A name for row numbers that no column has.
+const STORED_ROW: &str = "\0stored row";
 
 /// Batches of rows in order. Made by [`Dataset::scan`], and otherwise like a [`Scan`].
 pub struct DatasetScan {
@@ -38,8 +45,45 @@ enum Stretch {
 struct FileScan {
     file: usize,
     scan: Scan,
+    /// Where the file has deleted rows. The scan then gives stored row numbers in its first column.
+    live: Option<LiveRows>,
     /// The rows of its last batch that the other stacks did not reach.
     held: Option<RecordBatch>,
+}
+
+struct LiveRows {
+    deleted: Arc<Deleted>,
+    /// The stack's number of the file's first row, if row numbers are wanted.
+    first_row: Option<u64>,
+}
+
+impl FileScan {
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let Some(LiveRows { deleted, first_row }) = &self.live else {
+            return self.scan.next_batch();
+        };
+        while let Some(batch) = self.scan.next_batch()? {
+            let stored = batch.column(0).as_primitive::<UInt64Type>().values();
+            let is_live =
+                BooleanBuffer::collect_bool(stored.len(), |at| !deleted.contains(stored[at]));
+            let batch = filter_record_batch(&batch, &is_live.into()).map_err(from_arrow)?;
+            if batch.num_rows() == 0 {
+                continue;
+            }
+            let Some(first) = first_row else {
+                return batch
+                    .project(&Vec::from_iter(1..batch.num_columns()))
+                    .map(Some)
+                    .map_err(from_arrow);
+            };
+            let (schema, mut columns, rows) = batch.into_parts();
+            let stored = columns[0].as_primitive::<UInt64Type>();
+            columns[0] =
+                Arc::new(stored.unary::<_, UInt64Type>(|row| first + deleted.live_before(row)));
+            return with_schema(schema, columns, rows).map(Some);
+        }
+        Ok(None)
+    }
 }
 
 struct Matches {
@@ -57,7 +101,7 @@ impl DatasetScan {
             Some(name) => with_row_numbers(&*dataset.schema()?, name)?,
             None => dataset.schema()?,
         };
-        let filter = options.filter.take_if(|_| !dataset.is_plain());
+        let filter = options.filter.take_if(|_| !dataset.has_stored_columns());
         let search =
             filter.map(|filter| Search::new(filter, dataset.searched.clone())).transpose()?;
         let mut scan = Self { dataset, options, search, schema, rows, stretch: None };
@@ -119,11 +163,17 @@ impl DatasetScan {
         let mut scans = Vec::new();
         for (stack, &file) in self.dataset.stacks.iter().zip(files) {
             let first = stack.rows_of(file).start;
-            let own = options.clone().with_rows(rows.start - first..rows.end - first);
-            let scan = stack.readers[file].scan_with(own.with_first_row(first));
+            let own = options.clone().with_rows(stack.stored_rows(file, rows.clone()));
+            let first_row = options.row_numbers.as_ref().map(|_| first);
+            let live = stack.deleted(file).map(|it| LiveRows { deleted: it.clone(), first_row });
+            let scan = stack.readers[file].scan_with(match live {
+                Some(_) => own.with_row_numbers(STORED_ROW),
+                None => own.with_first_row(first),
+            });
             scans.push(FileScan {
                 file,
                 scan: scan.map_err(|e| stack.blame(e, file))?,
+                live,
                 held: None,
             });
             options.row_numbers = None;
@@ -136,7 +186,7 @@ impl DatasetScan {
         let mut batches = Vec::new();
         for (own, stack) in scans.iter_mut().zip(stacks.iter()) {
             batches.extend(match own.held.take() {
-                None => own.scan.next_batch().map_err(|error| stack.blame(error, own.file))?,
+                None => own.next_batch().map_err(|error| stack.blame(error, own.file))?,
                 held => held,
             });
         }

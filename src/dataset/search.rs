@@ -176,8 +176,12 @@ impl Plan {
             Self::Known(true) => return Ok(BooleanBuffer::new_set(len)),
             Self::Known(false) => return Ok(BooleanBuffer::new_unset(len)),
             Self::Stored(_, file, filter) => {
-                let found = matches_in_file(&file.table.readers[0], local(file), filter);
-                return found.map_err(|error| file.table.blame(error, 0));
+                let stored = file.table.stored_rows(0, local(file));
+                let found = matches_in_file(&file.table.readers[0], stored.clone(), filter);
+                let found = found.map_err(|error| file.table.blame(error, 0))?;
+                let Some(deleted) = file.table.deleted(0) else { return Ok(found) };
+                let live = stored.zip(&found).filter(|&(row, _)| !deleted.contains(row));
+                return Ok(live.map(|(_, matches)| matches).collect());
             }
             Self::Adapted(file, filter) => {
                 let mut scan = Dataset::of(file.table.clone()).scan(local(file))?;

@@ -5,12 +5,13 @@
 
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use tempfile::TempPath;
 
-use super::shards::Shards;
+use super::staging::Staging;
 use crate::column::measure::weight;
 use crate::error::Result;
 use crate::reader::{ReadOptions, Reader, Scan};
@@ -23,7 +24,7 @@ const TOO_SMALL: f64 = 0.6;
 const MOST_GROWTHS: u32 = 4;
 
 pub struct Splitter {
-    pub shards: Shards,
+    staging: Arc<Staging>,
     /// That of the files yet to be started.
     pub schema: SchemaRef,
     options: WriteOptions,
@@ -33,7 +34,13 @@ pub struct Splitter {
     tries: Tries,
     /// The rows that come next, the last first.
     waiting: Vec<Waiting>,
-    /// The rows and the bytes of the files that are done.
+    done: Written,
+}
+
+/// Whole files, which wait to be committed.
+#[derive(Default)]
+pub struct Written {
+    pub paths: Vec<TempPath>,
     pub rows: u64,
     pub bytes: u64,
 }
@@ -68,15 +75,15 @@ enum Waiting {
 
 impl Splitter {
     pub fn new(
-        shards: Shards,
+        staging: Arc<Staging>,
         schema: SchemaRef,
         options: WriteOptions,
         bytes: u64,
     ) -> Result<Self> {
-        let most_bytes = bytes.min(shards.most_bytes());
+        let most_bytes = bytes.min(staging.most_bytes());
         let (room, (present, tries, waiting)) = (Room::Weight(most_bytes), Default::default());
         let mut splitter = Self {
-            shards,
+            staging,
             schema,
             options,
             most_bytes,
@@ -84,15 +91,14 @@ impl Splitter {
             room,
             tries,
             waiting,
-            rows: 0,
-            bytes: 0,
+            done: Written::default(),
         };
         splitter.present = Some(splitter.start()?);
         Ok(splitter)
     }
 
     fn start(&self) -> Result<Shard> {
-        let (file, path) = self.shards.start()?;
+        let (file, path) = self.staging.start()?;
         let writer = Writer::try_new(file, self.schema.clone(), self.options.clone())?;
         Ok(Shard { writer, path, rows: 0, weight: 0 })
     }
@@ -103,14 +109,14 @@ impl Splitter {
     }
 
     /// Closes the last file. Without rows there is one file, or none if `may_be_none`.
-    pub fn finish(&mut self, may_be_none: bool) -> Result<()> {
+    pub fn finish(mut self, may_be_none: bool) -> Result<Written> {
         while let Some(shard) = self.present.take() {
-            if shard.rows > 0 || (self.rows == 0 && !may_be_none) {
+            if shard.rows > 0 || (self.done.rows == 0 && !may_be_none) {
                 self.settle(shard)?;
                 self.write_waiting()?;
             }
         }
-        Ok(())
+        Ok(self.done)
     }
 
     fn write_waiting(&mut self) -> Result<()> {
@@ -183,8 +189,9 @@ impl Splitter {
             };
         } else {
             (self.room, self.tries) = (Room::Weight(scaled(weight)), Tries::default());
-            (self.rows, self.bytes) = (self.rows + rows, self.bytes + bytes);
-            return self.shards.keep(path);
+            (self.done.rows, self.done.bytes) = (self.done.rows + rows, self.done.bytes + bytes);
+            self.done.paths.push(path);
+            return Ok(());
         }
         self.waiting.push(Waiting::File(reopen()?.scan(..)?.into(), path));
         Ok(())

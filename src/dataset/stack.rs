@@ -11,14 +11,15 @@ use once_cell::race::OnceBox;
 
 use super::adapt::adapt;
 use super::category_order::Orders;
+use super::deleted::Deleted;
 use super::merge::{Merged, Origin, are_identical};
-use super::partitions::{Partition, Partitioning};
+use super::partitions::Partitioning;
 use super::{interleave, numbers_of, threads, with_schema};
 use crate::error::{Checked, Error, Result};
 use crate::meaning::categories::ordered_fields;
 use crate::meaning::{Input, merge_metadata};
 use crate::model::strings::over_limit;
-use crate::reader::{ColumnKey, Reader, Spread, past_the_end};
+use crate::reader::{ColumnKey, ReadOptions, Reader, Spread, past_the_end};
 use crate::source::shown;
 
 /// With fewer rows than this in each file, an array for each costs more than the lookups.
@@ -51,17 +52,37 @@ impl Relabelled {
 
 pub struct Files {
     pub names: Vec<String>,
-    /// The first row of each file, and then the number of rows.
+    /// The first row of each file, and then the number of rows. Deleted rows do not count.
     starts: Vec<u64>,
+    /// Those of each file, or nothing if none has any.
+    deleted: Vec<Option<Arc<Deleted>>>,
     /// Whether the caller named the only file, so that errors need not.
     is_obvious: bool,
     pub partitioning: Arc<Partitioning>,
 }
 
 impl Files {
-    fn with(&self, names: Vec<String>, starts: Vec<u64>) -> Self {
-        Self { names, starts, is_obvious: self.is_obvious, partitioning: self.partitioning.clone() }
+    fn with(
+        &self,
+        names: Vec<String>,
+        starts: Vec<u64>,
+        deleted: Vec<Option<Arc<Deleted>>>,
+    ) -> Self {
+        let (is_obvious, partitioning) = (self.is_obvious, self.partitioning.clone());
+        Self { names, starts, deleted, is_obvious, partitioning }
     }
+}
+
+/// The files that make a stack.
+pub struct Parts {
+    pub names: Vec<String>,
+    pub readers: Vec<Reader>,
+    /// The readers', where they are known. They may then show only some of their files' columns.
+    pub schemas: Option<Vec<SchemaRef>>,
+    /// Those of each file, or nothing.
+    pub deleted: Vec<Option<Arc<Deleted>>>,
+    /// Whether the caller named the only file, so that errors need not.
+    pub is_obvious: bool,
 }
 
 /// Some columns of a merged table.
@@ -91,43 +112,44 @@ impl View {
 }
 
 impl Stack {
+    /// Without `partitioning`, no folder gives a column.
     pub fn new(
-        names: Vec<String>,
-        readers: Vec<Reader>,
-        partitions: Vec<Partition>,
-        partitioning: Partitioning,
-        union_by_name: bool,
-        is_obvious: bool,
+        parts: Parts,
+        partitioning: Option<Partitioning>,
+        options: &ReadOptions,
     ) -> Result<Self> {
+        let Parts { names, readers, schemas, mut deleted, is_obvious } = parts;
+        let mut partitioning = partitioning.unwrap_or_else(Partitioning::none);
+        let mut partitions = partitioning.of_files(&names);
+        match options.partitions {
+            Some(true) => partitions.iter().try_for_each(|partition| partition.check())?,
+            // A folder is not refused over a column that nobody asked for.
+            _ => partitions.retain(|partition| partition.check().is_ok()),
+        }
+        let types = partitions.iter().map(|it| (it.key.clone(), it.values.data_type().clone()));
+        partitioning.columns = Some(types.collect());
+
         let mut starts = vec![0u64];
         for (file, reader) in readers.iter().enumerate() {
-            let end = starts[file].checked_add(reader.num_rows()).filter(|&end| end < 1 << 63);
+            let gone = deleted.get(file).and_then(Option::as_ref).map_or(0, |it| it.count());
+            let end =
+                starts[file].checked_add(reader.num_rows() - gone).filter(|&end| end < 1 << 63);
             starts.push(end.ok_or_else(|| Error::TooLarge("the files have too many rows".into()))?);
         }
+        if deleted.iter().all(Option::is_none) {
+            deleted = Vec::new();
+        }
         let files =
-            Arc::new(Files { names, starts, is_obvious, partitioning: partitioning.into() });
+            Files { names, starts, deleted, is_obvious, partitioning: partitioning.into() }.into();
         let plain = Self { readers: readers.into(), files, view: None, relabelled: None };
         // One file's schema is left unparsed, which matters if it is wide.
         if plain.readers.len() == 1 && partitions.is_empty() {
             return Ok(plain);
         }
-        let mut last: Option<SchemaRef> = None;
-        let schemas = plain.readers.iter().enumerate().map(|(file, reader)| {
-            let schema = match (reader.handle.outline(), last.take()) {
-                (Some(own), Some(last))
-                    if own.fields.as_ptr() == last.fields().as_ptr()
-                        && own.metadata == *last.metadata() =>
-                {
-                    last
-                }
-                (Some(own), _) => {
-                    Schema::new_with_metadata(own.fields.clone(), own.metadata.clone()).into()
-                }
-                (None, _) => reader.schema().map_err(|error| plain.blame(error, file))?,
-            };
-            Ok(last.insert(schema).clone())
-        });
-        let schemas = schemas.collect::<Result<Vec<_>>>()?;
+        // A dropped column leaves the others at other places in its files than in later ones.
+        let numbers = |pair: &[Reader]| pair[0].column_numbers() == pair[1].column_numbers();
+        let are_aligned = schemas.is_none() || plain.readers.windows(2).all(numbers);
+        let schemas = schemas.map_or_else(|| plain.stored_schemas(), Ok)?;
         let is_like_last = |pair: &[SchemaRef]| {
             Arc::ptr_eq(&pair[0], &pair[1]) || are_identical(pair[0].fields(), pair[1].fields())
         };
@@ -135,7 +157,7 @@ impl Stack {
         let files_agree = schemas.windows(2).all(is_like_last) && Orders::agree(&orders);
         let partitions =
             Vec::from_iter(partitions.into_iter().filter_map(|it| it.beside_stored(&schemas)));
-        if partitions.is_empty() && files_agree {
+        if partitions.is_empty() && files_agree && are_aligned {
             let alike = schemas.chunk_by(|a, b| a.metadata() == b.metadata());
             let inputs = alike.map(|alike| Input::whole(&alike[0]));
             // After a conflict, merging in full looks whether a column has values, and names the files.
@@ -149,7 +171,7 @@ impl Stack {
             scan.is_ok_and(|scan| all_fit(scan, data_type))
         };
         let keys = partitions.iter().map(|partition| partition.key.clone()).collect();
-        let mut merged = Merged::new(&schemas, partitions, union_by_name, &fits)
+        let mut merged = Merged::new(&schemas, partitions, options.union_by_name, &fits)
             .map_err(|mismatch| mismatch.into_error(|file| plain.files.names[file].clone()))?;
         merged.merge_orders(&orders);
         let (schema, whole) = (merged.schema.clone(), plain.readers.clone());
@@ -163,6 +185,27 @@ impl Stack {
             keys,
             files_agree,
         })
+    }
+
+    /// The schema of each file. Those that follow one another and are equal are shared.
+    fn stored_schemas(&self) -> Result<Vec<SchemaRef>> {
+        let mut last: Option<SchemaRef> = None;
+        let schemas = self.readers.iter().enumerate().map(|(file, reader)| {
+            let schema = match (reader.handle.outline(), last.take()) {
+                (Some(own), Some(last))
+                    if own.fields.as_ptr() == last.fields().as_ptr()
+                        && own.metadata == *last.metadata() =>
+                {
+                    last
+                }
+                (Some(own), _) => {
+                    Schema::new_with_metadata(own.fields.clone(), own.metadata.clone()).into()
+                }
+                (None, _) => reader.schema().map_err(|error| self.blame(error, file))?,
+            };
+            Ok(last.insert(schema).clone())
+        });
+        schemas.collect()
     }
 
     /// The ordered dictionaries of each file, which is read only if it has some.
@@ -179,7 +222,13 @@ impl Stack {
     pub fn of_reader(reader: Reader) -> Self {
         let starts = vec![0, reader.num_rows()];
         let partitioning = Partitioning::none().into();
-        let files = Files { names: vec![String::new()], starts, is_obvious: true, partitioning };
+        let files = Files {
+            names: vec![String::new()],
+            starts,
+            deleted: Vec::new(),
+            is_obvious: true,
+            partitioning,
+        };
         Self { readers: [reader].into(), files: files.into(), view: None, relabelled: None }
     }
 
@@ -194,23 +243,67 @@ impl Stack {
     /// One of the files, with its own row numbers.
     pub fn only(&self, file: usize) -> Self {
         let reader = self.readers[file].clone();
-        let (names, starts) = (vec![self.files.names[file].clone()], vec![0, reader.num_rows()]);
+        let (name, rows) = (self.files.names[file].clone(), self.rows_of(file));
+        let deleted =
+            Vec::from_iter(self.files.deleted.get(file).filter(|it| it.is_some()).cloned());
         let view = self.view.as_deref().map(|view| {
             let whole = [view.whole[file].clone()].into();
             Arc::new(View { whole, first: view.first + file, ..view.clone() })
         });
         Self {
             readers: [reader].into(),
-            files: self.files.with(names, starts).into(),
+            files: self.files.with(vec![name], vec![0, rows.end - rows.start], deleted).into(),
             view,
             relabelled: self.relabelled.clone(),
         }
     }
 
+    /// The same stack of one file, with the rows that were deleted from it.
+    pub fn with_deleted_rows(self) -> Self {
+        let starts = vec![0, self.readers[0].num_rows()];
+        Self { files: self.files.with(self.files.names.clone(), starts, Vec::new()).into(), ..self }
+    }
+
+    pub fn has_deleted_rows(&self) -> bool {
+        !self.files.deleted.is_empty()
+    }
+
+    #[inline]
+    pub fn deleted(&self, file: usize) -> Option<&Arc<Deleted>> {
+        self.files.deleted.get(file)?.as_ref()
+    }
+
+    /// The number that a row of the stack has in its file.
+    #[inline]
+    fn stored_row(&self, file: usize, row: u64) -> u64 {
+        let live = row - self.files.starts[file];
+        self.deleted(file).map_or(live, |deleted| deleted.stored(live))
+    }
+
+    /// The rows of a file from the first to the last of some of the stack's, deleted ones included.
+    pub fn stored_rows(&self, file: usize, rows: Range<u64>) -> Range<u64> {
+        match rows.is_empty() {
+            true => 0..0,
+            false => self.stored_row(file, rows.start)..self.stored_row(file, rows.end - 1) + 1,
+        }
+    }
+
+    pub fn row_groups(&self) -> Vec<Range<u64>> {
+        let of_file = |(file, reader): (usize, &Reader)| {
+            let (first, deleted) = (self.files.starts[file], self.deleted(file));
+            let row = move |stored| first + deleted.map_or(stored, |it| it.live_before(stored));
+            reader.row_groups().into_iter().map(move |rows| row(rows.start)..row(rows.end))
+        };
+        self.readers.iter().enumerate().flat_map(of_file).collect()
+    }
+
     /// The same stack, but its errors name their file.
     pub fn among_others(&self) -> Self {
         let (names, starts) = (self.files.names.clone(), self.files.starts.clone());
-        let files = Files { is_obvious: names == [""], ..self.files.with(names, starts) };
+        let files = Files {
+            is_obvious: names == [""],
+            ..self.files.with(names, starts, self.files.deleted.clone())
+        };
         Self { files: files.into(), ..self.clone() }
     }
 
@@ -279,10 +372,14 @@ impl Stack {
 
     #[inline]
     pub fn locate(&self, row: u64) -> Result<(usize, u64)> {
-        let starts = &self.files.starts;
-        let file = starts[1..].partition_point(|&end| end <= row);
+        self.file_of(row).map(|file| (file, self.stored_row(file, row)))
+    }
+
+    #[inline]
+    fn file_of(&self, row: u64) -> Result<usize> {
+        let file = self.files.starts[1..].partition_point(|&end| end <= row);
         match file < self.readers.len() {
-            true => Ok((file, row - starts[file])),
+            true => Ok(file),
             false => Err(past_the_end(row, self.num_rows()).into()),
         }
     }
@@ -322,9 +419,14 @@ impl Stack {
     }
 
     pub fn take(&self, rows: &[u64]) -> Result<RecordBatch> {
-        if self.readers.len() == 1 || rows.is_empty() {
+        if (self.readers.len() == 1 && !self.has_deleted_rows()) || rows.is_empty() {
             let batch = self.readers[0].take(rows).map_err(|error| self.blame(error, 0))?;
             return self.adapt_batch(0, batch);
+        }
+        if let [row] = rows {
+            let (file, row) = self.locate(*row)?;
+            let batch = self.readers[file].take(&[row]).map_err(|error| self.blame(error, file))?;
+            return self.adapt_batch(file, batch);
         }
         let (mut own_rows, mut places) = (Vec::new(), Vec::new());
         let parts = self.split(rows, &mut own_rows, &mut places)?;
@@ -358,7 +460,7 @@ impl Stack {
         let mut parts: Vec<[usize; 3]> = Vec::with_capacity(most);
         places.reserve(rows.len());
         for &row in rows {
-            let file = self.locate(row)?.0;
+            let file = self.file_of(row)?;
             let part = *part_of_file.entry(file).or_insert_with(|| {
                 parts.push([file, 0, 0]);
                 parts.len() - 1
@@ -373,7 +475,7 @@ impl Stack {
         own_rows.resize(rows.len(), 0);
         for (row, &(part, at)) in rows.iter().zip(&*places) {
             let [file, _, start] = parts[part];
-            own_rows[start + at] = row - self.files.starts[file];
+            own_rows[start + at] = self.stored_row(file, *row);
         }
         Ok(parts.iter().map(|&[file, count, start]| (file, &own_rows[start..][..count])).collect())
     }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{Field, Metadata, Schema};
+use arrow_schema::{Field, Fields, Metadata, Schema};
 use bytes::Bytes;
 use once_cell::race::OnceBox;
 
@@ -18,6 +18,9 @@ use crate::limits::{MAX_COLUMNS, MAX_GROUP_ROWS, MAX_ROWS};
 use crate::source::Source;
 use crate::stream::dependent::Parent;
 use crate::stream::{ChunkPlace, Reach};
+
+/// The required feature of a table's guards, which hold no rows.
+pub const TABLE_FEATURE: &str = "vlcc.table";
 
 /// What the writer remembers of a column until it closes.
 #[derive(Default)]
@@ -79,6 +82,8 @@ pub struct Footer {
     /// Where they are listed in `content`.
     attachment_list: Range<usize>,
     indexes: OnceBox<Vec<StoredIndex>>,
+    /// The fields whose names the columns have in a table, where those are not their own.
+    renamed: Option<Fields>,
 }
 
 /// A column whose record has been parsed.
@@ -108,9 +113,16 @@ impl Footer {
     /// Parses what comes before the checksum, without checking that.
     pub fn from_content(content: Bytes, place: Range<u64>) -> Checked<Self> {
         let mut bytes = ByteReader::new(&content);
-        // This release knows no feature, so the first that is required is one too many.
+        // No feature goes with rows that this release can read.
         if bytes.count()? > 0 {
-            return Err(Fault::unsupported(format!("the required feature {:?}", bytes.text()?)));
+            return Err(match bytes.text()? {
+                TABLE_FEATURE => Fault::invalid(
+                    "this file holds no rows: it says that the files beside it are a table only with \
+                     the manifests in their folder's _vlcc"
+                        .into(),
+                ),
+                name => Fault::unsupported(format!("the required feature {name:?}")),
+            });
         }
         let mut group_starts = vec![0];
         for group in 0..bytes.count()? {
@@ -140,6 +152,29 @@ impl Footer {
             attachments,
             attachment_list,
             indexes,
+            renamed: None,
+        })
+    }
+
+    /// The same columns under the names of these fields, and with other metadata.
+    pub fn renamed(self, fields: Fields, metadata: Metadata) -> Self {
+        Self { renamed: Some(fields), metadata, ..self }
+    }
+
+    /// The one that is stored.
+    pub fn checksum(&self) -> u32 {
+        crc32fast::hash(&self.content)
+    }
+
+    pub fn file_size(&self) -> u64 {
+        self.place.end + envelope::TAIL_BYTES
+    }
+
+    fn read_field(&self, column: usize, record: &mut ByteReader) -> Checked<Field> {
+        let field = schema::read_field(record)?;
+        Ok(match &self.renamed {
+            Some(fields) => field.with_name(fields[column].name()),
+            None => field,
         })
     }
 
@@ -190,7 +225,10 @@ impl Footer {
 
     /// A column's name, without parsing the rest of its record. Empty if the record is damaged.
     pub fn name(&self, column: usize) -> &[u8] {
-        self.record(column).blob().unwrap_or_default()
+        match &self.renamed {
+            Some(fields) => fields[column].name().as_bytes(),
+            None => self.record(column).blob().unwrap_or_default(),
+        }
     }
 
     /// Places damage that was found in a column, if nothing closer is known, at its record.
@@ -201,7 +239,7 @@ impl Footer {
     }
 
     pub fn field(&self, column: usize) -> Checked<Field> {
-        schema::read_field(&mut self.record(column)).map_err(|fault| self.blame(fault, column))
+        self.read_field(column, &mut self.record(column)).map_err(|fault| self.blame(fault, column))
     }
 
     /// A column that another depends on. Damage is not placed.
@@ -212,7 +250,7 @@ impl Footer {
     /// A column whose parents' columns come from `open`. Damage is not placed.
     pub fn open_with(&self, column: usize, open: parents::Open) -> Checked<OpenColumn> {
         let record = &mut self.record(column);
-        let field = schema::read_field(record)?;
+        let field = self.read_field(column, record)?;
         let weight = record.varint()?;
         let next = &mut |follows_rows| self.read_chunks(record, follows_rows);
         let streams = &mut Streams { next, reach: Reach::Row, table_rows: self.rows() };

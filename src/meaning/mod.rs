@@ -10,11 +10,13 @@ pub mod geo;
 mod hugging_face;
 mod pandas;
 pub mod polars;
+mod rename;
 
 use arrow_schema::{Field, FieldRef, Fields, Metadata, Schema};
 use serde_json::{Map, Value};
 
 pub use batches::BatchMerger;
+pub use rename::rename_in_metadata;
 
 /// The features of Hugging Face's `datasets`.
 pub const HUGGING_FACE: &str = "huggingface";

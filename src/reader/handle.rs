@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arc_swap::ArcSwapOption;
 use arrow_schema::{Fields, Metadata};
+use once_cell::race::OnceBox;
 
 use super::ReadOptions;
 use super::open_file::OpenFile;
@@ -35,8 +36,51 @@ enum Origin {
         path: PathBuf,
         memory_map: bool,
         outline: Outline,
+        listed: Option<Listed>,
         lease: ArcSwapOption<Lease>,
     },
+    /// An object of a table's version, which is opened when it is first read.
+    Deferred {
+        open: Open,
+        outline: Outline,
+        listed: Listed,
+        source: OnceBox<Arc<Source>>,
+    },
+}
+
+type Open = Box<dyn Fn() -> crate::Result<Source> + Send + Sync>;
+
+/// What a manifest says of a file besides its outline, whose time of change means nothing.
+#[derive(Clone, Copy)]
+pub struct Listed {
+    /// That of its footer.
+    pub checksum: u32,
+    /// Whether the outline has other names or metadata than the file.
+    pub is_altered: bool,
+}
+
+impl Listed {
+    /// Fails unless the footer is that of the file which was committed.
+    pub fn check(&self, outline: &Outline, footer: &Footer) -> Checked<()> {
+        let is_same = (footer.file_size(), footer.checksum())
+            == (outline.stamp.size, self.checksum)
+            && footer.group_starts == *outline.group_starts
+            && footer.columns() == outline.fields.len();
+        if is_same { Ok(()) } else { Err(Self::replaced()) }
+    }
+
+    fn replaced() -> Fault {
+        Fault::damaged("it is not the file that was committed to its table").at(0)
+    }
+
+    fn footer(&self, outline: &Outline, source: &Source) -> Checked<Footer> {
+        let footer = Footer::read(source)?;
+        self.check(outline, &footer)?;
+        Ok(match self.is_altered {
+            true => footer.renamed(outline.fields.clone(), outline.metadata.clone()),
+            false => footer,
+        })
+    }
 }
 
 /// All that a dataset needs to know of a file that it does not read.
@@ -98,8 +142,60 @@ impl Handle {
         tables: &Arc<TableBudget>,
     ) -> Checked<Arc<Self>> {
         let (path, memory_map) = (std::path::absolute(path)?, options.memory_map);
-        let origin = Origin::Pooled { path, memory_map, outline, lease: ArcSwapOption::empty() };
-        Ok(Self::new(origin, options, tables))
+        let lease = ArcSwapOption::empty();
+        Ok(Self::new(
+            Origin::Pooled { path, memory_map, outline, listed: None, lease },
+            options,
+            tables,
+        ))
+    }
+
+    /// The same, for a file of a table's version at an absolute path.
+    pub fn listed(
+        path: PathBuf,
+        outline: Outline,
+        listed: Listed,
+        options: &ReadOptions,
+        tables: &Arc<TableBudget>,
+    ) -> Arc<Self> {
+        let (memory_map, listed, lease) =
+            (options.memory_map, Some(listed), ArcSwapOption::empty());
+        Self::new(Origin::Pooled { path, memory_map, outline, listed, lease }, options, tables)
+    }
+
+    /// The same, for an object.
+    pub fn deferred(
+        open: Open,
+        outline: Outline,
+        listed: Listed,
+        options: &ReadOptions,
+        tables: &Arc<TableBudget>,
+    ) -> Arc<Self> {
+        Self::new(
+            Origin::Deferred { open, outline, listed, source: OnceBox::new() },
+            options,
+            tables,
+        )
+    }
+
+    /// Opens a local file if the pool has room, so that it can be read even after it is removed.
+    pub fn hold(self: &Arc<Self>) -> Checked<()> {
+        match &self.origin {
+            Origin::Pooled { path, memory_map, outline, .. }
+                if !self.is_leased() && Pool::of(*memory_map).has_room() =>
+            {
+                match LocalFile::open(path)? {
+                    file if file.stamp.size == outline.stamp.size => self.lease(file).map(drop),
+                    _ => Err(Listed::replaced()),
+                }
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn is_remote(&self) -> bool {
+        matches!(self.origin, Origin::Deferred { .. })
+            || matches!(self.held_source(), Some(Source::Remote(_)))
     }
 
     /// The first row of each row group, and then the number of rows.
@@ -107,26 +203,33 @@ impl Handle {
     pub fn group_starts(&self) -> &[u64] {
         match &self.origin {
             Origin::Held { footer, .. } => &footer.group_starts,
-            Origin::Pooled { outline, .. } => &outline.group_starts,
+            Origin::Pooled { outline, .. } | Origin::Deferred { outline, .. } => {
+                &outline.group_starts
+            }
         }
     }
 
     pub fn columns(&self) -> usize {
         match &self.origin {
             Origin::Held { footer, .. } => footer.columns(),
-            Origin::Pooled { outline, .. } => outline.fields.len(),
+            Origin::Pooled { outline, .. } | Origin::Deferred { outline, .. } => {
+                outline.fields.len()
+            }
         }
     }
 
     pub fn size(&self) -> u64 {
         match &self.origin {
             Origin::Held { source, .. } => source.size(),
-            Origin::Pooled { outline, .. } => outline.stamp.size,
+            Origin::Pooled { outline, .. } | Origin::Deferred { outline, .. } => outline.stamp.size,
         }
     }
 
     pub fn outline(&self) -> Option<&Outline> {
-        if let Origin::Pooled { outline, .. } = &self.origin { Some(outline) } else { None }
+        match &self.origin {
+            Origin::Held { .. } => None,
+            Origin::Pooled { outline, .. } | Origin::Deferred { outline, .. } => Some(outline),
+        }
     }
 
     /// The source, unless it is a pool's.
@@ -139,6 +242,7 @@ impl Handle {
         match &self.origin {
             Origin::Held { source, .. } => matches!(**source, Source::Memory(_)),
             Origin::Pooled { memory_map, .. } => *memory_map,
+            Origin::Deferred { .. } => false,
         }
     }
 
@@ -169,6 +273,18 @@ impl Handle {
     fn reopen(self: &Arc<Self>) -> Checked<Arc<OpenFile>> {
         let (source, footer) = match &self.origin {
             Origin::Held { source, footer } => (source.clone(), footer.clone()),
+            Origin::Deferred { open, outline, listed, source } => {
+                let source = source.get_or_try_init(|| open().map(|it| Box::new(it.into())))?;
+                (source.clone(), listed.footer(outline, source)?.into())
+            }
+            Origin::Pooled { path, outline, listed: Some(listed), lease, .. } => {
+                let source = match lease.load_full() {
+                    Some(lease) => lease.source.clone(),
+                    None => self.lease(LocalFile::open(path)?)?,
+                };
+                let footer = listed.footer(outline, &source)?;
+                (source, footer.into())
+            }
             Origin::Pooled { path, outline, lease, .. } => {
                 let changed = || {
                     let why = "it has changed since the table was opened, which could not keep all its files open";
@@ -221,7 +337,7 @@ impl Handle {
         }
     }
 
-    pub(super) fn drop_tables(&self) {
+    pub fn drop_tables(&self) {
         if self.open.load().is_some()
             && let Some(file) = self.open.swap(None)
         {

@@ -34,7 +34,7 @@ pub use cell::{Column, Value};
 pub use column_key::ColumnKey;
 pub(crate) use column_key::Key;
 pub(crate) use column_names::ColumnNames;
-pub(crate) use handle::{Handle, Outline};
+pub(crate) use handle::{Handle, Listed, Outline};
 pub(crate) use open_file::past_the_end;
 pub use options::ReadOptions;
 pub use row::Cell;
@@ -132,13 +132,13 @@ impl Reader {
         handles.into_iter().map(reader).collect()
     }
 
-    fn showing(columns: Arc<[usize]>, handle: Arc<Handle>) -> Self {
+    pub(crate) fn showing(columns: Arc<[usize]>, handle: Arc<Handle>) -> Self {
         let view = View { columns, names: ColumnNames::default(), schema: OnceBox::new() };
         Self { handle, view: view.into() }
     }
 
     pub(crate) fn is_remote(&self) -> bool {
-        matches!(self.handle.held_source(), Some(Source::Remote(_)))
+        self.handle.is_remote()
     }
 
     /// For a reader of a URL, a name for the content that it is pinned to, such as the ETag. It
@@ -174,18 +174,23 @@ impl Reader {
 
     fn parsed_schema(&self) -> Checked<&SchemaRef> {
         let parse = || -> Checked<_> {
-            let footer = &self.handle.file()?.footer;
-            let field = |&column: &usize| match self.handle.outline() {
-                Some(outline) => Ok(outline.fields[column].clone()),
-                None => footer.field(column).map(Arc::new),
+            let columns = self.view.columns.iter();
+            let (fields, metadata, origin): (Fields, _, _) = match self.handle.outline() {
+                Some(outline) => {
+                    let fields = columns.map(|&column| outline.fields[column].clone());
+                    (fields.collect(), outline.metadata.clone(), Weak::new())
+                }
+                None => {
+                    let footer = &self.handle.file()?.footer;
+                    let fields = columns.map(|&column| footer.field(column).map(Arc::new));
+                    (
+                        fields.collect::<Checked<_>>()?,
+                        footer.metadata.clone(),
+                        Arc::downgrade(footer),
+                    )
+                }
             };
-            let fields = self.view.columns.iter().map(field);
-            let schema = Schema::new_with_metadata(
-                fields.collect::<Checked<Fields>>()?,
-                footer.metadata.clone(),
-            );
-            let origin =
-                self.handle.outline().map_or_else(|| Arc::downgrade(footer), |_| Weak::new());
+            let schema = Schema::new_with_metadata(fields, metadata);
             Ok(Box::new((Arc::new(schema), origin)))
         };
         Ok(&self.view.schema.get_or_try_init(parse)?.0)
@@ -220,9 +225,14 @@ impl Reader {
     pub(crate) fn resolve(&self, column: &impl ColumnKey) -> Result<usize> {
         let columns = &self.view.columns;
         match column.key() {
-            Key::Name(name) => {
-                self.handle.file()?.find(&self.view.names, name, columns.iter().copied())
-            }
+            Key::Name(name) => match self.handle.outline() {
+                // The file need not be opened for this.
+                Some(Outline { fields, .. }) => {
+                    let named = columns.iter().map(|&at| (fields[at].name().as_bytes(), at));
+                    self.view.names.find(name, named, |a, b| a == b)
+                }
+                None => self.handle.file()?.find(&self.view.names, name, columns.iter().copied()),
+            },
             Key::Number(number) => columns.get(number).copied().ok_or_else(|| {
                 Error::InvalidInput(format!(
                     "there is no column {number}: the table has {} columns",

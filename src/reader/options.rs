@@ -9,15 +9,16 @@ use crate::storage::{Storage, Stores};
 #[derive(Clone, Debug)]
 pub struct ReadOptions {
     pub(crate) memory_map: bool,
-    pub(super) memory_limit: u64,
-    pub(super) table_bytes: Option<u64>,
+    pub(crate) memory_limit: u64,
+    pub(crate) table_bytes: Option<u64>,
     pub(crate) outlines: Bytes,
     pub(crate) partitions: Option<bool>,
     pub(crate) union_by_name: bool,
+    pub(crate) version: Option<u64>,
     #[cfg(feature = "object-store")]
-    cache_bytes: u64,
+    pub(crate) cache_bytes: u64,
     #[cfg(feature = "object-store")]
-    storage: Storage,
+    pub(crate) storage: Storage,
 }
 
 impl Default for ReadOptions {
@@ -29,6 +30,7 @@ impl Default for ReadOptions {
             outlines: Bytes::new(),
             partitions: None,
             union_by_name: false,
+            version: None,
             #[cfg(feature = "object-store")]
             cache_bytes: 256 << 20,
             #[cfg(feature = "object-store")]
@@ -78,6 +80,12 @@ impl ReadOptions {
     /// of its structs, which are null there.
     pub fn with_union_by_name(self, union_by_name: bool) -> Self {
         Self { union_by_name, ..self }
+    }
+
+    /// The version of a folder's table that a [`Dataset`](crate::Dataset) shows; by default the newest.
+    /// For any other location it is an error.
+    pub fn with_version(self, version: u64) -> Self {
+        Self { version: Some(version), ..self }
     }
 }
 

@@ -29,6 +29,11 @@ impl Stamp {
         Self { size: status.len(), modified, inode: device_and_inode(status).map(|it| it.1) }
     }
 
+    /// That of the file at a path, if there is one.
+    pub fn at(path: &Path) -> Option<Self> {
+        fs::metadata(path).ok().as_ref().map(Self::of)
+    }
+
     pub fn matches(&self, found: &Self) -> bool {
         (self.size, self.modified) == (found.size, found.modified)
             && self.inode.is_none_or(|inode| Some(inode) == found.inode)

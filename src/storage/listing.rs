@@ -68,8 +68,12 @@ impl From<AzurePage> for Page {
     }
 }
 
-/// In no order, and without the objects that only mark folders.
-pub async fn urls(client: Arc<Client>, address: Arc<Address>) -> Result<Vec<String>, Failure> {
+/// Those of the first pages, without the objects that only mark folders, and whether that is all.
+pub async fn urls(
+    client: Arc<Client>,
+    address: Arc<Address>,
+    most_pages: usize,
+) -> Result<(Vec<String>, bool), Failure> {
     let prefix = match address.key.as_ref() {
         "" => String::new(),
         key => format!("{key}/"),
@@ -81,6 +85,7 @@ pub async fn urls(client: Arc<Client>, address: Arc<Address>) -> Result<Vec<Stri
         entries.extend(page.contents);
         token = page.next_continuation_token.filter(|token| !token.is_empty());
         let why = match &token {
+            Some(_) if tokens.len() + 1 >= most_pages => break,
             Some(token) if tokens.insert(token.clone()) => continue,
             Some(_) => "the store's listing goes in a circle",
             None if page.is_truncated => "the store cut its listing short, with no token to go on",
@@ -95,7 +100,10 @@ pub async fn urls(client: Arc<Client>, address: Arc<Address>) -> Result<Vec<Stri
         entry.key.ends_with('/') || (entry.size == 0 && folders.contains(entry.key.as_str()))
     };
     let objects = entries.iter().filter(|entry| !is_marker(entry));
-    Ok(objects.map(|entry| format!("{}/{}", address.prefix, entry.key)).collect())
+    Ok((
+        objects.map(|entry| format!("{}/{}", address.prefix, entry.key)).collect(),
+        token.is_none(),
+    ))
 }
 
 async fn page(

@@ -116,8 +116,18 @@ impl Storage {
 
     /// The URLs of all objects beneath a prefix in a bucket, in no order.
     pub(crate) fn list(&self, url: &str) -> Result<Vec<String>> {
+        Ok(self.list_pages(url, usize::MAX)?.0)
+    }
+
+    /// The same for the first pages of a thousand, and whether those are all.
+    pub(crate) fn list_pages(&self, url: &str, most_pages: usize) -> Result<(Vec<String>, bool)> {
         let (store, address) = self.resolve(url)?;
-        Ok(store.run(&address, listing::urls)?)
+        Ok(store.run(&address, |client, address| listing::urls(client, address, most_pages))?)
+    }
+
+    /// As [`prefix`](Self::prefix), but one that cannot be written fails only when it is.
+    pub(crate) fn prefix_to_read(&self, url: &str) -> Result<Prefix> {
+        check_url(url).map(|()| Prefix::unchecked(self, url))
     }
 
     fn resolve(&self, url: &str) -> Result<(Arc<Store>, Arc<Address>)> {

@@ -152,11 +152,6 @@ fn end_of_links(path: &Path) -> io::Result<PathBuf> {
 }
 
 impl WriteOptions {
-    #[cfg(feature = "object-store")]
-    pub(crate) fn storage(&self) -> &Storage {
-        &self.storage
-    }
-
     /// For reading where these options write.
     pub(crate) fn read_options(&self) -> ReadOptions {
         let options = ReadOptions::default();

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::index::IndexKind;
@@ -161,6 +162,9 @@ impl PageSettings {
 pub struct WriteOptions {
     profile: Profile,
     compat: Release,
+    /// Whether a release was named, which then knows nothing of a folder's manifests.
+    pub(crate) is_compat: bool,
+    pub(crate) retention: Option<Duration>,
     pub(super) threads: usize,
     pub(crate) memory_budget: usize,
     pub(super) row_group_rows: u64,
@@ -179,6 +183,8 @@ impl Default for WriteOptions {
         Self {
             profile: Profile::default(),
             compat: Release::THIS,
+            is_compat: false,
+            retention: None,
             threads: 0,
             memory_budget: 320 << 20,
             row_group_rows: 1 << 21,
@@ -203,7 +209,13 @@ impl WriteOptions {
     /// Writes a file that `release` can read, by leaving out the models that came after it. By
     /// default a file may need this release.
     pub fn with_compat(self, release: Release) -> Self {
-        Self { compat: release, ..self }
+        Self { compat: release, is_compat: true, ..self }
+    }
+
+    /// How long a folder keeps the files that have left its table, before a later commit removes them
+    /// and their versions expire; a day by default. The table remembers it, in whole seconds.
+    pub fn with_retention(self, retention: Duration) -> Self {
+        Self { retention: Some(retention), ..self }
     }
 
     /// Whether [`Writer::create`](crate::Writer::create) may replace a file that is not a `.vlcc` file.

@@ -1,36 +1,49 @@
 //! Adds indexes to files that exist.
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR, Path};
 
 use super::files::check_stored;
 use crate::dataset::Dataset;
+use crate::dataset::table::{Tables, index_folder};
 use crate::error::{Checked, Error, Result};
 use crate::file::attachment::Attachment;
 use crate::file::envelope;
 use crate::key_index::{Builder, Request};
 use crate::reader::Reader;
-use crate::source::{scratch, shown};
+use crate::source::{local_path, scratch, shown};
 use crate::writer::{Counting, Destination, WriteOptions};
 
-/// Adds the [indexes](WriteOptions::with_index) of `options` to a file, or to each file of a directory
-/// or a glob, in place of any on the same columns. Their memory budget and their storage count too.
+/// Adds the [indexes](WriteOptions::with_index) of `options` to a file, a folder's table or each file
+/// of a glob, in place of any on the same columns. Their memory budget and their storage count too.
 ///
-/// The columns are copied as they are. Each file is replaced whole or not at all, and a reader that
-/// has it open keeps the old one. A unique index is checked over all files before any is changed.
+/// The columns are copied as they are. A folder gets the copies in one commit. Any other file is
+/// replaced whole or not at all, unless it has changed meanwhile, and a reader that has it open keeps
+/// the old one. A unique index is checked over all files before any is changed.
 pub fn add_index(location: impl AsRef<Path>, options: &WriteOptions) -> Result<()> {
     if options.indexes.is_empty() {
         return Err(Error::InvalidInput("the options ask for no index".into()));
     }
     // A map's pages would count as the process's memory.
     let read = options.read_options().with_memory_map(false).with_union_by_name(true);
-    let table = Dataset::open_with(location, read)?;
+    let location = location.as_ref();
+    let table = Dataset::open_with(location, read.clone())?;
     let fields = table.schema()?.fields().clone();
     options.indexes.iter().try_for_each(|it| Builder::new(it, &fields, 0).map(drop))?;
-    options.indexes.iter().try_for_each(|it| check_stored(&table.stacks[0].project(&it.names)?))?;
+    let keys = options.indexes.iter().filter_map(|it| table.stacks[0].project(&it.names).ok());
+    keys.into_iter().try_for_each(|key| check_stored(&key))?;
+    let folder = format!("{}/", local_path(location).to_string_lossy().trim_end_matches('/'));
+    if table.files()[0]
+        .replace(MAIN_SEPARATOR, "/")
+        .starts_with(&folder.replace(MAIN_SEPARATOR, "/"))
+    {
+        return index_folder(location, options).map(drop);
+    }
+    Tables::new(&read).refuse_members(table.files())?;
     let mut options = options.clone();
     if table.files().len() > 1 {
-        check_unique(&table, &options)?;
+        let mut unique = options.indexes.iter().filter(|request| request.is_unique);
+        unique.try_for_each(|request| check_unique(&table, request, options.memory_budget))?;
         options.indexes.iter_mut().for_each(|request| request.checks_repeats = false);
     }
     let stack = &table.stacks[0];
@@ -56,12 +69,10 @@ pub fn add_index(location: impl AsRef<Path>, options: &WriteOptions) -> Result<(
     Ok(())
 }
 
-/// Fails if a key repeats in a table, under an index that `options` want to be unique.
-pub fn check_unique(table: &Dataset, options: &WriteOptions) -> Result<()> {
-    for request in options.indexes.iter().filter(|request| request.is_unique) {
-        let request = Request { checks_repeats: true, ..request.clone() };
-        build(table, &request, options.memory_budget)?.finish(&mut io::sink())?;
-    }
+/// Fails if a key repeats in a table.
+pub fn check_unique(table: &Dataset, request: &Request, memory_budget: usize) -> Result<()> {
+    let request = Request { checks_repeats: true, ..request.clone() };
+    build(table, &request, memory_budget)?.finish(&mut io::sink())?;
     Ok(())
 }
 
@@ -81,12 +92,25 @@ fn rewrite(
     requests: &[&Request],
     options: &WriteOptions,
 ) -> Checked<()> {
-    let file = reader.handle.file()?;
-    let (source, footer) = (&*file.source, &*file.footer);
     let destination =
         scratch::tracked(|| Destination::at(name, options), Destination::partial_path);
     let mut buffered = BufWriter::with_capacity(256 << 10, destination?);
-    let mut out = Counting { out: &mut buffered, bytes: 0 };
+    copy_with_indexes(reader, requests, options.memory_budget, &mut buffered)?;
+    buffered.flush()?;
+    Ok(buffered.into_parts().0.commit()?)
+}
+
+/// Writes a file again with these indexes, in place of any on the same columns. The reader shows all
+/// its columns.
+pub fn copy_with_indexes(
+    reader: &Reader,
+    requests: &[&Request],
+    memory_budget: usize,
+    out: &mut dyn Write,
+) -> Checked<()> {
+    let file = reader.handle.file()?;
+    let (source, footer) = (&*file.source, &*file.footer);
+    let mut out = Counting { out, bytes: 0 };
 
     let keys = requests.iter().map(|it| Ok(reader.project(&it.names)?.column_numbers().to_vec()));
     let keys = keys.collect::<Result<Vec<_>>>()?;
@@ -118,14 +142,12 @@ fn rewrite(
 
     for request in requests {
         let (start, table) = (out.bytes, Dataset::from(reader.clone()));
-        let description = build(&table, request, options.memory_budget)?.finish(&mut out)?;
+        let description = build(&table, request, memory_budget)?.finish(&mut out)?;
         kept.push(Attachment::of_index(start..out.bytes, description));
     }
     let footer = footer.with_attachments(&kept);
     out.write_all(&footer)?;
     out.write_all(&envelope::tail(footer.len()))?;
-    buffered.flush()?;
     // The columns were copied without a look at their checksums.
-    source.guard(|| Ok(()))?;
-    Ok(buffered.into_parts().0.commit()?)
+    source.guard(|| Ok(()))
 }

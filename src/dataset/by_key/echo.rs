@@ -20,7 +20,7 @@ impl Echo {
     /// `None` unless the table shows the key, and a key's bytes are just those of its value.
     pub fn new(table: &Dataset, key: &Fields) -> Option<Self> {
         use DataType::*;
-        let ([key], true) = (&key[..], table.is_plain()) else { return None };
+        let ([key], true) = (&key[..], table.has_stored_columns()) else { return None };
         let data_type = key.data_type().clone();
         matches!(data_type, Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView)
             .then_some(())?;

@@ -1,9 +1,10 @@
 //! The index of each file of a table, and which of them a key may be in.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_schema::Fields;
+use foldhash::{HashMap, HashSet};
 use once_cell::race::OnceBox;
 
 use crate::dataset::stack::Stack;
@@ -40,12 +41,24 @@ pub struct IndexedFiles {
     pub types: Vec<KeyType>,
     pub files: Vec<IndexedFile>,
     pub is_remote: bool,
+    /// Whether a commit has made sure that no two rows of the table have one key.
+    pub is_unique: bool,
     /// Whether the files' keys rise from one to the next.
     are_in_order: bool,
     /// How often a file was asked for a key, while there were no routes.
     questions: AtomicU64,
     is_routing: AtomicBool,
-    routes: OnceBox<Routes>,
+    routes: OnceBox<Arc<Routes>>,
+    /// Until there are routes of its own, those of an earlier version.
+    inherited: Option<Inherited>,
+}
+
+struct Inherited {
+    routes: Arc<Routes>,
+    /// The place here of each file that they name, if it is still there.
+    places: Vec<Option<usize>>,
+    /// The places of the files that they know nothing of.
+    others: Vec<usize>,
 }
 
 impl IndexedFiles {
@@ -56,6 +69,11 @@ impl IndexedFiles {
         let types = types.collect::<Result<Vec<_>, _>>().map_err(Error::InvalidInput)?;
         check_stored(&stack)?;
         let (mut files, mut is_stored) = (Vec::new(), false);
+        let is_remote = stack.readers.iter().any(|reader| reader.is_remote());
+        if is_remote {
+            // Side by side. The loop below meets any fault again, and says where it lies.
+            threads::map(&stack.readers, true, |reader| Ok(reader.handle.file().ok()))?;
+        }
         for (number, reader) in stack.readers.iter().enumerate() {
             if !stack.stores_all(number)? {
                 continue;
@@ -90,7 +108,6 @@ impl IndexedFiles {
             before.least < after.least && before.greatest <= after.least
         };
         let are_in_order = files.iter().all(|it| it.types.is_none()) && files.windows(2).all(rises);
-        let is_remote = stack.readers.iter().any(|reader| reader.is_remote());
         let (questions, is_routing, routes) = Default::default();
         Ok(Self {
             stack,
@@ -102,7 +119,26 @@ impl IndexedFiles {
             questions,
             is_routing,
             routes,
+            is_unique: false,
+            inherited: None,
         })
+    }
+
+    /// Takes over the routes of an earlier version, for the files that both have.
+    pub fn inherit(&mut self, earlier: &Self) {
+        let handle =
+            |of: &Self, place: usize| Arc::as_ptr(&of.stack.readers[of.files[place].number].handle);
+        let here: HashMap<_, _> = (0..self.files.len()).map(|at| (handle(self, at), at)).collect();
+        let moved = |place: usize| here.get(&handle(earlier, place)).copied();
+        let (routes, places): (_, Vec<_>) = match (earlier.routes.get(), &earlier.inherited) {
+            _ if self.types != earlier.types || self.are_in_order => return,
+            (Some(routes), _) => (routes, (0..earlier.files.len()).map(moved).collect()),
+            (None, Some(old)) => (&old.routes, old.places.iter().map(|it| moved((*it)?)).collect()),
+            (None, None) => return,
+        };
+        let routed: HashSet<_> = places.iter().flatten().collect();
+        let others = (0..self.files.len()).filter(|place| !routed.contains(place)).collect();
+        self.inherited = Some(Inherited { routes: routes.clone(), places, others });
     }
 
     /// A key of the table as one of a file, unless that cannot hold it.
@@ -127,6 +163,13 @@ impl IndexedFiles {
         if let Some(routes) = self.routes.get() {
             return routes.files(key, out);
         }
+        if let Some(Inherited { routes, places, others }) = &self.inherited {
+            routes.files(key, out)?;
+            out.retain_mut(|place| places[*place].map(|here| *place = here).is_some());
+            out.extend(others);
+            out.sort_unstable();
+            return Ok(());
+        }
         let mut places = 0..self.files.len();
         if self.are_in_order && self.files.len() > 1 {
             let start = Bounds::cut(key);
@@ -148,7 +191,8 @@ impl IndexedFiles {
     #[cold]
     fn count_questions(&self, keys: usize) {
         // Without routes a lookup asks every file, since its key may repeat, and with them about one.
-        let more = (keys as u64).saturating_mul((self.files.len() - 1) as u64);
+        let unrouted = self.inherited.as_ref().map_or(self.files.len(), |it| it.others.len());
+        let more = (keys as u64).saturating_mul(unrouted.saturating_sub(1) as u64);
         let asked = self.questions.fetch_add(more, Relaxed).saturating_add(more);
         let (rows, files) = (self.stack.num_rows(), self.files.len());
         // A single key never waits for all the others to be read.
@@ -160,7 +204,7 @@ impl IndexedFiles {
             // After a fault each file is still asked, which fails only for the keys that meet it.
             && let Ok(routes) = self.make_routes()
         {
-            self.routes.get_or_init(|| Box::new(routes));
+            self.routes.get_or_init(|| Box::new(routes.into()));
         }
     }
 
@@ -168,7 +212,9 @@ impl IndexedFiles {
         let builder = Mutex::new(RoutesBuilder::default());
         let places = Vec::from_iter(0..self.files.len());
         threads::map(&places, self.is_remote, |&place| {
-            let mut scan = Dataset::of(self.stack.only(self.files[place].number)).scan(..)?;
+            // With deleted rows, which a later version may have again.
+            let keys = self.stack.only(self.files[place].number).with_deleted_rows();
+            let mut scan = Dataset::of(keys).scan(..)?;
             while let Some(batch) = scan.next_batch()? {
                 let columns = Vec::from_iter(batch.columns().iter().map(AsRef::as_ref));
                 let mut builder = builder.lock().unwrap_or_else(PoisonError::into_inner);

@@ -14,7 +14,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt64Array, make_array};
 use arrow_schema::{Field, Fields, Schema, SchemaRef};
 
 pub use add::add_index;
-pub(super) use add::check_unique;
+pub(super) use add::{check_unique, copy_with_indexes};
 pub use key::{Key, KeyPart};
 pub use repeats::Repeats;
 
@@ -108,7 +108,9 @@ impl Dataset {
             return Err(Error::InvalidInput("a key needs at least one column".into()));
         };
         let stack = self.searched.iter().position(|it| it.project([first]).is_ok()).unwrap_or(0);
-        let indexed = IndexedFiles::new(self.searched[stack].project(&names)?)?.into();
+        let mut indexed = IndexedFiles::new(self.searched[stack].project(&names)?)?;
+        indexed.is_unique = self.open_table().is_some_and(|table| table.is_unique(&names));
+        let indexed = indexed.into();
         let (table, repeats) = (self.clone(), Repeats::default());
         Ok(KeyIndex { table, echo: Arc::default(), stack, indexed, repeats })
     }
@@ -118,6 +120,18 @@ impl KeyIndex {
     /// The table whose rows it finds.
     pub fn table(&self) -> &Dataset {
         &self.table
+    }
+
+    /// The same index on the [refreshed](Dataset::refresh) table. It keeps what it has learnt of the
+    /// files that are still there.
+    pub fn refresh(&self) -> Result<Self> {
+        let table = self.table.refresh()?;
+        if Arc::ptr_eq(&table.searched, &self.table.searched) {
+            return Ok(self.clone());
+        }
+        let mut index = table.by(self.key_fields().iter().map(|field| field.name()))?;
+        Arc::get_mut(&mut index.indexed).expect("it is new").inherit(&self.indexed);
+        Ok(index.with_repeats(self.repeats))
     }
 
     /// The key's columns.
@@ -235,8 +249,17 @@ impl KeyIndex {
             let index = file.footer.indexes()?.get(indexed.index).ok_or_else(changed)?;
             let wanted = prefetch.then(|| &self.table.stacks[self.stack].readers[indexed.number]);
             file.stage_keys(index, keys, wanted.map_or(&[], Reader::column_numbers))?;
-            let visit = |at, row| Ok(visit(at, indexed.first_row + row)? && !indexed.is_unique);
-            file.visit_rows(index, keys, sought == Sought::One(Repeats::Last), probes, visit)
+            let deleted = stack.deleted(indexed.number);
+            let visit = |at, row| {
+                let goes_on = match deleted {
+                    None => visit(at, indexed.first_row + row)?,
+                    Some(deleted) if deleted.contains(row) => true,
+                    Some(deleted) => visit(at, indexed.first_row + deleted.live_before(row))?,
+                };
+                Ok(goes_on && !indexed.is_unique)
+            };
+            let skips_to_last = sought == Sought::One(Repeats::Last) && deleted.is_none();
+            file.visit_rows(index, keys, skips_to_last, probes, visit)
         });
         result.map_err(|fault| stack.blame(fault.into(), indexed.number))
     }
@@ -255,7 +278,9 @@ impl KeyIndex {
             }
             self.indexed.expect(1);
             self.indexed.route(key, files)?;
-            if repeats == Repeats::Last {
+            // The only row of a unique key is in the newest of the files that ever had it.
+            let repeats = if self.indexed.is_unique { Repeats::First } else { repeats };
+            if repeats == Repeats::Last || self.indexed.is_unique {
                 files.reverse();
             }
             let mut found = Found::default();
@@ -380,6 +405,16 @@ impl KeyIndex {
         }
         Ok(found)
     }
+}
+
+/// The rows of one file that hold any of these keys. `stack` shows the columns of one of its indexes.
+pub(super) fn rows_with_any(stack: Stack, keys: &[&[u8]]) -> Result<Vec<u64>> {
+    let (table, indexed) = (Dataset::of(stack.clone()), IndexedFiles::new(stack)?.into());
+    let index =
+        KeyIndex { table, echo: Arc::default(), stack: 0, indexed, repeats: Repeats::default() };
+    let (keys, mut rows) = (Vec::from_iter(keys.iter().copied().map(Some)), Vec::new());
+    index.search(&keys, false, Sought::All, |_, row| rows.push(row))?;
+    Ok(rows)
 }
 
 /// These rows of a table, with all columns null for those that are absent.

@@ -6,7 +6,7 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use tempfile::TempPath;
-use vlcc::internal::{Existing, Shards, folder_writer, scratch};
+use vlcc::internal::{Existing, Shards, Transaction, folder_writer};
 use vlcc::{Dataset, FolderOptions, FolderWriter};
 
 use super::{Sink, Target, Written};
@@ -25,7 +25,12 @@ pub struct Folder {
     path: PathBuf,
     format: Format,
     compression: Option<Compression>,
-    shards: Shards,
+    files: Files,
+}
+
+enum Files {
+    Ours(Box<Transaction>),
+    Foreign(Box<Shards>),
 }
 
 impl Folder {
@@ -54,9 +59,16 @@ impl Folder {
             Some(Compression::Gzip) => format!("{}.gz", format.name()),
             Some(Compression::Zstd) => format!("{}.zst", format.name()),
         };
-        let start = || Shards::new(path, &extension, existing, &options.for_vlcc());
-        let shards = scratch::tracked(start, |shards| Some(shards.staging()))?;
-        Ok(Self { path: path.to_owned(), format, compression, shards })
+        let write = options.for_vlcc();
+        let files = if format == Format::Vlcc {
+            // It begins before any input is read, so a rewrite in place notices every later change.
+            let mut transaction = Transaction::begin(path, &write, None)?;
+            transaction.expect(existing)?;
+            Files::Ours(transaction.into())
+        } else {
+            Files::Foreign(Shards::new(path, &extension, options.force, &write)?.into())
+        };
+        Ok(Self { path: path.to_owned(), format, compression, files })
     }
 
     pub fn name(&self) -> String {
@@ -65,7 +77,12 @@ impl Folder {
 
     /// The table that the new rows go after.
     pub fn appended_to(&self, options: &Options) -> Result<Option<Dataset>> {
-        Ok(if options.append { self.shards.table(options.import.union_by_name)? } else { None })
+        Ok(match &self.files {
+            Files::Ours(transaction) if options.append => {
+                transaction.table(options.import.union_by_name)?
+            }
+            _ => None,
+        })
     }
 
     pub fn create(
@@ -74,27 +91,31 @@ impl Folder {
         options: &Options,
         console: &Console,
     ) -> Result<Box<dyn Sink>> {
-        let most_bytes = options.split_bytes.unwrap_or(u64::MAX).min(self.shards.most_bytes());
-        if self.format != Format::Vlcc {
-            let (schema, options, console) = (schema.clone(), options.clone(), console.clone());
-            let mut sink = ForeignShards {
-                present: None,
-                folder: self,
-                most_bytes,
-                bytes: 0,
-                schema,
-                options,
-                console,
-            };
-            sink.present = Some(sink.start()?);
-            return Ok(Box::new(sink));
-        }
+        let most_bytes = options.split_bytes.unwrap_or(u64::MAX);
+        let transaction = match self.files {
+            Files::Ours(transaction) => *transaction,
+            Files::Foreign(shards) => {
+                let mut sink = ForeignShards {
+                    present: None,
+                    most_bytes: most_bytes.min(shards.most_bytes()),
+                    shards,
+                    format: self.format,
+                    compression: self.compression,
+                    bytes: 0,
+                    schema: schema.clone(),
+                    options: options.clone(),
+                    console: console.clone(),
+                };
+                sink.present = Some(sink.start()?);
+                return Ok(Box::new(sink));
+            }
+        };
         let settings = FolderOptions::default()
             .with_split_bytes(most_bytes)
             .with_append(options.append)
             .with_force(options.force)
             .with_union_by_name(options.import.union_by_name);
-        let writer = folder_writer(self.shards, schema.clone(), options.for_vlcc(), settings)?;
+        let writer = folder_writer(transaction, schema.clone(), settings)?;
         writer.warnings().iter().for_each(|warning| console.warning(warning));
         Ok(Box::new(writer))
     }
@@ -113,7 +134,9 @@ impl Sink for FolderWriter {
 
 struct ForeignShards {
     present: Option<(Box<dyn Sink>, TempPath)>,
-    folder: Folder,
+    shards: Box<Shards>,
+    format: Format,
+    compression: Option<Compression>,
     most_bytes: u64,
     bytes: u64,
     schema: SchemaRef,
@@ -123,15 +146,15 @@ struct ForeignShards {
 
 impl ForeignShards {
     fn start(&self) -> Result<(Box<dyn Sink>, TempPath)> {
-        let (_, path) = self.folder.shards.start()?;
-        let target = Target::staged(&path, self.folder.format, self.folder.compression);
+        let (_, path) = self.shards.start()?;
+        let target = Target::staged(&path, self.format, self.compression);
         Ok((super::create(&target, &self.schema, &self.options, &self.console)?, path))
     }
 
     fn end_shard(&mut self) -> Result<()> {
         if let Some((sink, path)) = self.present.take() {
             self.bytes += sink.finish()?.bytes;
-            self.folder.shards.keep(path)?;
+            self.shards.keep(path);
         }
         Ok(())
     }
@@ -154,7 +177,7 @@ impl Sink for ForeignShards {
 
     fn finish(mut self: Box<Self>) -> Result<Written> {
         self.end_shard()?;
-        let files = self.folder.shards.publish(|_| Ok(()))?;
+        let files = self.shards.publish()?;
         Ok(Written { bytes: self.bytes, files, warning: None })
     }
 }
