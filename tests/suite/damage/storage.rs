@@ -28,7 +28,7 @@ fn noise() -> Table {
 }
 
 fn small_groups() -> WriteOptions {
-    WriteOptions::default().with_row_group_rows(20).with_threads(1)
+    WriteOptions::default().with_row_group_rows(20).with_threads(1).with_force(true)
 }
 
 /// Takes part of each write, and fails one call.

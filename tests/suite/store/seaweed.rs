@@ -99,7 +99,8 @@ fn every_kind_of_request_is_signed_as_the_server_expects() {
     writer.write(&rows.batches[0]).unwrap();
     writer.close().unwrap();
     let both = ["s3://bucket/t/", "s3://bucket/u/"];
-    let dataset = Dataset::open_files_with(both, reading(storage.clone())).unwrap();
+    let stored = reading(storage.clone()).with_partitions(false);
+    let dataset = Dataset::open_files_with(both, stored).unwrap();
     small(0..5).0.assert_holds(&dataset.take(&[4, 0]).unwrap(), &[4, 0]);
 
     prefix.rename(odd, "b c.vlcc").unwrap();
