@@ -1,9 +1,11 @@
-"""A plain reader of .vlcc files, written from format.md alone to show that it is complete.
+"""A plain reader of .vlcc files and tables, written from format.md and table.md alone.
 
-There is a module for each part of the specification. It is made to be read, not to be fast.
+It shows that the specification is complete, and has a module for each part of that. It is made to
+be read, not to be fast.
 """
 
-from .errors import Damaged, FormatError, TooLarge, Unsupported
+from .errors import Damaged, FormatError, TooLarge, Unsupported, WrongFiles
 from .file import File
+from .table import Table
 
-__all__ = ["Damaged", "File", "FormatError", "TooLarge", "Unsupported"]
+__all__ = ["Damaged", "File", "FormatError", "Table", "TooLarge", "Unsupported", "WrongFiles"]

@@ -1,4 +1,4 @@
-"""Prints the rows of a .vlcc file, each as a JSON array.
+"""Prints the rows of a .vlcc file or of a table's folder, each as a JSON array.
 
 Dates and times appear as Arrow's integers, decimals as text, and binary values in hex.
 """
@@ -9,7 +9,7 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
-from . import File, FormatError
+from . import File, FormatError, Table
 from .columns import Value, Variant
 from .keys import Float
 from .schema import DECIMALS, Type
@@ -36,19 +36,40 @@ def plain(value: Value, type_: Type) -> object:
     return value
 
 
+def file_rows(path: Path, wanted: list[int]) -> list[list[object]]:
+    file = File(path.read_bytes())
+    types = [field.type for field in file.fields()]
+    rows = map(file.row, wanted) if wanted else file.read_all()
+    return [list(map(plain, row, types)) for row in rows]
+
+
+def table_rows(path: Path, version: int | None, wanted: list[int]) -> list[list[object]]:
+    table = Table(path, version)
+    rows = map(table.row, wanted) if wanted else table.read_all()
+    return [[plain(cell.value, cell.type) for cell in row] for row in rows]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m decoder", description=__doc__)
-    parser.add_argument("file", metavar="FILE", type=Path)
-    parser.add_argument("rows", metavar="ROW", type=int, nargs="*", help="all, if none is given")
-    arguments = parser.parse_args()
+    parser.add_argument("path", metavar="FILE|FOLDER", type=Path)
+    parser.add_argument("--version", metavar="N", type=int, help="of a folder; else the newest")
+    parser.add_argument(
+        "rows", metavar="ROW", type=int, nargs="*", default=[], help="all, if none is given"
+    )
+    # Intermixed, so that rows may come after the option.
+    arguments = parser.parse_intermixed_args()
+    path = arguments.path
+    if arguments.version is not None and path.is_file():
+        parser.error("only a folder has versions")
     try:
-        file = File(arguments.file.read_bytes())
-        types = [field.type for field in file.fields()]
-        rows = [file.row(row) for row in arguments.rows] if arguments.rows else file.read_all()
+        if path.is_dir():
+            rows = table_rows(path, arguments.version, arguments.rows)
+        else:
+            rows = file_rows(path, arguments.rows)
     except (FormatError, IndexError, OSError) as error:
-        sys.exit(f"{arguments.file}: {type(error).__name__}: {error}")
+        sys.exit(f"{path}: {type(error).__name__}: {error}")
     for row in rows:
-        print(json.dumps(list(map(plain, row, types)), ensure_ascii=False))
+        print(json.dumps(row, ensure_ascii=False))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,10 @@ class TooLarge(FormatError):
     """The file may be right, but one call would decode to more than the caller allows."""
 
 
+class WrongFiles(FormatError):
+    """A table's folder lacks one of its files, or holds a foreign one."""
+
+
 def require(condition: bool, otherwise: str) -> None:
     if not condition:
         raise Damaged(otherwise)
