@@ -28,3 +28,4 @@ mod shuffle;
 mod size;
 #[cfg(feature = "object-store")]
 mod store;
+mod tables;

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use arrow_schema::SchemaRef;
 use foldhash::{HashMap, HashSet};
 
-use super::census::{MOST_PAGES, refuse_foreign};
+#[cfg(feature = "object-store")]
+use super::census::MOST_PAGES;
+use super::census::refuse_foreign;
 use super::folder::Folder;
 use super::log::{self, Log};
 use super::membership::Tables;
@@ -195,6 +197,7 @@ impl OpenTable {
             ));
         }
         refuse_foreign(folder, &newest, &folder.contents(usize::MAX)?.files)?;
+        let options = &options.clone().with_union_by_name(true);
         let handles = Handles { folder, options, waiting: &|_| None, known: Some(self) };
         let table = handles.dataset(&self.snapshot, &self.snapshot.fragments)?.0;
         for index in self.snapshot.settings.indexes.iter().filter(|it| self.is_unique(&it.names)) {

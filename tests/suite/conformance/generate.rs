@@ -1,9 +1,7 @@
 //! Has today's writer make the files that its version's folder lacks.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::Path;
-
-use arrow::ipc::writer::StreamWriter;
 
 use super::{
     CHECKSUMS, MANIFEST, Manifest, Readable, checksums, dependents, forged, lists, manifest,
@@ -14,10 +12,7 @@ use crate::support::{Table, open};
 fn add_readable(folder: &Path, name: &str, bytes: &[u8], table: &Table) -> Readable {
     let (file, expected) = (format!("{name}.vlcc"), format!("{name}.arrows"));
     fs::write(folder.join(&file), bytes).unwrap();
-    let out = File::create(folder.join(&expected)).unwrap();
-    let mut stream = StreamWriter::try_new(out, &table.schema).unwrap();
-    table.batches.iter().for_each(|batch| stream.write(batch).unwrap());
-    stream.finish().unwrap();
+    table.to_ipc(&folder.join(&expected));
     Readable { file, expected }
 }
 

@@ -20,8 +20,8 @@ use vlcc::{ReadOptions, Reader, ScanOptions};
 use crate::support::table::scan_all;
 use crate::support::{Doing, Table, assert_fails, open};
 
-const MANIFEST: &str = "manifest.json";
-const CHECKSUMS: &str = "SHA256SUMS";
+pub const MANIFEST: &str = "manifest.json";
+pub const CHECKSUMS: &str = "SHA256SUMS";
 
 #[derive(Default, Deserialize, Serialize)]
 pub struct Manifest {
@@ -54,7 +54,7 @@ pub struct Golden {
     pub table: Table,
 }
 
-fn root() -> PathBuf {
+pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/conformance")
 }
 
@@ -62,7 +62,8 @@ fn root() -> PathBuf {
 fn versions() -> Vec<PathBuf> {
     let folders = (1..).map(|version| root().join(format!("v{version}")));
     let folders: Vec<_> = folders.take_while(|folder| folder.is_dir()).collect();
-    assert_eq!(folders.len(), fs::read_dir(root()).unwrap().count(), "a folder would be skipped");
+    let others = fs::read_dir(root()).unwrap().count() - folders.len();
+    assert_eq!(others, 1, "a folder beside `tables` would be skipped");
     assert!(!folders.is_empty());
     folders
 }
@@ -87,14 +88,17 @@ pub fn for_each_golden(mut test: impl FnMut(&Golden)) {
     }
 }
 
+pub fn checksum_line(name: &str, bytes: &[u8]) -> String {
+    format!("{:x}  {name}\n", Sha256::digest(bytes))
+}
+
 /// What `sha256sum` prints for the other files of a folder.
 fn checksums(folder: &Path) -> String {
     let names = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name());
     let mut names: Vec<_> = names.filter(|name| name != CHECKSUMS).collect();
     names.sort();
     let line = |name: &std::ffi::OsString| {
-        let digest = Sha256::digest(fs::read(folder.join(name)).unwrap());
-        format!("{digest:x}  {}\n", name.display())
+        checksum_line(name.to_str().unwrap(), &fs::read(folder.join(name)).unwrap())
     };
     names.iter().map(line).collect()
 }

@@ -16,20 +16,20 @@ use crate::dataset::Folder;
 use crate::support::shared;
 use crate::support::table::write;
 
-fn batch<const N: usize>(columns: [(&str, ArrayRef); N]) -> RecordBatch {
+pub fn batch<const N: usize>(columns: [(&str, ArrayRef); N]) -> RecordBatch {
     RecordBatch::try_from_iter(columns).unwrap()
 }
 
-fn numbers(values: impl IntoIterator<Item = i64>) -> ArrayRef {
+pub fn numbers(values: impl IntoIterator<Item = i64>) -> ArrayRef {
     shared(Int64Array::from_iter_values(values))
 }
 
-fn typed(array: ArrayRef, data_type: &str) -> ArrayRef {
+pub fn typed(array: ArrayRef, data_type: &str) -> ArrayRef {
     cast(&array, &data_type.parse::<DataType>().unwrap()).unwrap()
 }
 
 impl Folder {
-    fn put_batch(&self, name: &str, batch: &RecordBatch) -> String {
+    pub fn put_batch(&self, name: &str, batch: &RecordBatch) -> String {
         self.put(
             name,
             &write(&batch.schema(), std::slice::from_ref(batch), WriteOptions::default()),
@@ -50,7 +50,7 @@ impl Folder {
 }
 
 /// Rows apart by spaces, and cells by commas.
-fn text_of(batch: &RecordBatch) -> String {
+pub fn text_of(batch: &RecordBatch) -> String {
     let row = |row| {
         let cells =
             batch.columns().iter().map(|column| array_value_to_string(column, row).unwrap());
@@ -61,7 +61,7 @@ fn text_of(batch: &RecordBatch) -> String {
 
 /// All rows, which a scan and a take must agree on.
 #[track_caller]
-fn text(dataset: &Dataset) -> String {
+pub fn text(dataset: &Dataset) -> String {
     let batches: Vec<_> = dataset.scan(..).unwrap().map(Result::unwrap).collect();
     let scanned = concat_batches(&dataset.schema().unwrap(), &batches).unwrap();
     let taken = dataset.take(&Vec::from_iter(0..dataset.num_rows())).unwrap();
@@ -70,7 +70,7 @@ fn text(dataset: &Dataset) -> String {
     text_of(&taken)
 }
 
-fn types(dataset: &Dataset) -> String {
+pub fn types(dataset: &Dataset) -> String {
     let schema = dataset.schema().unwrap();
     let columns =
         schema.fields().iter().map(|field| format!("{}: {}", field.name(), field.data_type()));

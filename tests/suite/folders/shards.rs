@@ -25,10 +25,12 @@ fn one(value: i64) -> RecordBatch {
     batch([("n", numbers([value]))])
 }
 
+/// All but the manifests.
 fn names(folder: &Folder) -> Vec<String> {
     let entries = fs::read_dir(folder.path("")).unwrap();
     let mut names =
         Vec::from_iter(entries.map(|it| it.unwrap().file_name().into_string().unwrap()));
+    names.retain(|name| name != "_vlcc");
     names.sort();
     names
 }
@@ -129,16 +131,16 @@ fn shards_wait_in_private_and_keep_the_mode_of_those_that_they_replace() {
     let folder = Folder::new();
     let mode = |name: &str| fs::metadata(folder.path(name)).unwrap().permissions().mode() & 0o777;
     folder.put("usual", b"");
-    for (value, mode_given) in [(0, 0o640), (1, 0o604)] {
+    for (value, expected, mode_given) in [(0, mode("usual"), 0o640), (1, 0o640, 0o604)] {
         let file = write(&folder.path(""), &one(value), appending()).unwrap().files.remove(0);
-        assert_eq!(mode(&file), mode("usual"));
+        assert_eq!(mode(&file), expected);
         fs::set_permissions(file, fs::Permissions::from_mode(mode_given)).unwrap();
     }
     let force = FolderOptions::default().with_force(true);
     let writer = start(&folder.path(""), &one(2), force).unwrap();
     assert_eq!(mode(&names(&folder)[0]), 0o700);
     writer.close().unwrap();
-    assert_eq!(mode("part-00000.vlcc"), 0o600);
+    assert_eq!(mode("part-00002.vlcc"), 0o600);
 }
 
 #[test]
@@ -187,11 +189,17 @@ fn shards_are_replaced_only_by_force_and_only_by_whole_ones() {
     drop(start(&path, &one(9), force.clone()).unwrap());
     assert_eq!(text(&Dataset::open(&path).unwrap()), "0 1");
     write(&path, &one(2), force.clone()).unwrap();
+    vlcc::vacuum(&path, Some(std::time::Duration::ZERO), &Default::default()).unwrap();
     assert_eq!(
         (text(&folder.open().unwrap()), names(&folder)),
-        ("2".into(), vec!["part-00000.vlcc".into()])
+        ("2".into(), vec!["part-00002.vlcc".into()])
     );
 
+    let folder = Folder::new();
     folder.put_batch("mine.vlcc", &one(3));
-    assert_fails(write(&path, &one(4), force), "Io", "mine.vlcc is not a numbered shard");
+    assert_fails(
+        write(&folder.path(""), &one(4), force),
+        "Io",
+        "mine.vlcc is not a numbered shard",
+    );
 }

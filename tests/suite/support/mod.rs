@@ -70,6 +70,7 @@ pub fn kind_of(error: &Error) -> &'static str {
         Error::Damaged { .. } => "Damaged",
         Error::Unsupported(_) => "Unsupported",
         Error::InvalidInput(_) => "InvalidInput",
+        Error::Conflict(_) => "Conflict",
         Error::TooLarge(_) => "TooLarge",
         Error::RepeatedKey { .. } => "RepeatedKey",
         other => panic!("an unknown kind of error: {other:?}"),

@@ -24,7 +24,7 @@ pub fn blob(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     [&varint(bytes.as_ref().len() as u64), bytes.as_ref()].concat()
 }
 
-fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
+pub fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
+use arrow::ipc::writer::StreamWriter;
 use vlcc::{Reader, Result, ScanOptions, WriteOptions, Writer};
 
 use super::cell::{getter, shown, visit_fields};
@@ -76,6 +77,12 @@ impl Table {
             false => Box::new(FileReader::try_new(file, None).unwrap()),
         };
         Self::new(reader.schema(), reader.map(|batch| batch.unwrap()).collect())
+    }
+
+    pub fn to_ipc(&self, path: &Path) {
+        let mut stream = StreamWriter::try_new(File::create(path).unwrap(), &self.schema).unwrap();
+        self.batches.iter().for_each(|batch| stream.write(batch).unwrap());
+        stream.finish().unwrap();
     }
 
     pub fn project(&self, columns: &[usize]) -> Self {
