@@ -168,7 +168,7 @@ impl<'a> KeyPart<'a> {
 
     /// Appends its bytes as a value of this column. `None` if it is absent from any such column.
     #[inline]
-    pub(super) fn put(
+    pub(in crate::dataset) fn put(
         &self,
         (field, own): (&Field, KeyType),
         is_last: bool,

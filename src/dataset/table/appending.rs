@@ -4,10 +4,11 @@ use std::io;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, SchemaRef};
+use foldhash::HashSet;
 
 use super::commit::{Committed, Step};
 use super::manifest::Operation;
-use super::snapshot::Snapshot;
+use super::snapshot::{Snapshot, folder_of};
 use super::transaction::{NewFile, SHARDS, Transaction};
 use crate::dataset::Dataset;
 use crate::dataset::internal::appended_to;
@@ -25,6 +26,8 @@ pub enum Existing {
     Append,
     /// The new ones take their place.
     Replace,
+    /// The new ones take the place of those in the same `key=value` folders.
+    ReplacePartitions,
 }
 
 /// The folder's table, and what it forms with the new one.
@@ -138,14 +141,20 @@ pub fn commit_rows(
     if files.is_empty() && existing == Existing::Append && !transaction.write.has_index() {
         return Ok(Committed { version: transaction.base.version, files: Vec::new() });
     }
-    let operation =
-        if existing == Existing::Replace { Operation::Overwrite } else { Operation::Append };
+    let operation = match existing {
+        Existing::Replace | Existing::ReplacePartitions => Operation::Overwrite,
+        Existing::Refuse | Existing::Append => Operation::Append,
+    };
+    let written: HashSet<_> = files.iter().map(|it| partition_of(&it.file.name)).collect();
     transaction.commit(operation, Vec::new(), |transaction, steps, next| {
         match existing {
             Existing::Refuse => transaction.check_is_empty(next)?,
             Existing::Append => return transaction.append(files, checks, steps, next),
-            Existing::Replace => {
-                let is_named = |name: &str| name.starts_with(&transaction.prefix);
+            Existing::Replace | Existing::ReplacePartitions => {
+                let is_named = |name: &str| {
+                    name.starts_with(&transaction.prefix)
+                        && (existing == Existing::Replace || written.contains(&partition_of(name)))
+                };
                 let named = |snapshot: &Snapshot| {
                     let own = snapshot.fragments.iter().filter(|it| is_named(it.name()));
                     Vec::from_iter(own.map(Arc::as_ptr))
@@ -162,11 +171,19 @@ pub fn commit_rows(
                     return Err(transaction.conflict(why));
                 }
                 next.fragments.retain(|fragment| !is_named(fragment.name()));
+                if existing == Existing::ReplacePartitions {
+                    return transaction.append(files, checks, steps, next);
+                }
             }
         }
         files.iter().for_each(|file| file.append_to(next));
         Ok(())
     })
+}
+
+/// The `key=value` folders in a file's name, each with its slash.
+pub(super) fn partition_of(name: &str) -> String {
+    folder_of(name).split_inclusive('/').filter(|it| it.contains('=')).collect()
 }
 
 fn exists(why: String) -> Error {

@@ -42,6 +42,15 @@ pub struct Committed {
     pub files: Vec<String>,
 }
 
+/// Fails once the program's user has asked for the call to end.
+pub(super) fn check_interrupt() -> Result<()> {
+    #[cfg(feature = "object-store")]
+    if crate::source::is_interrupted() {
+        return Err(io::Error::other("the call was interrupted").into());
+    }
+    Ok(())
+}
+
 impl Transaction {
     /// `plan` turns a copy of the newest version into the next. It gets the commits that came after
     /// the base, and runs again whenever there are more.
@@ -54,6 +63,7 @@ impl Transaction {
         let lock = self.lock()?;
         let (mut steps, mut copies) = (Vec::<Step>::new(), Copies::default());
         let (next, header) = loop {
+            check_interrupt()?;
             self.catch_up(&mut steps)?;
             let newest = steps.last().map_or(&self.base, |step| &step.after).clone();
             let mut next = Snapshot::clone(&newest);
@@ -198,7 +208,13 @@ impl Transaction {
             self.guard(false)?;
         }
         let waiting = Vec::from_iter(next.files().filter_map(|file| number_of(&file.name)));
-        let replaced = if waiting.is_empty() { Vec::new() } else { self.models(newest, next) };
+        let replaced = if self.staged.is_empty() { Vec::new() } else { self.models(newest, next) };
+        if let Some(root) = self.folder.path().filter(|_| self.reserved_name.is_some()) {
+            for staged in self.staged.iter().filter(|it| it.path.is_none()) {
+                // A job's tasks may run as another user, and some shared file systems have no modes.
+                seal(&root.join(&staged.name), &replaced).ok();
+            }
+        }
         let mut folders = HashSet::default();
         let mut last: Option<String> = None;
         for at in waiting {

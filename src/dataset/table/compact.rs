@@ -7,6 +7,7 @@ use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::{DataType, Field};
 use arrow_select::dictionary::garbage_collect_any_dictionary;
 
+use super::commit::check_interrupt;
 use super::manifest::Operation;
 use super::snapshot::{Fragment, Snapshot};
 use super::transaction::{NewFile, Transaction};
@@ -118,6 +119,7 @@ fn rewrite(
     splitter.write(&rows.take(&[])?)?;
     let mut scan = rows.scan(..)?;
     while let Some(batch) = scan.next_batch()? {
+        check_interrupt()?;
         let columns = batch.columns().iter().zip(schema.fields());
         let columns = columns.map(|(column, field)| without_unused_entries(column.clone(), field));
         splitter.write(&with_schema(

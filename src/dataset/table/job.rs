@@ -5,10 +5,10 @@
 
 use std::path::Path;
 
-use super::appending::{Existing, commit_rows};
+use super::appending::{Existing, commit_rows, partition_of};
 use super::census::Census;
 use super::folder::Folder;
-use super::snapshot::Id;
+use super::snapshot::{Id, Snapshot};
 use super::transaction::{NewFile, SHARDS, Staged, Transaction};
 use super::{guard, log};
 use crate::dataset::stack::in_file;
@@ -143,8 +143,22 @@ impl Job {
         transaction.staged.extend(files.iter().map(staged));
         transaction.guarded = files.len();
         transaction.guards.push(guard::name(&self.id, false));
+        if !files.is_empty() {
+            // Tasks may have inferred their types, each by itself.
+            let mut alone = Snapshot::empty(String::new());
+            files.iter().for_each(|file| file.append_to(&mut alone));
+            transaction.open_some(&alone, &alone.fragments, &options.read_options())?.schema()?;
+        }
         transaction.reserved_name = Some(SHARDS.after(&format!("{}.vlcc", self.stem)));
         Ok(commit_rows(transaction, &files, existing, (false, false))?.version)
+    }
+
+    /// For the driver: the `key=value` folders beneath the named one that had files when the job
+    /// began. A file in none of them gives the empty text.
+    pub fn partitions(&self, options: &WriteOptions) -> Result<Vec<String>> {
+        let transaction = Transaction::begin(self.root.as_ref(), options, Some(self.version))?;
+        let names = transaction.base.files().filter_map(|it| it.name.strip_prefix(&self.prefix));
+        Ok(std::collections::BTreeSet::from_iter(names.map(partition_of)).into_iter().collect())
     }
 
     /// For the driver: removes the files of a job that no version has, and then its guard.

@@ -11,7 +11,7 @@ use super::manifest::Operation;
 use super::snapshot::{self, Snapshot};
 use super::transaction::Transaction;
 use crate::dataset::by_key::{check_unique, rows_with_any};
-use crate::dataset::{Dataset, threads};
+use crate::dataset::{Dataset, KeyPart, threads};
 use crate::error::{Error, Result};
 use crate::key_index::Request;
 use crate::key_index::key::{KeyType, describe, for_each_key, retype};
@@ -61,6 +61,24 @@ impl Keys {
         for batch in batches {
             keys.add(&batch?)?;
         }
+        Ok(keys)
+    }
+
+    /// Those that `give` shows to its argument, each as a key index of these columns would take it.
+    pub fn of_parts(
+        fields: Fields,
+        give: impl FnOnce(&mut dyn FnMut(&[KeyPart]) -> Result<()>) -> Result<()>,
+    ) -> Result<Self> {
+        let mut keys = Self::of(fields, 0, std::iter::empty())?;
+        give(&mut |parts| {
+            let (mut key, mut can_be_held) = (Vec::new(), true);
+            for (at, part) in parts.iter().enumerate() {
+                let column = (&*keys.fields[at], keys.types[at]);
+                can_be_held &= part.put(column, at + 1 == parts.len(), &mut key)?.is_some();
+            }
+            keys.rows.extend(can_be_held.then(|| (key.into(), 0)));
+            Ok(())
+        })?;
         Ok(keys)
     }
 

@@ -15,13 +15,16 @@ use super::manifest::Operation;
 use super::snapshot::Snapshot;
 use super::transaction::{NewFile, Transaction};
 use crate::dataset::folder_writer::RowWriter;
-use crate::dataset::{Dataset, numbers_of};
+use crate::dataset::{Dataset, KeyPart, numbers_of};
 use crate::error::{Error, Result, from_arrow};
 use crate::filter::Filter;
 use crate::reader::ScanOptions;
 use crate::writer::WriteOptions;
 
 pub(super) type Batches<'a> = Box<dyn RecordBatchReader + 'a>;
+type GiveKeys<'a> =
+    Box<dyn FnOnce(&[String], &mut dyn FnMut(&[KeyPart]) -> Result<()>) -> Result<()> + 'a>;
+type FindRows<'a> = Box<dyn FnOnce(&Dataset) -> Result<Vec<u64>> + 'a>;
 
 /// What [`update`] changes.
 #[derive(Default)]
@@ -30,6 +33,8 @@ pub struct Update<'a> {
     upsert: Option<Batches<'a>>,
     delete: Option<RecordBatch>,
     delete_where: Option<Filter>,
+    give_keys: Option<GiveKeys<'a>>,
+    find_rows: Option<FindRows<'a>>,
     union_by_name: bool,
 }
 
@@ -57,6 +62,23 @@ impl<'a> Update<'a> {
         Self { delete_where: Some(filter), ..self }
     }
 
+    /// For Python, whose keys have no Arrow type. `give` gets the key's columns, and shows each key
+    /// to delete to its second argument.
+    #[doc(hidden)]
+    pub fn with_delete_parts(
+        self,
+        give: impl FnOnce(&[String], &mut dyn FnMut(&[KeyPart]) -> Result<()>) -> Result<()> + 'a,
+    ) -> Self {
+        Self { give_keys: Some(Box::new(give)), ..self }
+    }
+
+    /// For Python, whose expressions can say more than a filter. `find` gets the version from which
+    /// the update begins, and gives the numbers of the rows to delete.
+    #[doc(hidden)]
+    pub fn with_delete_found(self, find: impl FnOnce(&Dataset) -> Result<Vec<u64>> + 'a) -> Self {
+        Self { find_rows: Some(Box::new(find)), ..self }
+    }
+
     /// Whether the upserted rows may have other columns than the table. Missing ones are null.
     pub fn with_union_by_name(self, union_by_name: bool) -> Self {
         Self { union_by_name, ..self }
@@ -70,8 +92,9 @@ impl<'a> Update<'a> {
 /// drops them. It fails with [`Error::Conflict`] if another writer has meanwhile changed one of the
 /// same rows, added one of the upserted keys, or changed the columns.
 pub fn update(folder: impl AsRef<Path>, update: Update, options: &WriteOptions) -> Result<u64> {
-    let Update { on, upsert, delete, delete_where, union_by_name } = update;
-    if upsert.is_none() && delete.is_none() && delete_where.is_none() {
+    let Update { on, upsert, delete, delete_where, give_keys, find_rows, union_by_name } = update;
+    let needs_key = upsert.is_some() || delete.is_some() || give_keys.is_some();
+    if !needs_key && delete_where.is_none() && find_rows.is_none() {
         return Err(Error::InvalidInput(
             "an update needs rows to upsert, or some to delete".into(),
         ));
@@ -80,7 +103,6 @@ pub fn update(folder: impl AsRef<Path>, update: Update, options: &WriteOptions) 
     transaction.check_files()?;
     let base = transaction.base.clone();
     let table = transaction.open(&base)?;
-    let needs_key = upsert.is_some() || delete.is_some();
     let on = if needs_key { key_names(on, &base, &table)? } else { Vec::new() };
     let all = 0..base.fragments.len();
 
@@ -96,6 +118,17 @@ pub fn update(folder: impl AsRef<Path>, update: Update, options: &WriteOptions) 
         let delete = delete.project(&numbers_of(delete.schema_ref(), &on)?).map_err(from_arrow)?;
         let keys = Keys::of(delete.schema_ref().fields().clone(), 0, [Ok(delete)].into_iter())?;
         rows.extend(transaction.rows_with((&base, &table), all.clone(), &on, &keys)?);
+    }
+    if let Some(find) = find_rows {
+        rows.extend(find(&table)?);
+    }
+    if let Some(give) = give_keys {
+        let fields = table.project(&on)?.schema()?.fields().clone();
+        // A column without values so far has no keys.
+        if fields.iter().all(|field| !field.data_type().is_null()) {
+            let keys = Keys::of_parts(fields, |visit| give(&on, visit))?;
+            rows.extend(transaction.rows_with((&base, &table), all.clone(), &on, &keys)?);
+        }
     }
     if let Some(batches) = upsert {
         numbers_of(&batches.schema(), &on)?;
