@@ -8,6 +8,7 @@ use vlcc::Error;
 
 use crate::interrupt::take_raised;
 
+pyo3::import_exception!(vlcc._errors, ConflictError);
 pyo3::import_exception!(vlcc._errors, DamagedFileError);
 
 pub trait OrRaise<T> {
@@ -48,6 +49,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::Damaged { column, rows, offset, .. } => {
             DamagedFileError::new_err((message, column, rows.map(|r| (r.start, r.end)), offset))
         }
+        Error::Conflict(_) => ConflictError::new_err(message),
         Error::Unsupported(_) => PyNotImplementedError::new_err(message),
         Error::InvalidInput(_) | Error::RepeatedKey { .. } => PyValueError::new_err(message),
         Error::TooLarge(_) => PyMemoryError::new_err(message),

@@ -87,6 +87,16 @@ impl KeyIndex {
         .or_raise()
     }
 
+    /// The index of a versioned table's newest version, and that table, unless it is this one.
+    fn newer(&self, py: Python) -> PyResult<Option<(Self, Table)>> {
+        let newest = py.detach(|| self.index.refresh()).or_raise()?;
+        if vlcc::internal::version_id(newest.table()) == self.table.version_id() {
+            return Ok(None);
+        }
+        let table = Table::of(newest.table().clone());
+        Ok(Some((Self::of(newest), table)))
+    }
+
     fn contains(&self, key: &Object) -> PyResult<bool> {
         self.look_up(key, |parts| self.index.contains(parts))
     }

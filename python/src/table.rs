@@ -33,6 +33,7 @@ struct Settings {
     partitions: Option<bool>,
     union_by_name: bool,
     storage_options: StorageOptions,
+    version: Option<u64>,
 }
 
 #[derive(FromPyObject)]
@@ -55,7 +56,8 @@ pub struct Table {
 impl Table {
     pub fn of(dataset: Dataset) -> Self {
         let is_remote = dataset.files().iter().any(|file| storage::is_url(file));
-        Self { has_lookups: dataset.is_plain() && !is_remote, dataset, rows: OnceBox::new() }
+        let has_lookups = internal::has_stored_columns(&dataset) && !is_remote;
+        Self { has_lookups, dataset, rows: OnceBox::new() }
     }
 
     fn prepared(&self, py: Python) -> PyResult<&Rows> {
@@ -114,6 +116,7 @@ impl Table {
             .with_outlines(outlines)
             .with_union_by_name(settings.union_by_name);
         options = settings.partitions.into_iter().fold(options, ReadOptions::with_partitions);
+        options = settings.version.into_iter().fold(options, ReadOptions::with_version);
         if let Some(bytes) = settings.memory_limit {
             options = options.with_memory_limit(bytes);
         }
@@ -138,10 +141,28 @@ impl Table {
         Dataset::beside(tables.iter().map(|table| table.dataset.clone())).map(Self::of).or_raise()
     }
 
+    fn version(&self) -> Option<u64> {
+        self.dataset.version()
+    }
+
+    pub fn version_id(&self) -> Option<String> {
+        internal::version_id(&self.dataset)
+    }
+
+    /// The newest version of a table that has versions, unless it is this one.
+    fn newer(&self, py: Python) -> PyResult<Option<Self>> {
+        let newest = py.detach(|| self.dataset.refresh()).or_raise()?;
+        Ok((internal::version_id(&newest) != self.version_id()).then(|| Self::of(newest)))
+    }
+
     fn partitioning(&self) -> PartitionColumns {
         let Partitioning { depth, columns } = internal::partitioning(&self.dataset);
         let named = columns.iter().flatten().map(|(key, kind)| (key.clone(), kind.to_string()));
         (*depth, named.collect())
+    }
+
+    fn names(&self) -> PyResult<Vec<String>> {
+        Ok(self.dataset.schema().or_raise()?.fields().iter().map(|it| it.name().clone()).collect())
     }
 
     fn files_agree(&self) -> bool {
@@ -165,12 +186,14 @@ impl Table {
         self.dataset.readers().iter().map(vlcc::Reader::version).collect()
     }
 
-    /// For each file, the rows of each row group.
-    fn row_groups(&self) -> Vec<Vec<(u64, u64)>> {
-        let groups = self.dataset.readers().iter().map(|reader| reader.row_groups());
-        groups
-            .map(|groups| groups.into_iter().map(|rows| (rows.start, rows.end)).collect())
-            .collect()
+    /// The table's rows in each row group that has any.
+    fn row_groups(&self) -> Vec<(u64, u64)> {
+        let groups = self.dataset.row_groups().into_iter().filter(|rows| !rows.is_empty());
+        groups.map(|rows| (rows.start, rows.end)).collect()
+    }
+
+    fn locate(&self, row: u64) -> PyResult<(usize, u64)> {
+        self.dataset.locate(row).or_raise()
     }
 
     fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
@@ -272,14 +295,17 @@ impl Table {
         })
     }
 
+    #[pyo3(signature = (rows, filter, batch_rows, row_numbers=None))]
     fn scan(
         &self,
         py: Python,
         rows: (u64, u64),
         filter: Option<&str>,
         batch_rows: usize,
+        row_numbers: Option<&str>,
     ) -> PyResult<Scan> {
         let options = scan_options(filter)?.with_rows(rows.0..rows.1).with_batch_rows(batch_rows);
+        let options = row_numbers.into_iter().fold(options, ScanOptions::with_row_numbers);
         let scan = py.detach(|| self.dataset.scan_with(options)).or_raise()?;
         Ok(Scan(Mutex::new(scan)))
     }

@@ -2,6 +2,7 @@
 
 use std::process;
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -21,10 +22,11 @@ pub struct Encoding {
     row_group_rows: Option<u64>,
     pub memory_budget: Option<usize>,
     compat: Option<String>,
-    index: Vec<Vec<String>>,
-    unique: bool,
+    /// The columns of each index, and whether it is unique.
+    index: Vec<(Vec<String>, bool)>,
     relations: bool,
     independent: Vec<String>,
+    retention: Option<Duration>,
 }
 
 impl Encoding {
@@ -43,7 +45,8 @@ impl Encoding {
         if let Some(release) = &self.compat {
             options = options.with_compat(release.parse::<Release>().or_raise()?);
         }
-        Ok(self.index.iter().fold(options, |options, columns| match self.unique {
+        options = self.retention.into_iter().fold(options, WriteOptions::with_retention);
+        Ok(self.index.iter().fold(options, |options, (columns, is_unique)| match is_unique {
             true => options.with_unique_index(columns),
             false => options.with_index(columns),
         }))
@@ -57,6 +60,7 @@ struct Sharding {
     append: bool,
     force: bool,
     union_by_name: bool,
+    base_version: Option<u64>,
 }
 
 impl Sharding {
@@ -65,6 +69,7 @@ impl Sharding {
             .with_append(self.append)
             .with_force(self.force)
             .with_union_by_name(self.union_by_name);
+        let options = self.base_version.into_iter().fold(options, FolderOptions::with_base_version);
         self.split_bytes.into_iter().fold(options, FolderOptions::with_split_bytes)
     }
 }
@@ -150,10 +155,11 @@ impl Writer {
         })
     }
 
-    fn close(&self, py: Python) -> PyResult<()> {
+    /// Gives a folder's new version.
+    fn close(&self, py: Python) -> PyResult<Option<u64>> {
         self.with(py, |open| match open.take().ok_or_else(closed)? {
-            Open::File(writer) => writer.close().map(drop).or_raise(),
-            Open::Folder(writer) => writer.close().map(drop).or_raise(),
+            Open::File(writer) => writer.close().map(|_| None).or_raise(),
+            Open::Folder(writer) => writer.close().map(|it| Some(it.version)).or_raise(),
         })
     }
 

@@ -1,6 +1,7 @@
 """Ray Data on a cluster of two workers."""
 
 import os
+from datetime import timedelta
 import subprocess
 import sys
 import time
@@ -45,7 +46,7 @@ def test_row_groups_are_read_on_both_workers(ray, path, table, tmp_path):
 
     dataset = vlcc.ray.read(path).map_batches(meet, batch_format="pyarrow", batch_size=None)
     assert rows(dataset) == table.to_pylist()
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.glob("*.vlcc"))) == 2
     assert {node["NodeManagerAddress"] for node in ray.nodes()} == {"127.0.0.1"}
 
 
@@ -129,7 +130,22 @@ def test_append_and_force_on_s3(ray, s3):
     assert ids(url) == [*range(6), 0, 1]
     vlcc.ray.write(vlcc.ray.read(url, filter="id > 3"), url, force=True)
     assert ids(url) == [4, 5]
-    assert len(keys(s3, "ray/")) == len(vlcc.open(url).files)
+    vlcc.vacuum(url, older_than=timedelta(0))
+    assert [f"s3://bucket/{key}" for key in keys(s3, "ray/part")] == vlcc.open(url).files
+
+
+def test_a_table_with_versions(ray, tmp_path):
+    vlcc.write({"key": [0, 1, 2]}, tmp_path / "users.vlcc", index="key", unique=True)
+    vlcc.update(tmp_path, delete=[0])
+    vlcc.alter(tmp_path, rename={"key": "id"})
+    dataset = vlcc.ray.read(tmp_path)
+    with pytest.raises(ValueError, match="unique, but rows 1 and 2 both have"):
+        vlcc.ray.write(ray.data.from_arrow(pa.table({"id": [2, 3]})), tmp_path, append=True)
+    assert vlcc.ray.write(ray.data.from_arrow(pa.table({"id": [3]})), tmp_path, append=True) == 3
+    assert dataset.take_all() == [{"id": 1}, {"id": 2}]
+    with pytest.raises(vlcc.ConflictError, match=r"would undo version 3 \(append\)"):
+        vlcc.ray.write(dataset.limit(5), tmp_path, force=True)
+    assert (ids(tmp_path), vlcc.open(tmp_path).by("id")[3]) == ([1, 2, 3], {"id": 3})
 
 
 def test_no_rows_keep_their_schema(ray, path, table, tmp_path):
@@ -144,7 +160,7 @@ def test_blocks_whose_types_differ(ray, tmp_path):
         return ray.data.from_arrow([pa.table({"id": [value]}) for value in values])
 
     vlcc.ray.write(blocks(None, 1), tmp_path)
-    with pytest.raises(ValueError, match=r'would not be one table.*"id"'):
+    with pytest.raises(ValueError, match='column "id"'):
         vlcc.ray.write(blocks("text"), tmp_path, append=True)
     assert ids(tmp_path) == [None, 1]
     assert sorted(map(str, tmp_path.iterdir())) == vlcc.open(tmp_path).files
@@ -188,7 +204,7 @@ def test_retried_tasks_leave_each_row_once(ray, saved, tmp_path, monkeypatch):
     vlcc.ray.write(vlcc.ray.read(file).materialize(), tmp_path / "out")
     assert sorted(each.name for each in faults.iterdir()) == ["read", "write", "written"]
     assert sorted(ids(tmp_path / "out")) == list(range(300_000))
-    assert sorted(map(str, (tmp_path / "out").iterdir())) == vlcc.open(tmp_path / "out").files
+    assert sorted(map(str, tmp_path.glob("out/*.vlcc"))) == vlcc.open(tmp_path / "out").files
 
 
 def test_a_failed_job_leaves_the_table_as_it_was(ray, tmp_path):

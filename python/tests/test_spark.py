@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sysconfig
+from datetime import timedelta
 from pathlib import Path
 
 import pyarrow as pa
@@ -130,7 +131,8 @@ def test_append_and_overwrite_on_s3(spark, s3):
     assert ids(url) == list(range(9))
     save(load(spark, url).where("id > 4").coalesce(1), url, "overwrite")
     assert ids(url) == [5, 6, 7, 8]
-    assert len(keys(s3, "spark/")) == 1
+    vlcc.vacuum(url, older_than=timedelta(0))
+    assert len(keys(s3, "spark/part")) == 1
 
 
 @pytest.fixture(scope="module")
@@ -175,7 +177,7 @@ def test_retried_tasks_leave_each_row_once(spark, flaky, tmp_path):
     [job] = tracker.getJobIdsForGroup("retried")
     assert tracker.getStageInfo(tracker.getJobInfo(job).stageIds[0]).numFailedTasks == 2
     assert ids(tmp_path) == list(range(45_000))
-    assert sorted(map(str, tmp_path.iterdir())) == vlcc.open(tmp_path).files
+    assert sorted(map(str, tmp_path.glob("*.vlcc"))) == vlcc.open(tmp_path).files
 
 
 def test_a_failed_job_leaves_the_table_as_it_was(flaky, tmp_path):

@@ -55,6 +55,70 @@ def test_only_the_accepted_attempts_are_published(tmp_path):
     assert ids(tmp_path) == [0, 1, 2, 3]
 
 
+def run(path, *values, overwrite=False, **options):
+    """Planning, the task, the commit and the abort each get their own copy of the writer."""
+    pickled = pickle.dumps(source(path, **options).writer(IDS, overwrite))
+    messages = []
+    try:
+        messages.append(stage(pickle.loads(pickled), *values))
+        pickle.loads(pickled).commit(messages)
+    except ValueError:
+        pickle.loads(pickled).abort(messages)
+        raise
+
+
+def test_an_append_keeps_the_tables_unique_index(tmp_path):
+    vlcc.write({"id": [1, 2]}, tmp_path / "users.vlcc", index="id", unique=True)
+    with pytest.raises(ValueError, match="unique, but rows 1 and 2 both have"):
+        run(tmp_path, 2, 3)
+    assert [each.name for each in tmp_path.glob("*.vlcc")] == ["users.vlcc"]
+    run(tmp_path, 4, 3)
+    assert ids(tmp_path) == [1, 2, 4, 3]
+    assert vlcc.open(tmp_path).by("id").rows([3, 1]).to_pylist() == [3, 0]
+
+
+def test_an_overwrite_removes_other_partitions_only_when_told_to(tmp_path):
+    options = {"overwrite": True, "partition_by": "id"}
+    run(tmp_path, 1, 2, **options)
+    run(tmp_path, 1, 2, 2, 3, **options)
+    with pytest.raises(ValueError, match="would remove the partition id=1/ and 1 more"):
+        run(tmp_path, 2, **options)
+    assert ids(tmp_path) == [1, 2, 2, 3]
+    run(tmp_path, 2, 4, **options, partitionOverwriteMode="DYNAMIC")
+    run(tmp_path, **options, partitionOverwriteMode="dynamic")
+    assert ids(tmp_path) == [1, 3, 2, 4]
+    run(tmp_path / "id=3", 3, 3, overwrite=True)
+    assert ids(tmp_path) == [1, 2, 4, 3, 3]
+    vlcc.write({"id": [1]}, tmp_path, append=True)
+    with pytest.raises(ValueError, match=r"has files that are partitioned by \[\]"):
+        run(tmp_path, 1, **options, partitionOverwriteMode="dynamic")
+    run(tmp_path, 5, **options, partitionOverwriteMode="static")
+    assert ids(tmp_path) == [5]
+
+
+def test_an_overwrite_drops_no_append_that_came_meanwhile(tmp_path):
+    run(tmp_path, 1)
+    writer = source(tmp_path).writer(IDS, overwrite=True)
+    messages = [stage(writer, 9)]
+    run(tmp_path, 2)
+    with pytest.raises(vlcc.ConflictError, match=r"would undo version 2 \(append\)"):
+        writer.commit(messages)
+    writer.abort(messages)
+    assert (ids(tmp_path), len(list(tmp_path.glob("*.vlcc")))) == ([1, 2], 2)
+
+
+def test_tasks_read_the_drivers_version(tmp_path):
+    for part in ([0, 1], [2, 3], [4, 5]):
+        vlcc.write({"key": part}, tmp_path, append=True)
+    vlcc.update(tmp_path, delete=[0, 2, 3], on="key")
+    vlcc.alter(tmp_path, rename={"key": "id"})
+    reader = source(tmp_path).reader(IDS)
+    partitions = pickle.loads(pickle.dumps(reader.partitions()))
+    vlcc.update(tmp_path, delete=[1], on="id")
+    assert [next(reader.read(it))["id"].to_pylist() for it in partitions] == [[1], [4, 5]]
+    assert read(tmp_path, version="1", pushdown="true")[0] == [{"key": 0}, {"key": 1}]
+
+
 def test_a_large_partition_is_cut_into_files(tmp_path, monkeypatch):
     monkeypatch.setattr("vlcc._job._FILE_BYTES", 16)
     writer = source(tmp_path).writer(IDS, overwrite=False)
@@ -285,8 +349,8 @@ def test_wrong_options(path, tmp_path):
         source(tmp_path, threads="all").writer(IDS, overwrite=True)
     with pytest.raises(ValueError, match="option pathGlobFilter: put the glob in the path"):
         read(path, pathGlobFilter="*.vlcc")
-    with pytest.raises(ValueError, match="no dynamic partitionOverwriteMode"):
-        source(tmp_path, partitionOverwriteMode="DYNAMIC").writer(IDS, overwrite=True)
+    with pytest.raises(ValueError, match="partitionOverwriteMode is 'some'"):
+        source(tmp_path, partitionOverwriteMode="some").writer(IDS, overwrite=True)
     with pytest.raises(ValueError, match=r"names 'ID', but the columns are \['id'\]"):
         source(tmp_path, partition_by="ID").writer(IDS, overwrite=True)
     with pytest.raises(TypeError, match="'a' of type array<bigint> cannot name a folder"):

@@ -6,28 +6,38 @@ import typing as _typing
 from . import _forks  # noqa: F401
 from ._arrays import ArrayFile
 from ._convert import Summary, convert
-from ._errors import DamagedFileError
+from ._errors import ConflictError, DamagedFileError
 from ._file import File, beside, open
 from ._key_index import KeyIndex, add_index
 from ._native import __version__
 from ._polars import scan_polars
 from ._shuffled import Shuffled
+from ._versions import VacuumSummary, Version, alter, compact, history, restore, update, vacuum
 from ._writer import Writer, write
 
 __all__ = [
     "ArrayFile",
+    "ConflictError",
     "DamagedFileError",
     "File",
     "KeyIndex",
     "Shuffled",
     "Summary",
+    "VacuumSummary",
+    "Version",
     "Writer",
     "__version__",
     "add_index",
+    "alter",
     "beside",
+    "compact",
     "convert",
+    "history",
     "open",
+    "restore",
     "scan_polars",
+    "update",
+    "vacuum",
     "write",
 ]
 

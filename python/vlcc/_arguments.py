@@ -3,6 +3,7 @@
 import operator
 import os
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -46,6 +47,22 @@ def each_location(paths: Any) -> list[Any]:
 def positive(name: str, value: int | None) -> int | None:
     if value is not None and operator.index(value) < 1:
         raise ValueError(f"{name} is {value}, but must be at least 1")
+    return value
+
+
+def version_number(version: int) -> int:
+    if isinstance(version, bool) or not hasattr(version, "__index__"):
+        raise TypeError(f"a version is a number, but is {version!r}")
+    if not 0 <= (number := operator.index(version)) < 1 << 64:
+        raise ValueError(f"version is {version}, but must be at least 0 and below 2**64")
+    return number
+
+
+def duration(name: str, value: timedelta | None) -> timedelta | None:
+    if not isinstance(value, timedelta | None):
+        raise TypeError(f"{name} is a timedelta, such as timedelta(days=7), but is {value!r}")
+    if value is not None and value < timedelta(0):
+        raise ValueError(f"{name} is {value}, but must not be negative")
     return value
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
-from typing import Any, SupportsIndex
+from typing import Any, Self, SupportsIndex
 
 import pyarrow as pa
 
@@ -90,6 +90,9 @@ class ArrayFile(File):
         """The same rows in the same format, with only these columns."""
         selected = super().select(columns)
         return ArrayFile(selected._table, selected._recipe, self._format)
+
+    def _with(self, table: _native.Table, recipe: Recipe) -> Self:
+        return type(self)(table, recipe, self._format)
 
     def take(self, rows: Iterable[SupportsIndex], columns: Columns | None = None) -> dict[str, Any]:
         """These rows, in this order, as a dict of arrays."""

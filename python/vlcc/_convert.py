@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from . import _native, _progress
@@ -70,6 +71,7 @@ def convert(
     unique: bool = False,
     relations: bool = True,
     independent: str | Iterable[str] = (),
+    retention: timedelta | None = None,
 ) -> Summary:
     """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
 
@@ -92,6 +94,7 @@ def convert(
             unique=unique,
             relations=relations,
             independent=independent,
+            retention=retention,
         ),
         "storage_options": StorageOptions.of(storage_options),
         "force": force,

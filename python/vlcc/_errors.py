@@ -1,4 +1,13 @@
-"""The one failure that no built-in exception describes."""
+"""The failures that no built-in exception describes."""
+
+
+class ConflictError(OSError):
+    """Another writer has changed the table in a way that this write cannot follow.
+
+    Nothing was written, so the write can be run again on the table as it is now.
+    """
+
+    __module__ = "vlcc"
 
 
 class DamagedFileError(OSError):

@@ -21,10 +21,11 @@ from ._arguments import (
     positive,
     processors,
     row_numbers,
+    version_number,
 )
 from ._hugging_face import iterable_dataset
 from ._key_index import KeyIndex, Repeats
-from ._recipe import Beside, Files, Options, Recipe
+from ._recipe import Beside, Files, Options, Recipe, Versioned, source_of, stream_recipes
 from ._shuffled import Settings, Shuffled
 from ._storage import StorageOptions
 from ._tables import metadata_of_part, to_table
@@ -43,6 +44,7 @@ def open(
     path: Location | Iterable[Location],
     columns: Columns | None = None,
     *,
+    version: int | None = None,
     memory_map: bool = True,
     memory_limit: int | None = None,
     cache_bytes: int | None = None,
@@ -57,6 +59,9 @@ def open(
     for the path of a single file it must be true. `union_by_name` lets files lack some of the
     columns, which are null there.
 
+    A directory that has had a commit is a table with versions. It opens as the newest, or as
+    `version`, and what is open never changes: see `File.refresh`.
+
     A file that is truncated or overwritten while it is open gives its old rows or an `OSError` that
     names it. With `memory_map=False` lookups are slower, and check every byte each time that it is
     read. `memory_limit` bounds the bytes that one `take` or one row may decode to, and is 16 GiB by
@@ -68,13 +73,13 @@ def open(
     of the table holds credentials and headers only if it is made for a worker process.
     """
     limits = positive("memory_limit", memory_limit), positive("cache_bytes", cache_bytes)
-    options = Options(
-        memory_map, *limits, partitions, union_by_name, StorageOptions.of(storage_options)
-    )
+    storage = StorageOptions.of(storage_options)
+    version = None if version is None else version_number(version)
+    options = Options(memory_map, *limits, partitions, union_by_name, storage, version)
     locations = [absolute(each) for each in each_location(path)]
-    is_one = isinstance(path, str | bytes | os.PathLike)
-    table = _native.Table(locations[0] if is_one else locations, options, b"")
-    file = File(table, Recipe(Files.of(table, locations, options)))
+    named = locations[0] if isinstance(path, str | bytes | os.PathLike) else locations
+    table = _native.Table(named, options, b"")
+    file = File(table, Recipe(source_of(table, named, options)))
     return file if columns is None else file.select(columns)
 
 
@@ -96,6 +101,17 @@ def reopen(recipe: Recipe) -> File:
 
 
 class _Closed:
+    """In the place of a native table, of which it remembers what it was."""
+
+    def __init__(self, table: _native.Table) -> None:
+        self._files, self._version = table.files(), table.version()
+
+    def files(self) -> list[str]:
+        return list(self._files)
+
+    def version(self) -> int | None:
+        return self._version
+
     def __getattr__(self, name: str) -> NoReturn:
         raise ValueError("the file is closed")
 
@@ -129,7 +145,33 @@ class File:
     @property
     def files(self) -> list[str]:
         """The absolute path or URL of each file, in the order of their rows."""
-        return list(self._recipe.source.files)
+        return self._table.files()
+
+    @property
+    def version(self) -> int | None:
+        """The version that it shows, if it is a folder that has had a commit."""
+        return self._table.version()
+
+    def refresh(self) -> Self:
+        """The same table as it is now, with the same columns and format. This one stays as it is.
+
+        Of a folder with versions it is the newest, whose files stay open and warm where this has
+        them too. Any other location is opened again.
+        """
+        table = self._open_table()
+        if not isinstance(self._recipe.source, Versioned):
+            return self._with(*self._recipe.newest())
+        newer = table.newer()
+        return self._copy() if newer is None else self._at(newer)
+
+    def _at(self, newer: _native.Table) -> Self:
+        """For what the native table of a folder with versions has become."""
+        old = cast(Versioned, self._recipe.source)
+        return self._with(newer, self._recipe.of(source_of(newer, old.named, old.options)))
+
+    def _with(self, table: _native.Table, recipe: Recipe) -> Self:
+        """Other rows in this format."""
+        return type(self)(table, recipe)
 
     @overload
     def __getitem__(self, key: SupportsIndex) -> dict[str, Any]: ...
@@ -157,8 +199,8 @@ class File:
     def select(self, columns: Columns) -> File:
         """The same rows with only these columns, given by name or by number, in this order."""
         chosen = column_list(columns)
-        recipe = replace(self._recipe, selections=(*self._recipe.selections, chosen))
-        return File(self._table.project(chosen), recipe)
+        table = self._table.project(chosen)
+        return File(table, self._recipe.select(chosen, table))
 
     def by(self, *columns: str, repeats: Repeats = None) -> KeyIndex:
         """Look rows up by the values of these columns, on which the files have an index.
@@ -307,7 +349,13 @@ class File:
     ) -> pa.RecordBatchReader:
         """Stream the rows of `[start:stop]` that match, in batches of at most `batch_rows`."""
         positive("batch_rows", batch_rows)
-        rows = range(len(self))[start:stop]
+        stream = self._batches(columns, filter, range(len(self))[start:stop], batch_rows)
+        stream_recipes[stream] = self._recipe
+        return stream
+
+    def _batches(
+        self, columns: Columns | None, filter: object, rows: range, batch_rows: int
+    ) -> pa.RecordBatchReader:
         if query := self._query(columns, filter):
             return pa.RecordBatchReader.from_batches(query.schema, query.batches(rows, batch_rows))
         table = self._projected(columns)
@@ -332,7 +380,7 @@ class File:
 
     def close(self) -> None:
         """Let go of the files now. What was read stays valid, as do selections and streams."""
-        self._table = cast(_native.Table, _Closed())
+        self._table = cast(_native.Table, _Closed(self._table))
         self._indexes = {}
 
     def __enter__(self) -> Self:
@@ -350,22 +398,22 @@ class File:
 
     def _row_groups(self) -> Iterator[tuple[Recipe, int, int]]:
         """For each row group, how to open no more than it needs, and where its rows lie in that."""
-        source, first = self._recipe.source, 0
-        for at, groups in enumerate(self._table.row_groups()):
-            if isinstance(source, Files) and self._table.files_agree():
-                recipe = replace(self._recipe, source=source.only(at))
-                yield from ((recipe, start, stop) for start, stop in groups)
-            elif first < len(self):
-                # A file alone would lack the table's types.
-                yield from ((self._recipe, first + start, first + stop) for start, stop in groups)
-                first += groups[-1][1] if groups else 0
+        source, table = self._recipe.source, self._table
+        # A file alone may lack the table's types, or what a version says of its rows and columns.
+        if not (isinstance(source, Files) and table.files_agree()):
+            yield from ((self._recipe, start, stop) for start, stop in table.row_groups())
+            return
+        for start, stop in table.row_groups():
+            at, first = table.locate(start)
+            yield replace(self._recipe, source=source.only(at)), first, first + stop - start
 
     def __reduce__(self) -> tuple[object, ...]:
         return reopen, (self._recipe,)
 
     def __repr__(self) -> str:
-        first, *others = map(_native.shown, self._recipe.source.files)
+        first, *others = map(_native.shown, self.files)
         name = f"{first!r} and {len(others)} more" if others else repr(first)
         if isinstance(self._table, _Closed):
             return f"<vlcc.File {name}, closed>"
+        name += "" if self.version is None else f", version {self.version}"
         return f"<vlcc.File {name}: {len(self)} rows, {len(self.schema)} columns>"

@@ -30,8 +30,8 @@ def add_index(
 ) -> None:
     """Add key indexes to a file, or to each file of a folder, without encoding the columns again.
 
-    The options are `Writer`'s. Each file is replaced whole or not at all. A table that is open goes
-    on reading the old one.
+    The options are `Writer`'s. A file is replaced whole or not at all, and a folder gets a new
+    version. A table that is open goes on reading the old one.
     """
     encoding = Encoding.of(memory_budget=memory_budget, index=index, unique=unique)
     _native.add_index(absolute(path), encoding, StorageOptions.of(storage_options))
@@ -59,6 +59,11 @@ class KeyIndex:
         self._index = index
         self._repeats = repeats
         self._row = index.row if file._formatter is None else self._formatted_row
+
+    @property
+    def version(self) -> int | None:
+        """That of its table."""
+        return self._file.version
 
     def _formatted_row(self, key: object) -> dict[str, Any] | None:
         row = self._index.row_number(key)
@@ -121,6 +126,15 @@ class KeyIndex:
         """The same index, giving arrays as `File.with_format` does."""
         file = self._file.with_format(format, pad, fill)  # type: ignore[arg-type]
         return KeyIndex(file, self._columns, self._index, self._repeats)
+
+    def refresh(self) -> KeyIndex:
+        """The same index on what `File.refresh` gives. It stays warm for the files that remain."""
+        if self._file.version is None:
+            return self._file.refresh().by(*self._columns, repeats=self._repeats)
+        if (newer := self._index.newer()) is None:
+            return self
+        index, table = newer
+        return KeyIndex(self._file._at(table), self._columns, index, self._repeats)
 
     def __reduce__(self) -> tuple[object, ...]:
         return _reopen, (self._file, self._columns, self._repeats)

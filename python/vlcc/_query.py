@@ -26,7 +26,7 @@ class Query:
     def __init__(
         self,
         table: _native.Table,
-        recipe: Recipe,
+        recipe: Recipe | None,
         columns: list[str | int] | None,
         expression: pc.Expression | None,
     ) -> None:
@@ -47,14 +47,15 @@ class Query:
     def _plan(
         self,
         table: _native.Table,
-        recipe: Recipe,
+        recipe: Recipe | None,
         selections: list[list[str | int]],
         expression: pc.Expression,
     ) -> None:
         tree, schema = tree_of(expression), pa.schema(table)
         paths = sorted(tree.paths) if tree else []
         known = set(schema.names)
-        if recipe.selections and any(len(path) > 1 or path[0] not in known for path in paths):
+        is_beyond = any(len(path) > 1 or path[0] not in known for path in paths)
+        if recipe is not None and recipe.selections and is_beyond:
             # As for a filter, names stand for what they do among all columns of the file.
             table, selections = recipe.source.open(), [*recipe.selections, *selections]
             schema = pa.schema(table)
@@ -75,12 +76,15 @@ class Query:
         # A wrong expression fails now, and not at the first batch.
         self._passed(_only_batch(self._table.take([])))
 
+    def _mask(self, batch: pa.RecordBatch) -> pa.BooleanArray:
+        (mask,) = evaluated(batch.select(self._tested), [self._expression])
+        if not pa.types.is_boolean(mask.type):
+            raise TypeError(f"a filter must be true or false, not of type {mask.type}")
+        return mask
+
     def _passed(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         if not self._rows.is_exact:
-            (mask,) = evaluated(batch.select(self._tested), [self._expression])
-            if not pa.types.is_boolean(mask.type):
-                raise TypeError(f"a filter must be true or false, not of type {mask.type}")
-            batch = _filtered(batch.select(self._shown), mask)
+            batch = _filtered(batch.select(self._shown), self._mask(batch))
         return cast(batch, self.schema)
 
     def _search(self, rows: range) -> tuple[tuple[int, int], str | None]:
@@ -106,6 +110,17 @@ class Query:
     def batches(self, rows: range, batch_rows: int) -> Iterator[pa.RecordBatch]:
         scan = self._table.scan(*self._search(rows), batch_rows)
         return filter(len, map(self._passed, map(_only_batch, iter(scan.next_batch, None))))
+
+    def row_numbers(self) -> pa.UInt64Array:
+        """Those of the rows that match, rising."""
+        found = [pa.array([], pa.uint64())]
+        search = self._search(range(self._table.num_rows()))
+        # The numbers come as the first column, under a name that no other has.
+        scan = self._table.scan(*search, _ROWS_A_STEP, "_".join(["", *self._table.names(), ""]))
+        for batch in map(_only_batch, iter(scan.next_batch, None)):
+            numbers, tested = batch.column(0), batch.remove_column(0)
+            found.append(numbers if self._rows.is_exact else numbers.filter(self._mask(tested)))
+        return pa.concat_arrays(found)
 
 
 def _only_batch(batches: _native.Batches) -> pa.RecordBatch:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any, Literal, Self, TypeAlias
 
 import pyarrow as pa
 
 from . import _native, _sources
-from ._arguments import Indexes, Location, absolute, index_list, name_list, positive
+from ._arguments import Indexes, Location, absolute, duration, index_list, name_list, positive
+from ._errors import ConflictError
 from ._forks import ProcessLock
 from ._notes import note
-from ._recipe import Recipe
+from ._recipe import Files, Recipe, Versioned, stream_recipes
 from ._sources import dictionaries
 from ._storage import StorageOptions
 
@@ -27,10 +28,11 @@ class Encoding:
     row_group_rows: int | None
     memory_budget: int | None
     compat: str | None
-    index: list[list[str]]
-    unique: bool
+    # The columns of each index, and whether it is unique.
+    index: list[tuple[list[str], bool]]
     relations: bool
     independent: list[str]
+    retention: timedelta | None
 
     @classmethod
     def of(
@@ -45,22 +47,23 @@ class Encoding:
         unique: bool = False,
         relations: bool = True,
         independent: str | Iterable[str] = (),
+        retention: timedelta | None = None,
     ) -> Self:
         """From the options as `Writer` takes them."""
         keys, names = index_list(index), name_list("independent", independent)
-        return cls(
-            profile, threads, row_group_rows, memory_budget, compat, keys, unique, relations, names
-        )
+        if not isinstance(unique, bool):
+            raise TypeError(f"unique is True or False, for all indexes, but is {unique!r}")
+        if unique and not keys:
+            raise ValueError("unique needs an index")
+        indexes, limits = [(key, unique) for key in keys], (threads, row_group_rows, memory_budget)
+        retention = duration("retention", retention)
+        return cls(profile, *limits, compat, indexes, relations, names, retention)
 
     def __post_init__(self) -> None:
         for name in ("threads", "row_group_rows", "memory_budget"):
             positive(name, getattr(self, name))
-        if not isinstance(self.unique, bool):
-            raise TypeError(f"unique is True or False, for all indexes, but is {self.unique!r}")
         if not isinstance(self.relations, bool):
             raise TypeError(f"relations is True or False, but is {self.relations!r}")
-        if self.unique and not self.index:
-            raise ValueError("unique needs an index")
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,7 @@ class Sharding:
     append: bool
     force: bool
     union_by_name: bool
+    base_version: int | None = None
 
 
 def write(
@@ -89,8 +93,9 @@ def write(
     unique: bool = False,
     relations: bool = True,
     independent: str | Iterable[str] = (),
-) -> None:
-    """Write a table. The options are `Writer`'s.
+    retention: timedelta | None = None,
+) -> int | None:
+    """Write a table. The options are `Writer`'s. Gives the version that it made, of a folder.
 
     `data` is a pyarrow, pandas or Polars table, any Arrow stream, a Hugging Face `Dataset`, or a
     dict of NumPy arrays, whose first axis is that of the rows.
@@ -111,8 +116,10 @@ def write(
         unique=unique,
         relations=relations,
         independent=independent,
+        retention=retention,
     ) as writer:
         writer.write(data)
+    return writer.version
 
 
 class Writer:
@@ -134,7 +141,10 @@ class Writer:
 
     With `split_bytes` or `append`, the path is a folder of numbered shards of at most that size.
     Shards that are there already are an error, unless `append` adds to them or `force` replaces
-    them. `union_by_name` lets appended rows have other columns than the folder.
+    them. `union_by_name` lets appended rows have other columns than the folder. `close` commits
+    all the shards or none, as a new `version`. Files that leave the table stay for `retention`,
+    which it remembers and which is a day by default. Replacing a folder's rows is a `ConflictError`
+    if another writer has changed them since the writer began, or since the data was opened from it.
 
     `storage_options` holds settings for URLs, as for `open`.
     """
@@ -160,37 +170,73 @@ class Writer:
         unique: bool = False,
         relations: bool = True,
         independent: str | Iterable[str] = (),
+        retention: timedelta | None = None,
     ) -> None:
         sharding = Sharding(positive("split_bytes", split_bytes), append, force, union_by_name)
-        location = absolute(path, is_output=True)
-        self._output = location, bool(append) or split_bytes is not None, bool(force)
-        self._start = partial(
-            _native.Writer,
-            location,
-            encoding=Encoding.of(
-                profile=profile,
-                threads=threads,
-                row_group_rows=row_group_rows,
-                memory_budget=memory_budget,
-                compat=compat,
-                index=index,
-                unique=unique,
-                relations=relations,
-                independent=independent,
-            ),
-            sharding=sharding if append or split_bytes is not None else None,
-            storage_options=StorageOptions.of(storage_options),
-            force=bool(force),
+        self._sharding = sharding if append or split_bytes is not None else None
+        if retention is not None and self._sharding is None:
+            raise ValueError("retention is for a folder, which needs append=True or split_bytes")
+        self._location, self._force = absolute(path, is_output=True), bool(force)
+        self._encoding = Encoding.of(
+            profile=profile,
+            threads=threads,
+            row_group_rows=row_group_rows,
+            memory_budget=memory_budget,
+            compat=compat,
+            index=index,
+            unique=unique,
+            relations=relations,
+            independent=independent,
+            retention=retention,
         )
+        self._storage = StorageOptions.of(storage_options)
         self._schema: pa.Schema | None = None
+        self._version: int | None = None
         self._noted = 0
         self._writer = None if schema is None else self._open(pa.schema(schema))
         self._state: Literal["open", "closed", "aborted", "failed"] = "open"
         self._lock = ProcessLock()
 
+    @property
+    def version(self) -> int | None:
+        """The version of a folder that `close` has made. `None` before that, and for one file."""
+        return self._version
+
+    def _rewritten(self, data: object) -> list[Files | Versioned]:
+        """Where `data` comes from the folder whose rows this replaces."""
+        if isinstance(data, pa.RecordBatchReader):
+            recipe = stream_recipes.get(data)
+        else:
+            recipe = getattr(data, "_recipe", None)
+        is_replacing = self._sharding is not None and self._force
+        if not (is_replacing and isinstance(recipe, Recipe)):
+            return []
+        return recipe.sources_within(self._location)
+
+    def _writer_for(self, schema: pa.Schema, rewritten: list[Files | Versioned]) -> _native.Writer:
+        """A writer whose commit fails if it would drop rows that `rewritten` does not have."""
+        if self._writer is None:
+            match rewritten:
+                case [Versioned() as only] if self._sharding is not None:
+                    self._sharding = replace(self._sharding, base_version=only.options.version)
+                    rewritten = []
+            self._writer = self._open(schema)
+        # The commit notices what changes after the writer began. This notices what did before.
+        for source in rewritten:
+            if source.has_changed():
+                self.abort()
+                self._state = "failed"
+                raise ConflictError(
+                    f"{_native.shown(self._location)} has changed since the data was opened from "
+                    "it, and replacing its rows would undo that. Nothing was written; open it again"
+                )
+        return self._writer
+
     def _open(self, schema: pa.Schema) -> _native.Writer:
         schema = dictionaries.decoded_schema(schema)
-        writer = self._start(schema)
+        writer = _native.Writer(
+            self._location, schema, self._encoding, self._sharding, self._storage, self._force
+        )
         try:
             self._note_warnings(writer)
         except BaseException:
@@ -216,9 +262,9 @@ class Writer:
         with self._lock:
             self._check_open()
             if isinstance(recipe := getattr(data, "_recipe", None), Recipe):
-                recipe.check_apart_from(*self._output)
+                recipe.check_apart_from(self._location, self._sharding is not None, self._force)
             batches = _sources.batches(data, self._schema)
-            writer = self._writer = self._writer or self._open(batches.schema)
+            writer = self._writer_for(batches.schema, self._rewritten(data))
             has_written = False
             try:
                 for batch in _sources.storable(batches):
@@ -240,7 +286,7 @@ class Writer:
             if self._writer is None:
                 raise ValueError("the writer has no schema: give it one, or write some data")
             self._state = "failed"
-            self._writer.close()
+            self._version = self._writer.close()
             self._state = "closed"
 
     def abort(self) -> None:

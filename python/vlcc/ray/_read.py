@@ -13,10 +13,13 @@ from ray.data.block import BlockMetadata
 
 from .._arguments import Columns, Location
 from .._file import File, open, reopen
-from .._recipe import Recipe
+from .._recipe import Recipe, as_folder
+from .._secrets import public_location
 from .._tables import metadata_of_part
 from ._types import converted, for_ray
 
+# A setting in a dataset's context, which its descendants inherit: each folder's version, as read.
+VERSIONS_READ = "vlcc_versions_read"
 _BATCH_ROWS = 1 << 16
 # A guess. Ray uses sizes to plan, and cuts blocks by what they turn out to hold.
 _BITS_OF_ANY_OTHER_VALUE = 256
@@ -39,7 +42,15 @@ def read(
     file = path.with_format(None) if isinstance(path, File) else open(path, memory_map=False)
     source = _Source(file if columns is None else file.select(columns), filter)
     remote = dict(ray_remote_args or {})
-    return ray.data.read_datasource(source, concurrency=concurrency, ray_remote_args=remote)
+    dataset = ray.data.read_datasource(source, concurrency=concurrency, ray_remote_args=remote)
+    # A folder without manifests is in version 0.
+    versions = {
+        as_folder(public_location(each.named)): each.options.version or 0
+        for each in file._recipe.sources()
+        if isinstance(each.named, str)
+    }
+    dataset.context.set_config(VERSIONS_READ, versions)
+    return dataset
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import pyarrow as pa
@@ -11,11 +12,11 @@ import ray.data
 from ray.data.block import BlockAccessor
 
 from .._arguments import Indexes, Location, absolute
-from .._file import open
-from .._job import Attempt, Job, StagedFile
-from .._native import shown
+from .._job import Attempt, Job, WrittenFile, table_at
 from .._notes import note
+from .._recipe import as_folder
 from .._writer import Encoding, Profile
+from ._read import VERSIONS_READ
 from ._types import converted, for_storage
 
 
@@ -29,18 +30,20 @@ def write(
     memory_budget: int | None = None,
     compat: str | None = None,
     index: Indexes | None = None,
+    unique: bool = False,
     relations: bool = True,
     independent: str | Iterable[str] = (),
+    retention: timedelta | None = None,
     append: bool = False,
     force: bool = False,
     concurrency: int | None = None,
     ray_remote_args: Mapping[str, Any] | None = None,
-) -> None:
-    """Run the dataset, and write it as a folder whose files appear once every task has succeeded.
+) -> int | None:
+    """Run the dataset, and write it to a folder in one commit once every task has succeeded.
 
     Files that are there already are an error, unless `append` adds to them or `force` replaces
-    them. The options up to `independent` are `vlcc.Writer`'s, for each task. `concurrency` and
-    `ray_remote_args` are as for Ray's own writers.
+    them. The options up to `retention` are `vlcc.Writer`'s. `concurrency` and `ray_remote_args` are
+    as for Ray's own writers. Gives the version that has the rows, or `None` if there is no table.
     """
     if not isinstance(dataset, ray.data.Dataset):
         raise TypeError(f"give a Ray dataset, not a {type(dataset).__name__}")
@@ -55,18 +58,20 @@ def write(
         memory_budget=memory_budget,
         compat=compat,
         index=index,
+        unique=unique,
         relations=relations,
         independent=independent,
+        retention=retention,
     )
-    job = Job(location, force, asdict(encoding))
-    if job.folder.data_files() and not (append or force):
-        raise FileExistsError(f"{shown(location)} has files: give append=True or force=True")
+    base = dataset.context.get_config(VERSIONS_READ, {}).get(as_folder(location)) if force else None
+    job = Job(location, "append" if append else "replace" if force else "refuse", encoding, base)
     sink, remote = _Sink(job), dict(ray_remote_args or {})
     try:
         dataset.write_datasink(sink, concurrency=concurrency, ray_remote_args=remote)
-        _commit(job, sink.results, dataset)
-    finally:
-        job.clean_up()
+        return _commit(job, sink.results, dataset)
+    except BaseException:
+        job.abort()
+        raise
 
 
 def _refuse_checkpoints(dataset: ray.data.Dataset) -> None:
@@ -84,7 +89,7 @@ class _Written:
     """By one attempt at one task. Ray hands on the result of only one attempt."""
 
     task: int
-    files: list[StagedFile]
+    files: list[WrittenFile]
     schema: pa.Schema | None
 
 
@@ -98,7 +103,7 @@ class _Sink(ray.data.Datasink):  # type: ignore[misc]
 
     def write(self, blocks: Iterable[Any], ctx: Any) -> _Written:
         schema = None
-        with Attempt(self._job) as attempt:
+        with Attempt(self._job, ctx.task_idx) as attempt:
             for block in blocks:
                 table = BlockAccessor.for_block(block).to_arrow()
                 schema = for_storage(table.schema) if table.num_columns else schema
@@ -110,29 +115,16 @@ class _Sink(ray.data.Datasink):  # type: ignore[misc]
         self.results = sorted(write_result.write_returns, key=lambda written: written.task)
 
 
-def _commit(job: Job, results: list[_Written], dataset: ray.data.Dataset) -> None:
-    staged = [file for written in results for file in written.files]
-    kept = [] if job.overwrite else job.folder.data_files()
-    if staged:
-        _check_one_table([job.folder.location(name) for name in kept + [f.name for f in staged]])
-    elif not kept:
-        known = getattr(dataset.schema(fetch_if_missing=False), "base_schema", None)
-        schemas = [
-            each for each in [*(w.schema for w in results), known] if isinstance(each, pa.Schema)
-        ]
-        if schemas:
-            staged = [job.stage_empty(for_storage(schemas[0]))]
-        else:
-            note("the dataset has no rows and Ray knows no schema for it, so no file is written")
-    job.commit(staged)
-
-
-def _check_one_table(files: list[str]) -> None:
-    """Ray infers each block's types by itself, so they may differ."""
-    try:
-        with open(files, memory_map=False) as table:
-            _ = table.schema
-    except ValueError as error:
-        raise ValueError(
-            f"nothing is written, as the files would not be one table: {error}"
-        ) from None
+def _commit(job: Job, results: list[_Written], dataset: ray.data.Dataset) -> int | None:
+    files = [file for written in results for file in written.files]
+    if files or (job.existing == "append" and job.partitions()):
+        return job.commit(files)
+    known = getattr(dataset.schema(fetch_if_missing=False), "base_schema", None)
+    for schema in [*(written.schema for written in results), known]:
+        if isinstance(schema, pa.Schema):
+            return job.commit([job.write_empty(for_storage(schema))])
+    if (table := table_at(job.location)) is not None:
+        return job.commit([job.write_empty(table.schema)])
+    note("the dataset has no rows and Ray knows no schema for it, so no file is written")
+    job.abort()
+    return None

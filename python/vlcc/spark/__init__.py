@@ -4,7 +4,6 @@ from pyspark.sql.datasource import DataSource, DataSourceReader, DataSourceWrite
 from pyspark.sql.types import StructType
 
 from .._file import File, open
-from .._job import Job
 from . import _options as options
 from ._reader import PushdownReader, Reader
 from ._types import note_changes_in_reading, spark_schema
@@ -25,6 +24,7 @@ class VlccDataSource(DataSource):
         inputs, is_chosen = options.inputs(self.options), "partitions" in self.options
         return open(
             inputs[0] if options.names_one_path(self.options) else inputs,
+            version=options.number(self.options, "version"),
             memory_map=False,
             partitions=options.flag(self.options, "partitions") if is_chosen else None,
             union_by_name=options.flag(self.options, "union_by_name"),
@@ -41,5 +41,10 @@ class VlccDataSource(DataSource):
         return kind(self._open(), schema, self.options.get("filter"))
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
-        job = Job(options.output(self.options), overwrite, options.for_writer(self.options))
-        return JobWriter(job, schema, options.columns(self.options, "partition_by") or [])
+        return JobWriter(
+            options.output(self.options),
+            schema,
+            options.overwrite_mode(self.options) if overwrite else None,
+            options.columns(self.options, "partition_by") or [],
+            options.encoding(self.options),
+        )

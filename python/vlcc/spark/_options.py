@@ -5,10 +5,11 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
+from datetime import timedelta
 
 from .._arguments import absolute
 from .._native import shown
+from .._writer import Encoding
 
 _NO_CATALOG_TABLES = (
     "Spark keeps a catalog table's path from a Python data source, so in place of CREATE TABLE "
@@ -65,11 +66,19 @@ def output(options: Mapping[str, str]) -> str:
     folder, *others = _paths(options)
     if others:
         raise ValueError("a table is written to one path, not to several")
-    if options.get("partitionOverwriteMode", "").lower() == "dynamic":
-        raise ValueError(
-            "vlcc has no dynamic partitionOverwriteMode: overwrite the partition's own folder"
-        )
     return absolute(folder)
+
+
+def overwrite_mode(options: Mapping[str, str]) -> str:
+    """One of "static", "dynamic" and "unsaid"."""
+    if "partitionOverwriteMode" not in options:
+        return "unsaid"
+    mode = options["partitionOverwriteMode"].lower()
+    if mode not in ("static", "dynamic"):
+        raise ValueError(
+            f"the option partitionOverwriteMode is {mode!r}, but must be static or dynamic"
+        )
+    return mode
 
 
 def columns(options: Mapping[str, str], name: str) -> list[str] | None:
@@ -88,17 +97,27 @@ def flag(options: Mapping[str, str], name: str) -> bool:
     return text == "true"
 
 
-def for_writer(options: Mapping[str, str]) -> dict[str, Any]:
-    """Keyword arguments for `vlcc.Writer`. Spark already runs a task on each core."""
-    arguments: dict[str, Any] = {"profile": options.get("profile", "balanced"), "threads": 1}
-    arguments["compat"] = options.get("compat")
-    arguments["relations"] = "relations" not in options or flag(options, "relations")
-    arguments["independent"] = columns(options, "independent") or []
-    if key := columns(options, "index"):
-        arguments["index"] = [tuple(key)]
-    for name in ("threads", "row_group_rows", "memory_budget"):
-        if name in options:
-            if not options[name].isdecimal():
-                raise ValueError(f"the option {name} is {options[name]!r}, but must be a number")
-            arguments[name] = int(options[name])
-    return arguments
+def number(options: Mapping[str, str], name: str) -> int | None:
+    if name not in options:
+        return None
+    if not options[name].isdecimal():
+        raise ValueError(f"the option {name} is {options[name]!r}, but must be a number")
+    return int(options[name])
+
+
+def encoding(options: Mapping[str, str]) -> Encoding:
+    key, threads = columns(options, "index"), number(options, "threads")
+    seconds = number(options, "retention_seconds")
+    return Encoding.of(
+        profile=options.get("profile", "balanced"),  # type: ignore[arg-type]
+        # Spark already runs a task on each core.
+        threads=1 if threads is None else threads,
+        row_group_rows=number(options, "row_group_rows"),
+        memory_budget=number(options, "memory_budget"),
+        compat=options.get("compat"),
+        index=key and tuple(key),
+        unique=flag(options, "unique"),
+        relations="relations" not in options or flag(options, "relations"),
+        independent=columns(options, "independent") or [],
+        retention=None if seconds is None else timedelta(seconds=seconds),
+    )

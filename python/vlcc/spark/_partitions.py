@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import pyarrow as pa
 from pyspark.sql import types
@@ -43,6 +43,11 @@ def partitioned(
         for *values, rows in zip(*groups.select([*numbered, "row_list"]).columns, strict=True):
             folder = "".join(map(_folder, keys, values))
             yield from ((folder, batch) for batch in table.take(rows.values).to_batches())
+
+
+def keys_of(path: str) -> list[str]:
+    """The keys of the `key=value` folders in a path."""
+    return [unquote(it.partition("=")[0]) for it in path.split("/")[:-1] if "=" in it]
 
 
 def _held(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
