@@ -142,7 +142,7 @@ def test_shards_wait_for_their_upload_in_private(s3, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with vlcc.Writer(f"s3://bucket/{uuid4()}", append=True) as writer:
         writer.write({"n": [1]})
-        assert [path.stat().st_mode & 0o777 for path in tmp_path.rglob("*")] == [0o700, 0o600]
+        assert {path.stat().st_mode & 0o777 for path in tmp_path.rglob("*")} == {0o700, 0o600}
 
 
 def test_schemas_that_differ(tmp_path):

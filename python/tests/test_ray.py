@@ -1,10 +1,10 @@
 """Ray Data on a cluster of two workers."""
 
 import os
-from datetime import timedelta
 import subprocess
 import sys
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -163,7 +163,7 @@ def test_blocks_whose_types_differ(ray, tmp_path):
     with pytest.raises(ValueError, match='column "id"'):
         vlcc.ray.write(blocks("text"), tmp_path, append=True)
     assert ids(tmp_path) == [None, 1]
-    assert sorted(map(str, tmp_path.iterdir())) == vlcc.open(tmp_path).files
+    assert sorted(map(str, tmp_path.glob("*.vlcc"))) == vlcc.open(tmp_path).files
 
 
 def test_retried_tasks_leave_each_row_once(ray, saved, tmp_path, monkeypatch):

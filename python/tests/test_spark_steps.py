@@ -1,7 +1,7 @@
 """The data source's steps, called as Spark calls them. This needs no Java."""
 
 import pickle
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pyarrow as pa
@@ -50,7 +50,7 @@ def test_only_the_accepted_attempts_are_published(tmp_path):
     last, _, first = stage(writer, 3), stage(writer, 1, 2), stage(writer, 1, 2)
     assert ids(tmp_path) == [0]
     writer.commit([first, stage(writer), last])
-    assert len(list(tmp_path.iterdir())) == 3
+    assert len(list(tmp_path.glob("part-0*.vlcc"))) == 2
     stage(writer, 3)  # A speculative attempt that ends after the job.
     assert ids(tmp_path) == [0, 1, 2, 3]
 
@@ -138,7 +138,7 @@ def test_unwanted_attempts_leave_no_objects(s3):
     writer.commit([stage(writer, 1)])
     aborted = source("s3://bucket/attempts/").writer(IDS, overwrite=True)
     aborted.abort([stage(aborted, 2), None])
-    assert (len(keys(s3, "attempts")), ids("s3://bucket/attempts")) == (1, [1])
+    assert (len(keys(s3, "attempts/part")), ids("s3://bucket/attempts")) == (1, [1])
 
 
 @pytest.mark.parametrize("overwrite", [False, True])
@@ -150,7 +150,7 @@ def test_a_failed_commit_is_undone(tmp_path, overwrite):
     with pytest.raises(FileNotFoundError):
         writer.commit(messages)
     writer.abort(messages)
-    assert [each.name for each in tmp_path.iterdir()] == ["old.vlcc"]
+    assert [each.name for each in tmp_path.glob("*.vlcc")] == ["old.vlcc"]
 
 
 def test_overwriting_with_nothing_keeps_the_schema_and_other_files(tmp_path):
@@ -171,7 +171,7 @@ def test_appended_rows_take_the_tables_types(tmp_path):
         writer.write(iter([pa.record_batch({"id": [-1], "s": ["b"]})]))
     writer.commit([writer.write(iter([pa.record_batch({"id": [2], "s": ["b"]})]))])
     assert list(vlcc.open(tmp_path)) == [{"s": "a", "id": 1}, {"s": "b", "id": 2}]
-    with pytest.raises(ValueError, match=r"cannot append .*old\.vlcc"):
+    with pytest.raises(ValueError, match=r"cannot append .* has {'s': 'string', 'id'"):
         source(tmp_path).writer(IDS, overwrite=False)
 
 
@@ -267,10 +267,11 @@ def test_partitions_keep_every_value(s3, tmp_path, is_on_s3):
     assert len(table.files) == 4 + len(texts)
     assert list(vlcc.open(f"{path}/day=2024-01-01/%5Fk=007")) == [rows[3], rows[11]]
 
-    writer = source(path, partition_by="id").writer(IDS, overwrite=True)
+    writer = source(path, partition_by="id", partitionOverwriteMode="static").writer(IDS, True)
     writer.commit([stage(writer, 5)])
     assert ids(path) == [5]
-    assert [each.name for each in tmp_path.iterdir()] == ([] if is_on_s3 else ["id=5"])
+    vlcc.vacuum(path, older_than=timedelta(0))
+    assert [each.name for each in tmp_path.glob("*=*")] == ([] if is_on_s3 else ["id=5"])
 
 
 def test_a_task_opens_only_its_file_of_a_partitioned_folder(tmp_path):
@@ -297,9 +298,9 @@ def test_an_overwrite_keeps_the_mode_and_no_older_partition(tmp_path):
     (tmp_path / "_k=1").mkdir()
     vlcc.write({"id": [0]}, tmp_path / "_k=1" / "0.vlcc")
     (tmp_path / "_k=1" / "0.vlcc").chmod(0o600)
-    writer = source(tmp_path).writer(IDS, overwrite=True)
-    writer.commit([stage(writer, 1)])
-    assert [path.stat().st_mode & 0o777 for path in tmp_path.iterdir()] == [0o600]
+    run(tmp_path, 1, overwrite=True, partitionOverwriteMode="static")
+    assert ids(tmp_path) == [1]
+    assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("part-0*")] == [0o600]
 
 
 def test_an_executor_gets_the_signature_of_a_url(guarded, monkeypatch):

@@ -268,7 +268,7 @@ def test_a_pickle_opens_its_version_or_fails(users):
     vlcc.update(users, delete=[0])
     assert pickle.loads(pickled).read() == people(range(6))
     vlcc.vacuum(users, older_than=NOW)
-    with pytest.raises(FileNotFoundError, match="version 1"):
+    with pytest.raises(ValueError, match=r"version 1 of .* has expired"):
         pickle.loads(pickled)
     shutil.rmtree(users)
     vlcc.write(people([7]), users, append=True)
@@ -314,7 +314,7 @@ def test_torch_workers_see_one_version(changed, torch):
 @pytest.mark.parametrize("seed", range(3))
 def test_random_operations_agree_with_a_model(tmp_path, seed):
     chance, name = random.Random(seed), "a"
-    rows = {n: 0 for n in range(20)}
+    rows = dict.fromkeys(range(20), 0)
 
     def table_of(rows):
         return pa.table({"id": list(rows), name: list(rows.values())}, schema=schema())
