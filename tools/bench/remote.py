@@ -36,7 +36,9 @@ def serving(folder: Path, delay: float) -> Iterator[int]:
     """Gives the port of a server in a process of its own."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    server = context.Process(target=slow_store.serve, args=(folder, delay, theirs), daemon=True)
+    server = context.Process(
+        target=slow_store.serve, args=(folder, delay, theirs.send), daemon=True
+    )
     server.start()
     theirs.close()
     try:

@@ -2,14 +2,18 @@
 
 import asyncio
 import json
+import sys
+from bisect import bisect_left
+from collections.abc import Callable
 from email.utils import formatdate
-from multiprocessing.connection import Connection
 from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlsplit
 
 BUCKET = "bucket"
 # Gives the rounds, requests and bytes since it was last asked for.
 COUNTS_PATH = "/counts"
+# The names in one page of a listing, as on S3.
+PAGE = 1000
 
 Answer = tuple[int, dict[str, str], bytes]
 
@@ -17,24 +21,31 @@ Answer = tuple[int, dict[str, str], bytes]
 class Store:
     def __init__(self, folder: Path, delay: float) -> None:
         self.delay = delay
-        files = sorted(filter(Path.is_file, folder.rglob("*")))
+        files = filter(Path.is_file, folder.rglob("*"))
         self.objects = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+        self.keys = sorted(self.objects)
         # Rounds are the longest chain of requests of which each came after the last was answered.
         self.rounds = self.requests = self.bytes = 0
 
-    def listing(self, prefix: str) -> Answer:
+    def listing(self, prefix: str, token: str) -> Answer:
+        start = int(token) if token else bisect_left(self.keys, prefix)
+        keys = [key for key in self.keys[start : start + PAGE + 1] if key.startswith(prefix)]
         entries = "".join(
-            f"<Contents><Key>{key}</Key><Size>{len(content)}</Size><ETag>1</ETag>"
+            f"<Contents><Key>{key}</Key><Size>{len(self.objects[key])}</Size><ETag>1</ETag>"
             "<LastModified>1970-01-01T00:00:01Z</LastModified></Contents>"
-            for key, content in self.objects.items()
-            if key.startswith(prefix)
+            for key in keys[:PAGE]
         )
+        if len(keys) > PAGE:
+            entries += "<IsTruncated>true</IsTruncated>"
+            entries += f"<NextContinuationToken>{start + PAGE}</NextContinuationToken>"
         return 200, {}, f"<ListBucketResult>{entries}</ListBucketResult>".encode()
 
     def answer(self, target: str, wanted: str | None) -> Answer:
         url = urlsplit(target)
         if "list-type" in (query := parse_qs(url.query)):
-            return self.listing(query.get("prefix", [""])[0])
+            return self.listing(
+                query.get("prefix", [""])[0], query.get("continuation-token", [""])[0]
+            )
         content = self.objects.get(unquote(url.path).removeprefix(f"/{BUCKET}/"))
         if content is None:
             return 404, {}, b""
@@ -77,12 +88,16 @@ class Store:
             writer.close()
 
 
-def serve(folder: Path, delay: float, parent: Connection) -> None:
-    """Sends its port to `parent`, and serves until the process is ended."""
+def serve(folder: Path, delay: float, announce: Callable[[int], None]) -> None:
+    """Gives its port to `announce`, and serves until the process is ended."""
 
     async def run() -> None:
         server = await asyncio.start_server(Store(folder, delay).talk, "127.0.0.1", 0, backlog=1024)
-        parent.send(server.sockets[0].getsockname()[1])
+        announce(server.sockets[0].getsockname()[1])
         await server.serve_forever()
 
     asyncio.run(run())
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]), float(sys.argv[2]), lambda port: print(port, flush=True))

@@ -20,12 +20,12 @@ fn skewed(random: &mut StdRng, len: usize) -> usize {
 }
 
 /// Ids such as `user-3f9a1c2b4d5e`, in no order. No two rows have the same.
-pub fn user_ids(rows: Range<usize>) -> ArrayRef {
+pub fn user_ids(rows: impl IntoIterator<Item = usize>) -> ArrayRef {
     let mix = |bits: u64| {
         let product = bits.wrapping_mul(0x9e37_79b9_7f4b) & ((1 << 48) - 1);
         product ^ product >> 24
     };
-    let ids = rows.map(|row| format!("user-{:012x}", mix(mix(row as u64 + 1))));
+    let ids = rows.into_iter().map(|row| format!("user-{:012x}", mix(mix(row as u64 + 1))));
     Arc::new(StringArray::from_iter_values(ids))
 }
 
@@ -41,6 +41,47 @@ pub fn users(rows: usize) -> Result<Table> {
         ("score", Arc::new(Float64Array::from_iter_values(scores))),
     ];
     Ok(Table::new("generated".as_ref(), RecordBatch::try_from_iter(columns)?, None))
+}
+
+/// Rows of a feature table with 18 columns, of which the first has these keys.
+pub fn features(keys: ArrayRef, seed: u64) -> Result<RecordBatch> {
+    const PLANS: [&str; 4] = ["free", "basic", "family", "business"];
+    const DEVICES: [&str; 5] = ["android", "iphone", "windows", "mac", "linux"];
+    let (rows, random) = (keys.len(), &mut StdRng::seed_from_u64(seed));
+    let mut draw = |len| Vec::from_iter((0..rows).map(|_| skewed(random, len))).into_iter();
+    let int = |rank: usize| rank as i32;
+    let text = |texts: &mut dyn Iterator<Item = String>| {
+        Arc::new(StringArray::from_iter_values(Vec::from_iter(texts)))
+    };
+    let seen = draw(10_000_000).map(|ago| 1_767_225_600_000 - 1000 * ago as i64);
+    let joined = draw(4000).map(|ago| 20_454 - int(ago));
+    let spent = Decimal128Array::from_iter_values(draw(1_000_000).map(|cents| cents as i128));
+    let ratings = draw(12).map(|rank| (rank % 2 == 1).then_some(5 - (rank / 2 % 5) as i8));
+    let scores = draw(1000).map(|rank| rank as f64 / 10.0);
+    let risks = draw(1 << 24).map(|rank| 1.0 / (rank as f32 + 1.0));
+    let affinities = draw(1 << 40).map(|rank| (rank as f64).ln_1p());
+    let columns: [(_, ArrayRef); 18] = [
+        ("user_id", keys),
+        ("country", Arc::new(Int32Array::from_iter_values(draw(200).map(int)))),
+        ("age", Arc::new(Int32Array::from_iter_values(draw(70).map(|rank| 18 + int(rank))))),
+        ("visits", Arc::new(Int32Array::from_iter_values(draw(100_000).map(int)))),
+        ("orders", Arc::new(Int32Array::from_iter_values(draw(300).map(int)))),
+        ("bytes", Arc::new(Int64Array::from_iter_values(draw(1 << 36).map(|it| it as i64)))),
+        ("rating", Arc::new(Int8Array::from_iter(ratings))),
+        ("score", Arc::new(Float64Array::from_iter_values(scores))),
+        ("risk", Arc::new(Float32Array::from_iter_values(risks))),
+        ("affinity", Arc::new(Float64Array::from_iter_values(affinities))),
+        ("spent", Arc::new(spent.with_precision_and_scale(12, 2)?)),
+        ("is_active", Arc::new(BooleanArray::from_iter(draw(5).map(|rank| Some(rank < 2))))),
+        ("joined", Arc::new(Date32Array::from_iter_values(joined))),
+        ("seen", Arc::new(TimestampMillisecondArray::from_iter_values(seen))),
+        ("plan", text(&mut draw(PLANS.len()).map(|rank| PLANS[rank].into()))),
+        ("device", text(&mut draw(DEVICES.len()).map(|rank| DEVICES[rank].into()))),
+        ("city", text(&mut draw(5000).map(|rank| format!("city {rank}")))),
+        ("page", text(&mut draw(1_000_000).map(|rank| format!("/products/{rank}/reviews")))),
+    ];
+    // The schema must not depend on whether these few rows have a null.
+    Ok(RecordBatch::try_from_iter_with_nullable(columns.map(|(name, it)| (name, it, true)))?)
 }
 
 /// A shop's orders, saved in `folder` as Parquet with zstd-3.

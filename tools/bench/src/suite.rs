@@ -18,7 +18,7 @@ use crate::sections::lookups::Lookups;
 use crate::sections::threads::Threads;
 use crate::sections::{
     cold, extremes, files, growth, keys, paper, peers, python, relations, remote, scale, shapes,
-    training,
+    training, versions,
 };
 use crate::table::{self, Table, is_named};
 use crate::timing::Effort;
@@ -63,6 +63,8 @@ enum Section {
     Keys,
     /// Time and memory of an index on 10 and 100 million keys
     Indexing,
+    /// Updates, appends and reads of a table with versions (Lance and the store need --python)
+    Versions,
 }
 
 #[derive(Args)]
@@ -181,6 +183,10 @@ impl Suite {
             Some(_) => self.needs(Section::Keys, || self.python_with(&keys::PACKAGES))?,
             None => None,
         };
+        let version_python = match &self.python {
+            Some(_) => self.needs(Section::Versions, || self.python_with(&["pylance"]))?,
+            None => None,
+        };
         let command = self.needs(Section::Indexing, scale::Programs::command)?;
 
         let mut report = Report::default();
@@ -223,6 +229,9 @@ impl Suite {
             keys::run(&corpus, key_python, effort, &mut report)?;
         }
         command.map_or(Ok(()), |command| keys::building::run(&command, effort, &mut report))?;
+        if self.wants(Section::Versions) {
+            versions::run(version_python, effort, &mut report)?;
+        }
         report.show("machine", "Machine", &machine::describe(versions.as_deref()));
         report.show("targets", "Targets", &report.judge_targets());
         Ok(report)

@@ -13,8 +13,10 @@ use tempfile::TempDir;
 use crate::compare::Entry;
 use crate::formats::Format;
 use crate::report::{Goal, Report, docs};
+use crate::sections::versions;
 use crate::suite::checkout;
 use crate::table::Table;
+use crate::timing::Effort;
 use crate::{Command, generate, work};
 
 const ROWS: usize = 300;
@@ -114,6 +116,14 @@ fn a_run_fills_the_tables_and_charts_of_the_docs() {
         assert!(after.contains(chart));
         assert!(fs::read_to_string(folder.path().join(chart)).unwrap().contains(label));
     }
+}
+
+#[test]
+fn the_versions_of_a_small_table_have_the_right_rows() {
+    let (mut report, mut effort) = (Report::default(), Effort::QUICK);
+    effort.shrink = 25;
+    versions::run(None, effort, &mut report).unwrap();
+    assert!(report.judge_targets().to_string().contains("| Versions: 1,000 rows after updates"));
 }
 
 #[test]

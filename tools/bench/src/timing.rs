@@ -51,6 +51,11 @@ impl Effort {
         Self { budget: 3 * self.budget, ..self }
     }
 
+    /// For contestants that may differ by only a few percent.
+    pub fn close(self) -> Self {
+        Self { rounds: 10 * self.rounds, ..self.patient() }
+    }
+
     /// For lookups of one row. What they cost depends on the row, so the best of several short
     /// turns would be the luckiest draw.
     pub fn for_single_rows(self) -> Self {
@@ -86,9 +91,7 @@ impl Effort {
     /// Best rounds would favour one thread, which needs only one core to be undisturbed.
     pub fn gain(self, mut run: impl FnMut(usize) -> Result<Duration>) -> Result<f64> {
         let round = |_| Ok(run(1)?.div_duration_f64(run(2)?));
-        let mut gains = (0..self.rounds).map(round).collect::<Result<Vec<_>>>()?;
-        gains.sort_by(f64::total_cmp);
-        Ok(gains[gains.len() / 2])
+        Ok(median((0..self.rounds).map(round).collect::<Result<Vec<_>>>()?))
     }
 
     /// The best seconds for one operation, where `run` does a given number of them.
@@ -150,6 +153,16 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) =
         values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+pub fn smallest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(f64::NAN, f64::min)
 }
 
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {

@@ -53,6 +53,6 @@ pub fn scan(expected: &RecordBatch, start: impl FnOnce() -> Result<Batches>) -> 
     Ok(watch.0)
 }
 
-fn portions(count: usize, most: usize) -> impl Iterator<Item = usize> {
+pub fn portions(count: usize, most: usize) -> impl Iterator<Item = usize> {
     (0..count).step_by(most).map(move |start| most.min(count - start))
 }

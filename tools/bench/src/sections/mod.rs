@@ -17,3 +17,4 @@ pub mod scale;
 pub mod shapes;
 pub mod threads;
 pub mod training;
+pub mod versions;
