@@ -191,8 +191,8 @@ def test_an_append_that_fails_or_races_loses_nothing(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: vlcc.write({"n": [n]}, tmp_path, append=True), range(12)))
     assert sorted(row["n"] for row in vlcc.open(tmp_path)) == list(range(12))
-    with pytest.warns(UserWarning, match='lack the column "more"'):
-        vlcc.write({"n": [0], "more": [1]}, tmp_path, append=True, union_by_name=True)
+    vlcc.write({"n": [0], "more": [1]}, tmp_path, append=True, union_by_name=True)
+    assert vlcc.open(tmp_path).read()["more"].to_pylist() == [None] * 12 + [1]
 
 
 def test_tables_side_by_side(folder, table, saved):

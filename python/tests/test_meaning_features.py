@@ -58,7 +58,7 @@ def test_a_refused_append_leaves_the_folder_and_its_files_open_singly(pets, wild
         appended([rows(wild, [0, 1])], tmp_path)
     assert sorted(tmp_path.iterdir()) == before
     vlcc.write(rows(wild, [0, 1]), tmp_path / "wild.vlcc")
-    with pytest.raises(ValueError, match=r"wild\.vlcc has another schema than .*part-00000"):
+    with pytest.raises(OSError, match=r"wild\.vlcc is in the folder of a table, but no commit"):
         vlcc.open(tmp_path)
     assert features(vlcc.open(tmp_path / "wild.vlcc")) == {"v": wild}
 

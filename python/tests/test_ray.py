@@ -46,7 +46,7 @@ def test_row_groups_are_read_on_both_workers(ray, path, table, tmp_path):
 
     dataset = vlcc.ray.read(path).map_batches(meet, batch_format="pyarrow", batch_size=None)
     assert rows(dataset) == table.to_pylist()
-    assert len(list(tmp_path.glob("*.vlcc"))) == 2
+    assert len(list(tmp_path.iterdir())) == 2
     assert {node["NodeManagerAddress"] for node in ray.nodes()} == {"127.0.0.1"}
 
 
@@ -160,8 +160,16 @@ def test_blocks_whose_types_differ(ray, tmp_path):
         return ray.data.from_arrow([pa.table({"id": [value]}) for value in values])
 
     vlcc.ray.write(blocks(None, 1), tmp_path)
-    with pytest.raises(ValueError, match='column "id"'):
+    with pytest.raises(ValueError, match='"id" of type Utf8, not Int64'):
         vlcc.ray.write(blocks("text"), tmp_path, append=True)
+    with pytest.raises(ValueError, match='"id" of type Utf8, not Int64'):
+        vlcc.ray.write(blocks(1, "text"), tmp_path, force=True)
+    with pytest.raises(ValueError, match='"other"'):
+        vlcc.ray.write(
+            ray.data.from_arrow([pa.table({"id": [1]}), pa.table({"other": [2]})]),
+            tmp_path,
+            force=True,
+        )
     assert ids(tmp_path) == [None, 1]
     assert sorted(map(str, tmp_path.glob("*.vlcc"))) == vlcc.open(tmp_path).files
 

@@ -45,6 +45,18 @@ def first_row(file, results):
     results.put(file[0])
 
 
+def test_a_table_with_versions_takes_settings(options):
+    url, settings = "s3://bucket/settings-versions", {"storage_options": options}
+    vlcc.write({"id": [1, 2]}, url, append=True, **settings)
+    table = vlcc.open(url, **settings)
+    vlcc.update(url, delete=[1], on="id", **settings)
+    vlcc.alter(url, rename={"id": "key"}, **settings)
+    assert in_child("spawn", first_row, table.refresh()) == {"key": 2}
+    vlcc.compact(url, **settings)
+    assert vlcc.restore(url, 1, **settings) == vlcc.history(url, **settings)[-1].version == 5
+    assert vlcc.vacuum(url, **settings).files == []
+
+
 def test_every_call_takes_settings_and_a_worker_gets_them(options, table):
     with pytest.raises(ValueError, match="must be a URL"):
         vlcc.write(table, "s3://bucket/options/a.vlcc")

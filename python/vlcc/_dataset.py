@@ -11,7 +11,6 @@ import pyarrow.dataset as ds
 from ._dataset_fragments import fragments
 from ._dataset_scanner import Projection, Scanner
 from ._file import File
-from ._recipe import Recipe
 from ._tables import metadata_of_part
 from ._views import without_views
 
@@ -28,11 +27,6 @@ class Dataset(ds.UnionDataset):  # type: ignore[misc]
             schema = schema.with_metadata(metadata)
         super().__init__(schema, [fragments(file, schema)])
         self._file, self._filter = file, None
-
-    @property
-    def _recipe(self) -> Recipe:
-        """By this, a writer knows where the rows come from."""
-        return self._file._recipe
 
     def _and(self, filter: object) -> pc.Expression | None:
         if filter is None:

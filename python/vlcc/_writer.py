@@ -207,7 +207,8 @@ class Writer:
         if isinstance(data, pa.RecordBatchReader):
             recipe = stream_recipes.get(data)
         else:
-            recipe = getattr(data, "_recipe", None)
+            # A `File`, or the pyarrow dataset of one.
+            recipe = getattr(getattr(data, "_file", data), "_recipe", None)
         is_replacing = self._sharding is not None and self._force
         if not (is_replacing and isinstance(recipe, Recipe)):
             return []
