@@ -5,13 +5,15 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue};
 use vlcc::Dataset;
 
-/// Nothing is known of a column that some file lacks or stores as another type. Nor of one whose
-/// headers cannot be read: that fails the queries that need those rows, and no others.
+/// Nothing is known of a column that some file lacks or stores as another type, or of a table with
+/// deleted rows, which the files' statistics still count. Nor of a column whose headers cannot be
+/// read: that fails the queries that need those rows, and no others.
 pub fn of_column(dataset: &Dataset, field: &Field) -> ColumnStatistics {
     merged(dataset, field).unwrap_or_default()
 }
 
 fn merged(dataset: &Dataset, field: &Field) -> Option<ColumnStatistics> {
+    (!vlcc::internal::has_deleted_rows(dataset)).then_some(())?;
     let (mut rows, mut nulls, mut ends, mut is_bounded) = (0, 0, Vec::new(), true);
     for reader in dataset.project([field.name()]).ok()?.readers() {
         if reader.num_columns() == 0 {

@@ -57,22 +57,12 @@ impl VlccTable {
         let is_local = |file: &String| !file.is_empty() && !vlcc::storage::is_url(file);
         Ok(Self(Arc::new(Table {
             is_local: dataset.files().iter().all(is_local),
-            row_groups: row_groups(&dataset),
+            row_groups: dataset.row_groups(),
             statistics: vec![OnceLock::new(); schema.fields().len()],
             schema,
             dataset,
         })))
     }
-}
-
-/// Of tables side by side, those of the first.
-fn row_groups(dataset: &Dataset) -> Vec<Range<u64>> {
-    let groups = dataset.readers().iter().flat_map(vlcc::Reader::row_groups);
-    let in_table = groups.scan(0, |next, rows| {
-        let start = std::mem::replace(next, *next + (rows.end - rows.start));
-        Some(start..*next)
-    });
-    in_table.take_while(|rows| rows.start < dataset.num_rows()).collect()
 }
 
 impl Table {

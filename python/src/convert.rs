@@ -10,7 +10,7 @@ use pyo3::exceptions::{PyNotImplementedError, PyValueError};
 use pyo3::prelude::*;
 use vlcc_convert::{Error, ErrorKind, Observer, Options};
 
-use crate::error::{DamagedFileError, OrRaise};
+use crate::error::{ConflictError, DamagedFileError, OrRaise};
 use crate::interrupt::take_raised;
 use crate::storage::StorageOptions;
 use crate::writer::Encoding;
@@ -94,6 +94,7 @@ impl<T> OrRaise<T> for Result<T, Error> {
     fn or_raise(self) -> PyResult<T> {
         self.map_err(|error| match (error.kind(), with_keywords(error.to_string())) {
             (ErrorKind::Io(kind), message) => io::Error::new(kind, message).into(),
+            (ErrorKind::Conflict, message) => ConflictError::new_err(message),
             (ErrorKind::Damaged, message) => DamagedFileError::new_err(message),
             (ErrorKind::Unsupported, message) => PyNotImplementedError::new_err(message),
             (_, message) => PyValueError::new_err(message),

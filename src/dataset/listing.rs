@@ -117,14 +117,20 @@ fn walk(
     matches: &mut Vec<Match>,
 ) -> Result<()> {
     for entry in fs::read_dir(or_here(folder)).map_err(|error| with_path(error, folder))? {
-        let name = entry.map_err(|error| with_path(error, folder))?.file_name();
+        let entry = entry.map_err(|error| with_path(error, folder))?;
+        let name = entry.file_name();
         let (path, name): (PathBuf, _) = (folder.join(&name), name.to_string_lossy());
         let inside = glob.step(progress, &name, true);
         if inside.is_empty() {
             continue;
         }
+        // A table's writer may have removed a file since, so only links are looked at again.
+        let kind = entry.file_type().and_then(|kind| match kind.is_symlink() {
+            true => fs::metadata(&path).map(|target| target.file_type()),
+            false => Ok(kind),
+        });
         // A link that leads nowhere, or in a circle, may have been meant to hold rows.
-        if fs::metadata(&path).map_err(|error| with_path(error, &path))?.is_dir() {
+        if kind.map_err(|error| with_path(error, &path))?.is_dir() {
             walk(&path, glob, &inside, wanted, matches)?;
         } else if let Some(is_named) = glob.names_file(progress, &name)
             && (is_named || (wanted.name)(&name))

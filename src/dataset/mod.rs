@@ -64,6 +64,7 @@ pub mod internal {
     pub use super::listing::{Listing, Named, WRAPPERS, Wanted};
     pub use super::merge::{Difference, Merged};
     pub use super::partitions::{Partition, Partitioning};
+    pub use super::refresh::TableFile;
     pub use super::scope::would_join;
     pub use super::shards::Shards;
     pub use super::stack::all_fit;
@@ -76,9 +77,12 @@ pub mod internal {
     pub use crate::nested::{children, map_children};
     pub use crate::source::scratch;
     pub use crate::source::{local_path, output_path, usable_threads};
-    pub use crate::writer::{PendingFile, first_bytes, sync_folder};
+    pub use crate::writer::{Expected, PendingFile, first_bytes, sync_folder};
 
     use super::{Dataset, ReadOptions, Result};
+
+    /// The tables that some locations touch.
+    pub type Tables<'a> = super::table::Tables<'a>;
 
     /// Opens some files of a table, with the partition columns that they have in it.
     pub fn open_partitioned(
@@ -107,6 +111,21 @@ pub mod internal {
     /// What tells a dataset's version from one of the same number, of a table that was made anew.
     pub fn version_id(dataset: &Dataset) -> Option<String> {
         dataset.open_table().map(|table| table.id())
+    }
+
+    /// Whether any of a dataset's readers has rows that the dataset does not show.
+    pub fn has_deleted_rows(dataset: &Dataset) -> bool {
+        dataset.stacks.iter().any(super::Stack::has_deleted_rows)
+    }
+
+    /// What the manifests say of each file of a dataset's version. Nothing, if it has no version.
+    pub fn table_files(dataset: &Dataset) -> Vec<TableFile> {
+        dataset.open_table().map(|table| table.files()).unwrap_or_default()
+    }
+
+    /// The names of the columns that come from the names of folders.
+    pub fn partition_columns(dataset: &Dataset) -> impl Iterator<Item = &str> {
+        dataset.partition_columns()
     }
 
     /// A folder's table as rows with the columns `new` must match it: they may lack a partition

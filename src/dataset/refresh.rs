@@ -26,6 +26,20 @@ pub struct Opened {
     pub table: Option<OpenTable>,
 }
 
+/// One file of a version.
+pub struct TableFile {
+    /// Its path beneath the table's folder.
+    pub name: String,
+    /// Its size.
+    pub bytes: u64,
+    /// The rows that the table has of it.
+    pub rows: u64,
+    /// The rows that it stores besides.
+    pub deleted_rows: u64,
+    /// Whether it has more columns for the rows of the file before it.
+    pub adds_columns: bool,
+}
+
 impl Dataset {
     pub(super) fn open_table(&self) -> Option<&OpenTable> {
         if let Origin::Opened(opened) = &self.origin { opened.table.as_ref() } else { None }

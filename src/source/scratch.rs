@@ -3,12 +3,19 @@
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use tempfile::{Builder, NamedTempFile};
 
 static PREPARE: OnceLock<fn()> = OnceLock::new();
 static CREATED: OnceLock<Mutex<Vec<PathBuf>>> = OnceLock::new();
+/// Whether a commit is being made, or has been.
+static IS_DECIDED: AtomicBool = AtomicBool::new(false);
+
+/// How long a signal waits for a command that has committed to end by itself.
+const GRACE: Duration = Duration::from_secs(10);
 
 fn created() -> Option<MutexGuard<'static, Vec<PathBuf>>> {
     let prepare = PREPARE.get()?;
@@ -44,10 +51,27 @@ pub fn tracked<T, E>(
     Ok(made)
 }
 
+/// Runs the step that makes a commit if it gives true. A signal then lets the command end as usual,
+/// since whoever is told that it was interrupted would write the same rows again.
+pub fn decisive<E>(commit: impl FnOnce() -> Result<bool, E>) -> Result<bool, E> {
+    // A handler that has begun to remove files holds this lock to the end.
+    let paths = created();
+    IS_DECIDED.store(true, SeqCst);
+    drop(paths);
+    let outcome = commit();
+    IS_DECIDED.store(matches!(outcome, Ok(true)), SeqCst);
+    outcome
+}
+
 /// For a signal handler.
 pub fn remove_all_and_exit(status: i32) -> ! {
     // Held to the end, so that no other file is made.
-    let paths = created();
+    let (mut paths, start) = (created(), Instant::now());
+    while IS_DECIDED.load(SeqCst) && start.elapsed() < GRACE {
+        drop(paths);
+        std::thread::sleep(Duration::from_millis(10));
+        paths = created();
+    }
     for path in paths.iter().flat_map(|paths| paths.iter()) {
         fs::remove_file(path).or_else(|_| fs::remove_dir_all(path)).ok();
     }

@@ -23,7 +23,7 @@ pub struct Answer {
 }
 
 /// What tells one content of an object from another.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub struct Version {
     pub size: u64,
     pub tag: Option<String>,

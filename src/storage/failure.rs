@@ -101,8 +101,8 @@ impl From<object_store::Error> for Failure {
         let of_cause = |cause: &(dyn Error + 'static)| match cause.downcast_ref()? {
             NotFound { .. } => Some(ErrorKind::NotFound),
             PermissionDenied { .. } | Unauthenticated { .. } => Some(ErrorKind::PermissionDenied),
-            AlreadyExists { .. } => Some(ErrorKind::AlreadyExists),
-            NotSupported { .. } => Some(ErrorKind::Unsupported),
+            AlreadyExists { .. } | Precondition { .. } => Some(ErrorKind::AlreadyExists),
+            NotSupported { .. } | NotImplemented { .. } => Some(ErrorKind::Unsupported),
             _ => None,
         };
         let kind = causes(&error).find_map(of_cause).unwrap_or(ErrorKind::Other);

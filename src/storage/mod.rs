@@ -44,6 +44,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub(crate) use answer::Version;
 pub use prefix::Prefix;
 pub use upload::Upload;
 
@@ -86,10 +87,7 @@ impl Storage {
 
     /// An object's size, or `None` if there is none.
     pub fn size(&self, url: &str) -> Result<Option<u64>> {
-        match self.existing_size(url) {
-            Err(Error::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            size => size.map(Some),
-        }
+        Ok(self.version(url)?.map(|version| version.size))
     }
 
     /// Copies an object to `out`. A web server need not serve ranges for this.
@@ -109,9 +107,21 @@ impl Storage {
     }
 
     pub(crate) fn existing_size(&self, url: &str) -> Result<u64> {
+        Ok(self.existing_version(url)?.size)
+    }
+
+    /// `None` if there is no such object.
+    pub(crate) fn version(&self, url: &str) -> Result<Option<Version>> {
+        match self.existing_version(url) {
+            Err(Error::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            version => version.map(Some),
+        }
+    }
+
+    fn existing_version(&self, url: &str) -> Result<Version> {
         let (store, address) = self.resolve(url)?;
         address.check_is_object()?;
-        Ok(store.run(&address, ranges::version)?.size)
+        Ok(store.run(&address, ranges::version)?)
     }
 
     /// The URLs of all objects beneath a prefix in a bucket, in no order.

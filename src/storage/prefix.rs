@@ -71,27 +71,7 @@ impl Prefix {
     pub(crate) fn create(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
         let (store, address) = self.to_write(name)?;
         Ok(store.run(&address, |client, address| async move {
-            let (cloud, bytes) = (client.cloud()?, Bytes::from(bytes));
-            let (mut attempts, mut may_have_landed) = (client.attempts(), false);
-            loop {
-                let put =
-                    cloud.put_opts(&address.key, bytes.clone().into(), PutMode::Create.into());
-                match client.timed(put).await {
-                    Ok(_) => return Ok(()),
-                    // The object may be our own, from an attempt whose answer was lost.
-                    Err(taken) if taken.kind == io::ErrorKind::AlreadyExists && may_have_landed => {
-                        return if whole(&client, &address).await? == bytes {
-                            Ok(())
-                        } else {
-                            Err(taken)
-                        };
-                    }
-                    Err(failure) => {
-                        may_have_landed |= failure.again != Again::Never;
-                        attempts.pause_after(failure).await?;
-                    }
-                }
-            }
+            put_if(&client, &address, bytes.into(), PutMode::Create).await
         })?)
     }
 
@@ -122,6 +102,31 @@ impl Prefix {
             let cloud = client.cloud()?;
             client.retrying(|| cloud.delete(&address.key)).await
         })?)
+    }
+}
+
+/// Writes an object once, even if an answer is lost. It is `AlreadyExists` if the condition fails.
+pub(super) async fn put_if(
+    client: &Client,
+    address: &Address,
+    bytes: Bytes,
+    mode: PutMode,
+) -> Result<(), Failure> {
+    let cloud = client.cloud()?;
+    let (mut attempts, mut may_have_landed) = (client.attempts(), false);
+    loop {
+        let put = cloud.put_opts(&address.key, bytes.clone().into(), mode.clone().into());
+        match client.timed(put).await {
+            Ok(_) => return Ok(()),
+            // The object may be our own, from an attempt whose answer was lost.
+            Err(taken) if taken.kind == io::ErrorKind::AlreadyExists && may_have_landed => {
+                return if whole(client, address).await? == bytes { Ok(()) } else { Err(taken) };
+            }
+            Err(failure) => {
+                may_have_landed |= failure.again != Again::Never;
+                attempts.pause_after(failure).await?;
+            }
+        }
     }
 }
 

@@ -7,15 +7,16 @@ use std::time::Duration;
 use std::{mem, process};
 
 use object_store::multipart::PartId;
-use object_store::{MultipartId, ObjectStoreExt, PutPayload};
+use object_store::{MultipartId, ObjectStoreExt, PutMode, PutPayload, UpdateVersion};
 use tokio::task::JoinHandle;
 
-use super::Storage;
-use super::address::Address;
+use super::address::{Address, Service};
 use super::failure::Failure;
 use super::parts::PartSizes;
+use super::prefix::put_if;
 use super::process::runtime;
 use super::store::Store;
+use super::{Storage, Version, ranges};
 use crate::error::{Error, Result};
 use crate::source::is_interrupted;
 
@@ -83,16 +84,68 @@ impl Upload {
 
     /// Makes the object appear, in place of any that had its name.
     pub fn commit(mut self) -> io::Result<()> {
+        self.send_last_part()?;
+        self.complete(PutMode::Overwrite)
+    }
+
+    /// The same, only in place of that version, or of none. False if the store has another.
+    pub(crate) fn commit_over(mut self, old: Option<&Version>) -> io::Result<bool> {
+        self.send_last_part()?;
+        // An upload in parts takes no condition, and some stores ignore one.
+        let found = match self.store.run(&self.address, ranges::version) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            found => Some(found?),
+        };
+        if found.as_ref() != old {
+            return Ok(false);
+        }
+        let mode = match old.map(|old| old.tag.clone().filter(|tag| !tag.starts_with("W/"))) {
+            None => PutMode::Create,
+            // Google's condition is on a generation, which an ETag does not tell.
+            Some(e_tag @ Some(_)) if self.store.root.service != Service::Google => {
+                PutMode::Update(UpdateVersion { e_tag, version: None })
+            }
+            Some(_) => PutMode::Overwrite,
+        };
+        match self.complete(mode) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+            done => done.map(|()| true),
+        }
+    }
+
+    /// Its URL, for a message.
+    pub(crate) fn shown(&self) -> String {
+        self.address.shown.to_string()
+    }
+
+    fn send_last_part(&mut self) -> io::Result<()> {
         self.check_usable()?;
+        if self.multipart.is_some() {
+            self.send_part()?;
+            self.wait_for_parts(0)?;
+        }
+        Ok(())
+    }
+
+    /// `mode` holds for an object of one part, in a store that knows conditions.
+    fn complete(&mut self, mode: PutMode) -> io::Result<()> {
         let Some(id) = self.multipart.clone() else {
-            let bytes = PutPayload::from(mem::take(&mut self.buffer));
+            let bytes = bytes::Bytes::from(mem::take(&mut self.buffer));
             return self.store.run(&self.address, |client, address| async move {
+                let is_unknown = |failure: &Failure| {
+                    failure.kind == ErrorKind::Unsupported
+                        || failure.text.contains("501 Not Implemented")
+                };
+                if mode != PutMode::Overwrite {
+                    match put_if(&client, &address, bytes.clone(), mode).await {
+                        Err(failure) if is_unknown(&failure) => {}
+                        done => return done,
+                    }
+                }
                 let cloud = client.cloud()?;
-                client.retrying(|| cloud.put(&address.key, bytes.clone())).await.map(drop)
+                client.retrying(|| cloud.put(&address.key, bytes.clone().into())).await.map(drop)
             });
         };
-        self.send_part()?;
-        self.wait_for_parts(0)?;
         let parts = mem::take(&mut self.sent);
         self.store.run(&self.address, |client, address| async move {
             let cloud = client.cloud()?;

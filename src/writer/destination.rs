@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use super::WriteOptions;
+use super::{Expected, Turn, WriteOptions};
 use crate::ReadOptions;
-use crate::error::with_path;
+use crate::error::{Result, with_path};
 use crate::source::output_path;
 #[cfg(feature = "object-store")]
 use crate::storage::{Storage, Upload};
@@ -66,11 +66,11 @@ impl Destination {
         }
     }
 
-    pub(crate) fn commit(self) -> io::Result<()> {
+    pub(crate) fn commit(self, expected: &Expected) -> Result<()> {
         match self.0 {
-            Place::File(file) => sync_folder(&file.rename(true)?),
+            Place::File(file) => Ok(sync_folder(&file.rename(expected)?)?),
             #[cfg(feature = "object-store")]
-            Place::Object(upload) => upload.commit(),
+            Place::Object(upload) => expected.commit(*upload),
         }
     }
 }
@@ -102,13 +102,20 @@ impl PendingFile {
     }
 
     /// Syncs the file and gives it its name. Returns the folder, which is left to sync.
-    pub fn rename(self, replace: bool) -> io::Result<PathBuf> {
+    pub fn rename(self, expected: &Expected) -> Result<PathBuf> {
         let Self { partial, path } = self;
-        let rename = || -> io::Result<_> {
-            partial.as_file().sync_all()?;
-            Ok(if replace { partial.persist(&path) } else { partial.persist_noclobber(&path) }?)
+        partial.as_file().sync_all().map_err(|error| with_path(error, &path))?;
+        // Every writer waits for its turn, so none comes between another's check and its renaming.
+        let _turn = Turn::wait_for(folder(&path));
+        expected.check_file(&path)?;
+        let renamed = match expected.allows_a_file() {
+            true => partial.persist(&path),
+            false => partial.persist_noclobber(&path),
         };
-        rename().map_err(|error| with_path(error, &path))?;
+        renamed.map_err(|failure| match failure.error.kind() {
+            io::ErrorKind::AlreadyExists => expected.unmet(&path.to_string_lossy()),
+            _ => with_path(failure.error, &path).into(),
+        })?;
         Ok(folder(&path).to_owned())
     }
 }

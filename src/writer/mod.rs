@@ -5,6 +5,7 @@ mod encoding;
 mod existing;
 mod options;
 mod pairs;
+mod replacing;
 mod row_group;
 
 use std::fmt;
@@ -17,6 +18,7 @@ use arrow_schema::{Schema, SchemaRef};
 pub use destination::{Counting, Destination, PendingFile, inherit_owner, sync_folder};
 pub use existing::first_bytes;
 pub use options::{PageSettings, Profile, WriteOptions};
+pub use replacing::{Expected, Turn};
 
 use crate::column::measure::{CheckedDictionaries, check_column, weight};
 use crate::error::{Error, Result};
@@ -35,7 +37,7 @@ use row_group::RowGroup;
 pub struct Writer<W: Write> {
     out: BufWriter<W>,
     /// Makes the output final, once all of it is written.
-    commit: fn(W) -> io::Result<()>,
+    commit: fn(W) -> Result<()>,
     offset: u64,
     /// Set while rows are lost if the write in progress fails.
     broken: bool,
@@ -84,7 +86,8 @@ impl Writer<Destination> {
     }
 
     fn to(destination: Destination, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
-        Ok(Self { commit: Destination::commit, ..Self::try_new(destination, schema, options)? })
+        let commit = |destination: Destination| destination.commit(&Expected::ANYTHING);
+        Ok(Self { commit, ..Self::try_new(destination, schema, options)? })
     }
 }
 

@@ -46,6 +46,25 @@ async fn tables_side_by_side() {
 }
 
 #[tokio::test]
+async fn a_folder_after_an_update_and_an_alter() {
+    let (folder, options) = (tempfile::tempdir().unwrap(), vlcc::WriteOptions::default());
+    save(&folder.path().join("a.vlcc"), &numbered(10), in_groups(3));
+    let delete = |condition: &str| {
+        let update = vlcc::Update::default().with_delete_where(condition.parse().unwrap());
+        vlcc::update(folder.path(), update, &options).unwrap();
+    };
+    delete("id < 3 or id = 9");
+    let alter = vlcc::Alter::default().with_drop("key").with_rename("id", "key");
+    vlcc::alter(folder.path(), alter, &options).unwrap();
+    let some = session(VlccTable::open(folder.path()).await.unwrap());
+    assert_eq!(answer(&some, "select count(*), min(key), max(key) from t").await, ["6,3,8"]);
+    assert_eq!(answer(&some, "select name from t where key > 7").await, ["n2"]);
+    delete("key >= 0");
+    let none = session(VlccTable::open(folder.path()).await.unwrap());
+    assert_eq!(answer(&none, "select count(*), max(key) from t").await, ["0,"]);
+}
+
+#[tokio::test]
 async fn a_table_without_rows() {
     let session = session(table_of(bytes_of(&numbered(0), in_groups(1))));
     assert_eq!(answer(&session, "select count(*), max(name) from t where id > 0").await, ["0,"]);

@@ -12,7 +12,7 @@ use crate::file::envelope;
 use crate::key_index::{Builder, Request};
 use crate::reader::Reader;
 use crate::source::{local_path, scratch, shown};
-use crate::writer::{Counting, Destination, WriteOptions};
+use crate::writer::{Counting, Destination, Expected, WriteOptions};
 
 /// Adds the [indexes](WriteOptions::with_index) of `options` to a file, a folder's table or each file
 /// of a glob, in place of any on the same columns. Their memory budget and their storage count too.
@@ -40,6 +40,15 @@ pub fn add_index(location: impl AsRef<Path>, options: &WriteOptions) -> Result<(
         return index_folder(location, options).map(drop);
     }
     Tables::new(&read).refuse_members(table.files())?;
+    // What is replaced has to be what was read, so the files are opened again once it is noted.
+    let note = |name: &String| Expected::as_it_is(name.as_ref(), options);
+    let expected = table.files().iter().map(note).collect::<Result<Vec<_>>>()?;
+    let names = table.files();
+    let table = Dataset::open_with(location, read)?;
+    if table.files() != names {
+        let name = shown(&location.to_string_lossy());
+        return Err(Error::Conflict(format!("the files of {name} have changed; run it again")));
+    }
     let mut options = options.clone();
     if table.files().len() > 1 {
         let mut unique = options.indexes.iter().filter(|request| request.is_unique);
@@ -58,12 +67,14 @@ pub fn add_index(location: impl AsRef<Path>, options: &WriteOptions) -> Result<(
         let requests = Vec::from_iter(options.indexes.iter().filter(stores));
         let whole = Reader::of_all(vec![stack.readers[file].handle.clone()]).swap_remove(0);
         if !requests.is_empty() {
-            rewrite(&whole, name, &requests, &options).map_err(|fault| match fault.into() {
-                Error::InvalidInput(why) if table.files().len() > 1 => {
-                    Error::InvalidInput(format!("{why}, in {}", shown(name)))
-                }
-                other => stack.blame(other, file),
-            })?;
+            let copy =
+                rewrite(&whole, name, &requests, &options).map_err(|fault| match fault.into() {
+                    Error::InvalidInput(why) if table.files().len() > 1 => {
+                        Error::InvalidInput(format!("{why}, in {}", shown(name)))
+                    }
+                    other => stack.blame(other, file),
+                })?;
+            copy.commit(&expected[file])?;
         }
     }
     Ok(())
@@ -91,13 +102,13 @@ fn rewrite(
     name: &str,
     requests: &[&Request],
     options: &WriteOptions,
-) -> Checked<()> {
+) -> Checked<Destination> {
     let destination =
         scratch::tracked(|| Destination::at(name, options), Destination::partial_path);
     let mut buffered = BufWriter::with_capacity(256 << 10, destination?);
     copy_with_indexes(reader, requests, options.memory_budget, &mut buffered)?;
     buffered.flush()?;
-    Ok(buffered.into_parts().0.commit()?)
+    Ok(buffered.into_parts().0)
 }
 
 /// Writes a file again with these indexes, in place of any on the same columns. The reader shows all

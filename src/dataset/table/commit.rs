@@ -1,10 +1,9 @@
 //! The one way in which a table changes: the new files get their names, and then the next manifest
 //! is made, unless another writer has made it. That one's changes are then followed, or refused.
 
-use std::fs::{self, TryLockError};
+use std::fs;
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
@@ -17,9 +16,8 @@ use super::transaction::{SHARDS, Transaction, number_of};
 use super::{guard, now};
 use crate::dataset::staging::seal;
 use crate::error::{Error, Result};
-
-/// How long a writer on a disk waits for its turn. It only saves work, and keeps shards in order.
-const PATIENCE: Duration = Duration::from_secs(5);
+use crate::source::scratch;
+use crate::writer::Turn;
 
 /// A commit that another writer has made since this one began.
 pub struct Step {
@@ -97,7 +95,7 @@ impl Transaction {
             let bytes = manifest.to_bytes();
             // As readers will see it.
             let next = Manifest::from_bytes(&bytes)?.apply(&newest)?;
-            if self.create_manifest(version, &bytes)? {
+            if scratch::decisive(|| self.create_manifest(version, &bytes))? {
                 break (Arc::new(next), header);
             }
         };
@@ -105,20 +103,13 @@ impl Transaction {
         self.finish(&next, header)
     }
 
-    fn lock(&self) -> Result<Option<fs::File>> {
+    /// On a disk, writers take turns. That only saves work, and keeps shards in order.
+    fn lock(&self) -> Result<Option<Turn>> {
         let Some(path) = self.folder.path().map(|root| root.join(log::FOLDER)) else {
             return Ok(None);
         };
         fs::create_dir_all(&path).map_err(|error| crate::error::with_path(error, &path))?;
-        let (Ok(folder), start) = (fs::File::open(&path), Instant::now()) else { return Ok(None) };
-        loop {
-            match folder.try_lock() {
-                Err(TryLockError::WouldBlock) if start.elapsed() < PATIENCE => {
-                    std::thread::sleep(Duration::from_millis(1));
-                }
-                locked => return Ok(locked.ok().map(|()| folder)),
-            }
-        }
+        Ok(Turn::wait_for(&path))
     }
 
     /// Adds the commits up to the newest.

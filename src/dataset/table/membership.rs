@@ -52,6 +52,7 @@ fn beneath(path: &str, folder: &str) -> Option<String> {
 }
 
 impl<'a> Tables<'a> {
+    /// `options` has a store's settings.
     pub fn new(options: &'a ReadOptions) -> Self {
         Self { options, is_table: Mutex::default(), loaded: Mutex::default() }
     }
@@ -64,6 +65,13 @@ impl<'a> Tables<'a> {
         };
         let root = self.root_of(above, None, false)?;
         Ok(root.and_then(|root| Some((root.to_owned(), beneath(folder, root)? + "/"))))
+    }
+
+    /// Whether a listing is that of a table's own folder, which is then to be opened as a dataset.
+    pub fn is_whole(&self, listing: &Listing) -> Result<bool> {
+        Ok(listing.named == Named::Folder
+            && self.is_table(listing.root.trim_end_matches('/'), Some(listing))?
+            && self.around(&listing.root)?.is_none())
     }
 
     /// The nearest table that a folder is in, or the outermost that this is a partition of. Folders
@@ -140,7 +148,10 @@ impl<'a> Tables<'a> {
 
     /// Fails if one of some files that are to be replaced is in a table, whose files never change.
     pub fn refuse_members(&self, files: &[String]) -> Result<()> {
-        for file in files {
+        // It is the file at the end of any links that would be replaced.
+        let real = |file: &String| Path::new(file).canonicalize().ok()?.to_str().map(String::from);
+        let linked = Vec::from_iter(files.iter().filter_map(real));
+        for file in files.iter().chain(&linked) {
             let folder = Some(folder_of(file)).filter(|it| !it.is_empty()).unwrap_or(".");
             let Some(root) = self.root_of(folder, None, !is_url(file))? else { continue };
             let (table, name) = (self.load(root)?, beneath(file, root).unwrap_or_default());

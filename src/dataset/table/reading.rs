@@ -15,6 +15,7 @@ use super::log::{self, Log};
 use super::membership::Tables;
 use super::snapshot::{File, Fingerprint, Fragment, Layout, Snapshot};
 use crate::dataset::partitions::Partitioning;
+use crate::dataset::refresh::TableFile;
 use crate::dataset::stack::{Stack, in_file};
 use crate::dataset::{Dataset, beside};
 use crate::error::{Error, Result};
@@ -164,6 +165,19 @@ impl OpenTable {
     /// The columns of each of the table's indexes, and whether it is unique.
     pub fn indexes(&self) -> Vec<(Vec<String>, bool)> {
         self.snapshot.settings.indexes.iter().map(|it| (it.names.clone(), it.is_unique)).collect()
+    }
+
+    pub fn files(&self) -> Vec<TableFile> {
+        let files = self.snapshot.fragments.iter().flat_map(|fragment| {
+            fragment.files.iter().enumerate().map(|(at, file)| TableFile {
+                name: file.name.clone(),
+                bytes: file.fingerprint.size,
+                rows: fragment.live_rows(),
+                deleted_rows: file.group_starts.last().unwrap_or(&0) - fragment.live_rows(),
+                adds_columns: at > 0,
+            })
+        });
+        files.collect()
     }
 
     /// Whether two looks at the disk show that its folder has no later version.

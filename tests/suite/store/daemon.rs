@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -18,6 +19,12 @@ pub fn program(name: &str) -> Option<PathBuf> {
         std::io::stderr().write_all(format!("SKIPPED: a test needs {name}\n").as_bytes()).unwrap();
     }
     found
+}
+
+/// Ports that were free a moment ago.
+pub fn free_ports<const N: usize>() -> [u16; N] {
+    let listeners = [(); N].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+    listeners.map(|listener| listener.local_addr().unwrap().port())
 }
 
 /// A shell that ends the server when its standard input closes, so at the latest with this process.

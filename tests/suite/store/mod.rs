@@ -10,6 +10,7 @@ macro_rules! bucket {
     };
 }
 
+mod commits;
 mod daemon;
 mod example;
 mod faults;
@@ -27,6 +28,7 @@ mod scripted;
 mod seaweed;
 mod uploads;
 mod web;
+mod weed;
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -1,20 +1,14 @@
 //! Reads from nginx on loopback.
 
 use std::fs;
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::time::Duration;
 
 use vlcc::Reader;
 
-use super::daemon::{Daemon, program};
+use super::daemon::{Daemon, free_ports, program};
 use super::{LARGE, TOKEN, downloaded, reading, scattered, small, storage};
 use crate::support::assert_fails;
-
-/// Ports that were free a moment ago.
-pub fn free_ports<const N: usize>() -> [u16; N] {
-    let listeners = [(); N].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
-    listeners.map(|listener| listener.local_addr().unwrap().port())
-}
 
 /// The first server wants a token, and redirects `/hub/` to the second, which refuses one.
 /// `user` is ignored but for root, for whom the default names a group that may not exist.

@@ -48,6 +48,8 @@ fn value_of<'a>(line: &'a str, name: &str) -> Option<&'a str> {
 pub enum Action {
     Pass,
     Answer(&'static str, String),
+    /// Passes the request on, and answers 500 whatever came of it.
+    LoseAnswer,
     /// Hangs up halfway through the response's body.
     Cut,
     Delay(Duration),
@@ -123,6 +125,11 @@ fn serve(mut client: &TcpStream, moto: &Moto, state: &Mutex<State>) -> io::Resul
             let head =
                 vec![format!("HTTP/1.1 {status}"), format!("Content-Length: {}", body.len())];
             (head, body.clone().into_bytes())
+        }
+        Action::LoseAnswer => {
+            moto.exchange(&request.head, &body);
+            let head = ["HTTP/1.1 500 Internal Server Error", "Content-Length: 0"];
+            (head.map(String::from).into(), Vec::new())
         }
         _ => moto.exchange(&request.head, &body),
     };

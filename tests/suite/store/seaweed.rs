@@ -1,29 +1,15 @@
 //! Reads and writes with SeaweedFS on loopback, an S3 server that checks signatures.
 
-use std::fs;
 use std::io::Write;
-use std::time::Duration;
 
 use object_store::aws::{AwsAuthorizer, AwsCredential};
 use object_store::client::{HttpConnector, HttpRequest, ReqwestConnector};
 use vlcc::storage::Storage;
 use vlcc::{Dataset, FolderOptions, FolderWriter, Reader, WriteOptions};
 
-use super::daemon::{Daemon, program};
-use super::nginx::free_ports;
+use super::weed::Weed;
 use super::{KEY_ID, LARGE, SECRET, downloaded, reading, scattered, small, storage};
 use crate::support::assert_fails;
-
-const PORTS: [&str; 8] = [
-    "s3.port",
-    "s3.port.grpc",
-    "master.port",
-    "master.port.grpc",
-    "volume.port",
-    "volume.port.grpc",
-    "filer.port",
-    "filer.port.grpc",
-];
 
 /// Whether the server took it.
 fn make_bucket(endpoint: &str) -> bool {
@@ -49,31 +35,15 @@ fn put(storage: &Storage, key: &str, bytes: &[u8]) -> String {
 
 #[test]
 fn every_kind_of_request_is_signed_as_the_server_expects() {
-    let Some(program) = program("weed") else { return };
-    let (folder, ports) = (tempfile::tempdir().unwrap(), free_ports::<8>());
-    let (root, log) = (folder.path().display(), folder.path().join("log"));
     let keys = serde_json::json!([{"accessKey": KEY_ID, "secretKey": SECRET}]);
     let user = serde_json::json!({"name": "test", "credentials": keys, "actions": ["Admin"]});
-    fs::write(folder.path().join("s3.json"), format!(r#"{{"identities": [{user}]}}"#)).unwrap();
-    let fixed = "-logtostderr=true server -s3 -ip=127.0.0.1 -ip.bind=127.0.0.1 -s3.port.iceberg=0 \
-        -master.telemetry=false -master.peers=none -master.volumeSizeLimitMB=64 -volume.max=20 \
-        -volume.minFreeSpace=0";
-    let mut arguments: Vec<_> = fixed.split(' ').map(String::from).collect();
-    arguments.extend(PORTS.iter().zip(ports).map(|(flag, port)| format!("-{flag}={port}")));
-    arguments.extend([format!("-dir={root}"), format!("-s3.config={root}/s3.json")]);
-    arguments.extend(["filer", "s3"].map(|part| format!("-{part}.localSocket={root}/{part}.sock")));
-    let _daemon = Daemon::start(&program, &Vec::from_iter(arguments.iter().map(|a| &**a)), &log);
-
-    let endpoint = format!("http://127.0.0.1:{}", ports[0]);
+    let Some(weed) = Weed::start(&[user]) else { return };
+    let endpoint = format!("http://127.0.0.1:{}", weed.port());
     let storage = storage(&[("endpoint", &endpoint), ("access_key_id", KEY_ID)]);
     let storage = storage.with_setting("secret_access_key", SECRET);
     // Making a client also installs the TLS provider, which `make_bucket` needs.
     let prefix = storage.prefix("s3://bucket/t").unwrap();
-    let is_up = (0..600).any(|_| {
-        std::thread::sleep(Duration::from_millis(200));
-        make_bucket(&endpoint)
-    });
-    assert!(is_up, "{:?}", fs::read_to_string(log));
+    weed.wait_until(|| make_bucket(&endpoint));
 
     let url = put(&storage, "large.vlcc", &LARGE.1);
     let reader = Reader::open_url(&url, reading(storage.clone())).unwrap();
@@ -107,9 +77,4 @@ fn every_kind_of_request_is_signed_as_the_server_expects() {
     assert_eq!(prefix.list("").unwrap(), ["b c.vlcc"]);
     prefix.delete("b c.vlcc").unwrap();
     assert_eq!(storage.size("s3://bucket/t/b c.vlcc").unwrap(), None);
-
-    // No flag moves these sockets, and a server that is killed leaves them.
-    for (part, at) in [("s3", 1), ("master", 3), ("volume", 5), ("filer", 7)] {
-        fs::remove_file(format!("/tmp/seaweedfs-{part}-grpc-{}.sock", ports[at])).ok();
-    }
 }

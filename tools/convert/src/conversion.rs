@@ -4,15 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use vlcc::Dataset;
-use vlcc::internal::appended_to;
 
 use crate::console::{Console, Observer};
 use crate::error::public_error;
 use crate::failure::wrong_call;
-use crate::input::{self, Source, Table, is_standard_stream};
+use crate::input::{self, Inputs};
 use crate::output::{self, Folder, Target, Written};
-use crate::{Error, Format, Options, import};
+use crate::{Error, Format, Options};
 
 /// What [`convert`] wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,6 +26,8 @@ pub struct Summary {
     pub bytes_written: u64,
     /// The path or URL of each file that was written.
     pub files: Vec<String>,
+    /// The version of the output that has them, if that is a folder of `.vlcc` shards.
+    pub version: Option<u64>,
 }
 
 /// Writes the rows of `sources`, one after another, to `target`.
@@ -52,9 +52,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     if inputs.is_empty() {
         return Err(wrong_call("the list of inputs is empty"));
     }
-    if inputs.iter().filter(|path| is_standard_stream(path)).count() > 1 {
-        return Err(wrong_call("standard input (-) can be read only once"));
-    }
+    input::check_streams(inputs)?;
     let format = options.to.or(Format::of_path(location));
     if options.for_vlcc().has_index() && format.is_some_and(|format| format != Format::Vlcc) {
         return Err(wrong_call("only a .vlcc output can have an index"));
@@ -62,32 +60,26 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     let mut output = match options.append || options.split_bytes.is_some() {
         true => Output::Folder(Folder::new(location, options)?.into()),
         false => {
-            Output::File(Target::new(location, options.to, options.force, &options.storage)?.into())
+            let mut target = Target::new(location, options.to, options.force, &options.storage)?;
+            target.note_inputs(inputs)?;
+            Output::File(target.into())
         }
     };
     let (name, old) = match &output {
         Output::File(target) => (target.name(), None),
         Output::Folder(folder) => (folder.name(), folder.appended_to(options)?),
     };
-    let (sources, mut partitions) = input::list(inputs, location, options, console)?;
-    let bytes_read = sources.iter().map(Source::size).sum();
+    let inputs = Inputs::list(inputs, Some(location), options, console)?;
+    let bytes_read = inputs.size();
     if let Output::File(target) = &mut output {
         target.expect(bytes_read, console)?;
     }
 
-    let mut import = options.import.clone();
-    import.partition_keys = partitions.iter().map(|partition| partition.key.clone()).collect();
-    partitions.iter_mut().try_for_each(|partition| import::retype(partition, &import))?;
-    let old_schema = old.as_ref().map(Dataset::schema).transpose()?;
-    let existing = old_schema.iter().flat_map(|schema| schema.fields());
-    import.existing = Arc::new(existing.map(|it| (it.name().clone(), it.clone())).collect());
-    let tables = input::open(&sources, &import, console)?;
-    let mut table = input::merge(tables, partitions, import.union_by_name, console)?;
-    if let Some(old) = old {
-        let old = Table::of_dataset(name.clone(), appended_to(&old, &table.schema)?)?;
-        let is_text = sources.iter().all(|source| source.format().is_text());
-        table = input::after(old, table, is_text, import.union_by_name, console)?;
-    }
+    input::check_options(&[&inputs], &options.import)?;
+    let table = match old {
+        Some(old) => inputs.after(&name, &old, &options.import, console)?,
+        None => inputs.open(None, &options.import, console)?,
+    };
 
     let cannot_write = || format!("cannot write {name}");
     let sink = match output {
@@ -103,7 +95,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
     }
     console.stage(format_args!("finishing {name}"), None);
     console.go_on()?;
-    let Written { bytes, files, warning } = sink.finish().with_context(cannot_write)?;
+    let Written { bytes, files, version, warning } = sink.finish().with_context(cannot_write)?;
     warning.inspect(|warning| console.warning(warning));
     Ok(Summary {
         rows,
@@ -111,6 +103,7 @@ fn run(inputs: &[&Path], location: &Path, options: &Options, console: &Console) 
         bytes_read,
         bytes_written: bytes,
         files,
+        version,
     })
 }
 

@@ -28,6 +28,8 @@ pub enum ErrorKind {
     Unsupported,
     /// An input is malformed, does not match the others, or has a value that the output cannot hold.
     Refused,
+    /// Another writer has changed the output meanwhile. Nothing was written.
+    Conflict,
     /// The [`Observer`](crate::Observer) asked to stop.
     Cancelled,
 }
@@ -77,6 +79,7 @@ fn kind_of(cause: &(dyn std::error::Error + 'static)) -> Option<ErrorKind> {
         _ if cause.is::<WrongCall>() => return Some(ErrorKind::WrongCall),
         Some(vlcc::Error::Damaged { .. }) => return Some(ErrorKind::Damaged),
         Some(vlcc::Error::Unsupported(_)) => return Some(ErrorKind::Unsupported),
+        Some(vlcc::Error::Conflict(_)) => return Some(ErrorKind::Conflict),
         Some(vlcc::Error::Io(error)) => error,
         _ => cause.downcast_ref::<io::Error>()?,
     };

@@ -19,6 +19,7 @@
 //! # }
 //! ```
 
+mod change;
 mod console;
 #[warn(missing_docs)]
 mod conversion;
@@ -47,6 +48,7 @@ pub use options::Options;
 /// What the other subcommands and the fuzz targets share with `convert`. Not a supported API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::change::{alter, update};
     pub use crate::console::{Console, counted, excerpt, printable};
     pub use crate::error::{is_unheard, public_error};
     pub use crate::failure::{unwrap_arrow, wrong_call};

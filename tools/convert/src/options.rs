@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Display};
 
-use vlcc::WriteOptions;
 use vlcc::storage::Storage;
+use vlcc::{ReadOptions, WriteOptions};
 
 use crate::import::options::{parse_delimiter, parse_encoding, parse_mark, parse_type};
 use crate::{Error, Format, import};
@@ -21,6 +21,7 @@ pub struct Options {
     pub(crate) partitions: Option<bool>,
     pub(crate) split_bytes: Option<u64>,
     pub(crate) append: bool,
+    pub(crate) version: Option<u64>,
     pub(crate) import: import::Options,
 }
 
@@ -81,6 +82,17 @@ impl Options {
     /// Whether the output is a folder whose `.vlcc` files stay, and get new shards after them.
     pub fn with_append(self, append: bool) -> Self {
         Self { append, ..self }
+    }
+
+    /// The version to read of the only input, which is a table's folder; by default the newest.
+    pub fn with_version(self, version: u64) -> Self {
+        Self { version: Some(version), ..self }
+    }
+
+    pub(crate) fn for_reading(&self) -> ReadOptions {
+        let read = ReadOptions::default().with_storage(self.storage.clone());
+        let read = self.partitions.into_iter().fold(read, ReadOptions::with_partitions);
+        self.version.into_iter().fold(read, ReadOptions::with_version)
     }
 
     pub(crate) fn for_vlcc(&self) -> WriteOptions {

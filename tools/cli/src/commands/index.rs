@@ -8,16 +8,16 @@ use vlcc_convert::internal::{
     Access, counted, is_standard_stream, open_dataset, shown, wrong_call,
 };
 
-use super::convert::parse_memory;
+use super::flags::parse_memory;
 use super::headers::Headers;
 use super::keys::{indexing, split};
 use super::query::blame;
 use crate::terminal::Terminal;
 
-/// Add a key index to a file, or to each file of a folder
+/// Add a key index to a file, or to a folder's table
 ///
-/// The columns are not encoded again. Each file is replaced whole or not at all, and an index on
-/// the same columns gives way to the new one.
+/// The columns are not encoded again. A folder gets the index in one commit. A file is replaced
+/// whole or not at all, unless it has changed meanwhile. An index on the same columns gives way.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -1,37 +1,46 @@
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use arrow::array::ArrayRef;
 use clap::{ArgGroup, Args, ValueHint};
-use vlcc::internal::first_bytes;
+use vlcc::internal::{first_bytes, local_path};
 use vlcc::layout::Layout;
+use vlcc::storage::is_url;
+use vlcc::{Dataset, ReadOptions};
 use vlcc_convert::internal::{
-    Access, Destination, Source, Target, Values, names_a_table, standard_output, wrong_call,
+    Access, Destination, Source, Target, Values, names_a_table, shown, standard_output, wrong_call,
 };
-use vlcc_inspect::{HTML_START_BYTES, Report, is_html_report};
+use vlcc_inspect::{FolderReport, HTML_START_BYTES, Report, is_html_report};
 
+use super::files::open_version;
 use super::headers::Headers;
 use super::query::blame;
 use crate::terminal::Terminal;
 
 /// Show where a file's bytes go: columns, pages, code tables and indexes
 ///
+/// Of a folder it shows the version, its files and its indexes, and checks the manifests too.
 /// It checks every checksum. Of a damaged file it shows all that it can, and then exits 1.
 #[derive(Args)]
 #[command(group = ArgGroup::new("part").requires("column").conflicts_with("pages"))]
 #[command(after_help = "\
 Examples:
   vlcc inspect flights.vlcc
+  vlcc inspect users/
   vlcc inspect flights.vlcc --pages
   vlcc inspect flights.vlcc --column dep_delay --page 2
   vlcc inspect flights.vlcc --column dep_delay --row 250000
   vlcc inspect flights.vlcc --json | jq '.regions[0]'
   vlcc inspect flights.vlcc --html flights.html")]
 pub struct Inspect {
-    /// A .vlcc file, by path or URL, or - for standard input
+    /// A .vlcc file or a folder of them, by path or URL, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     file: PathBuf,
+
+    /// Read this version of a folder's table [default: the newest]
+    #[arg(long, value_name = "N")]
+    version: Option<u64>,
 
     /// List every page
     #[arg(long)]
@@ -68,11 +77,20 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn run(self, terminal: &Terminal) -> Result<()> {
+        if self.version.is_some() || local_path(&self.file).is_dir() {
+            return self.of_folder(&self.open_folder()?, terminal);
+        }
         let target = self.html.as_deref().map(|path| self.target(path)).transpose()?;
         let source = Source::unidentified(&self.file, &self.headers.storage()?)?;
         terminal.expect_work(source.size());
         terminal.stage(format_args!("inspecting {}", source.name()), None);
-        let mut report = self.survey(&source)?;
+        let mut report = match self.survey(&source) {
+            // Only the store can tell that a URL is a prefix.
+            Err(error) if is_url(source.name()) && is_no_object(&error) => {
+                return self.of_folder(&self.open_folder()?, terminal);
+            }
+            report => report?,
+        };
         terminal.end_progress();
         self.narrow(&mut report).map_err(blame)?;
 
@@ -93,6 +111,32 @@ impl Inspect {
         match report.first_problem() {
             Some(problem) => bail!("{}: {problem}", source.name()),
             None => Ok(()),
+        }
+    }
+
+    fn open_folder(&self) -> Result<Dataset> {
+        let read = ReadOptions::default().with_storage(self.headers.storage()?);
+        open_version(&self.file, self.version, Access::Scan, read.with_union_by_name(true))
+    }
+
+    fn of_folder(&self, table: &Dataset, terminal: &Terminal) -> Result<()> {
+        let name = shown(&self.file);
+        if self.pages || self.column.is_some() || self.html.is_some() {
+            return Err(wrong_call(format!(
+                "{name} is a folder; --pages, --column and --html take one of its files"
+            )));
+        }
+        terminal.expect_work(u64::MAX);
+        terminal.stage(format_args!("inspecting {name}"), None);
+        let report = FolderReport::new(&name, table)?;
+        terminal.end_progress();
+        let mut out = BufWriter::new(standard_output());
+        let written =
+            if self.json { report.write_json(&mut out) } else { report.write_text(&mut out) };
+        let written = written.and_then(|()| out.flush());
+        match report.problem() {
+            Some(problem) => bail!("{name}: {problem}"),
+            None => Ok(written?),
         }
     }
 
@@ -132,6 +176,11 @@ impl Inspect {
             _ => Ok(()),
         }
     }
+}
+
+fn is_no_object(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(vlcc::Error::Io(cause))
+        if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory))
 }
 
 fn as_json(cell: &ArrayRef) -> Option<String> {

@@ -1,15 +1,23 @@
 //! The subcommands, a file each.
 
+mod alter;
 mod cat;
+mod compact;
 mod convert;
 mod files;
+mod flags;
+mod folder;
 mod get;
 mod headers;
+mod history;
 mod import;
 mod index;
 mod inspect;
 mod keys;
 mod query;
+mod restore;
+mod update;
+mod vacuum;
 mod verify;
 
 use std::io::Write;
@@ -31,6 +39,7 @@ Examples:
   vlcc convert flights.csv flights.vlcc
   vlcc get flights.vlcc 0 250000
   vlcc cat flights.vlcc --columns origin,dest --rows 100..200
+  vlcc update users/ --upsert changed.csv --on user_id
   vlcc inspect flights.vlcc
   vlcc verify flights.vlcc
 
@@ -47,6 +56,12 @@ enum Command {
     Get(get::Get),
     Cat(cat::Cat),
     Index(index::Index),
+    Update(Box<update::Update>),
+    Alter(Box<alter::Alter>),
+    Compact(compact::Compact),
+    History(history::History),
+    Restore(restore::Restore),
+    Vacuum(vacuum::Vacuum),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     /// Print a completion script for a shell
@@ -67,6 +82,12 @@ impl Cli {
             Command::Get(command) => command.run(terminal),
             Command::Cat(command) => command.run(terminal),
             Command::Index(command) => command.run(terminal),
+            Command::Update(command) => command.run(terminal),
+            Command::Alter(command) => command.run(terminal),
+            Command::Compact(command) => command.run(terminal),
+            Command::Restore(command) => command.run(terminal),
+            Command::Vacuum(command) => command.run(terminal),
+            Command::History(command) => command.run(),
             Command::Inspect(command) => command.run(terminal),
             Command::Verify(command) => command.run(terminal),
             Command::Completions { shell } => {

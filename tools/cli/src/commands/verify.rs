@@ -8,7 +8,7 @@ use vlcc_convert::internal::{Access, counted, printable, shown, standard_output}
 use super::files::Files;
 use crate::terminal::Terminal;
 
-/// Check every checksum and decode every value of a file
+/// Check every checksum and decode every value of a file, or of a folder and its manifests
 #[derive(Args)]
 #[command(after_help = "\
 Example:
@@ -28,6 +28,7 @@ impl Verify {
         terminal.end_progress();
         let rows = counted(reader.num_rows(), "row");
         let columns = counted(reader.num_columns() as u64, "column");
-        Ok(writeln!(standard_output(), "{}: ok, {rows}, {columns}", printable(&name))?)
+        let version = reader.version().map(|it| format!(", version {it}")).unwrap_or_default();
+        Ok(writeln!(standard_output(), "{}: ok, {rows}, {columns}{version}", printable(&name))?)
     }
 }

@@ -1,16 +1,11 @@
 //! Folders and URLs in place of files.
 
-#[path = "../../../../tests/suite/store/daemon.rs"]
-mod daemon;
-#[path = "../../../../tests/suite/store/moto.rs"]
-mod moto;
-
 use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Folder, Outcome};
-use moto::Moto;
+use crate::moto::Moto;
+use crate::support::{Folder, Outcome, store_settings};
 
 const FLIGHTS: &str = "origin,delay\nJFK,4\nEWR,-2\nLGA,31\n";
 
@@ -22,10 +17,7 @@ fn shell(folder: &Folder, moto: &Moto, script: &str) -> Outcome {
         .current_dir(folder.path(""))
         .env_clear()
         .env("PATH", format!("{}:{}", tools.display(), std::env::var("PATH").unwrap()))
-        .env("AWS_ENDPOINT_URL", format!("http://127.0.0.1:{}", moto.port))
-        .env("AWS_ALLOW_HTTP", "true")
-        .env("AWS_ACCESS_KEY_ID", "dummy-key-id")
-        .env("AWS_SECRET_ACCESS_KEY", "dummy-secret")
+        .envs(store_settings(moto.port))
         .output()
         .unwrap();
     let stderr = String::from_utf8(output.stderr).unwrap();

@@ -18,8 +18,17 @@ mod observer;
 mod parquet_types;
 mod public_files;
 mod query;
+mod races;
 mod relations;
 mod round_trip;
 mod support;
+mod tables;
 mod text_appends;
 mod text_limits;
+
+#[path = "../../../../tests/suite/store/daemon.rs"]
+mod daemon;
+#[path = "../../../../tests/suite/store/moto.rs"]
+mod moto;
+#[path = "../../../../tests/suite/store/weed.rs"]
+mod weed;

@@ -17,8 +17,18 @@ pub fn skip_without(what: impl std::fmt::Display) {
     std::io::stderr().write_all(format!("SKIPPED: {what} is missing\n").as_bytes()).unwrap();
 }
 
-/// A temporary folder in which commands run.
-pub struct Folder(TempDir);
+/// The environment for an S3 server on loopback.
+pub fn store_settings(port: u16) -> Vec<(&'static str, String)> {
+    vec![
+        ("AWS_ENDPOINT_URL", format!("http://127.0.0.1:{port}")),
+        ("AWS_ALLOW_HTTP", "true".into()),
+        ("AWS_ACCESS_KEY_ID", "dummy-key-id".into()),
+        ("AWS_SECRET_ACCESS_KEY", "dummy-secret".into()),
+    ]
+}
+
+/// A temporary folder in which commands run, with their environment's settings for a store.
+pub struct Folder(TempDir, Vec<(&'static str, String)>);
 
 pub struct Outcome {
     pub code: Option<i32>,
@@ -53,7 +63,12 @@ impl Outcome {
 
 impl Folder {
     pub fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self(TempDir::new().unwrap(), Vec::new())
+    }
+
+    /// One whose `s3://` URLs lead to a server on loopback.
+    pub fn with_store(port: u16) -> Self {
+        Self(TempDir::new().unwrap(), store_settings(port))
     }
 
     pub fn with(name: &str, content: impl AsRef<[u8]>) -> Self {
@@ -86,6 +101,9 @@ impl Folder {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_vlcc"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        if !self.1.is_empty() {
+            command.env_clear().envs(self.1.clone()).env("TMPDIR", self.0.path());
+        }
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

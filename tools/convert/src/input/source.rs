@@ -8,10 +8,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use flate2::bufread::MultiGzDecoder;
 use tempfile::TempPath;
-use vlcc::Reader;
-use vlcc::internal::local_path;
-use vlcc::internal::scratch;
+use vlcc::internal::{local_path, scratch, table_files};
 use vlcc::storage::Storage;
+use vlcc::{Dataset, Reader};
 
 use crate::Options;
 use crate::console::Console;
@@ -41,6 +40,8 @@ enum Content {
     /// A copy of what came through a pipe, or of an object in another format.
     Spooled(Arc<TempPath>),
     Memory(Arc<[u8]>),
+    /// One version of a folder with manifests.
+    Table(Dataset),
 }
 
 impl Content {
@@ -105,6 +106,26 @@ impl Source {
     pub fn in_memory(bytes: &[u8], format: Format) -> Self {
         let content = Content::Memory(bytes.into());
         Self { name: "input".into(), format, content, storage: Storage::default() }
+    }
+
+    /// The table in a folder with manifests.
+    pub fn of_table(folder: &Path, options: &Options) -> Result<Self> {
+        let table = vlcc_file::open_dataset(folder, Access::Scan, options.for_reading())?;
+        let (name, storage) = (shown(folder), options.storage.clone());
+        Ok(Self { name, format: Format::Vlcc, content: Content::Table(table), storage })
+    }
+
+    pub fn table(&self) -> Option<&Dataset> {
+        if let Content::Table(table) = &self.content { Some(table) } else { None }
+    }
+
+    /// Reads a file beneath `folder` from `real` instead, even if a link on the way is switched.
+    pub fn pin(&mut self, folder: &Path, real: &Path) {
+        if let Content::File(path) = &mut self.content
+            && let Ok(inside) = path.strip_prefix(folder)
+        {
+            *path = real.join(inside);
+        }
     }
 
     /// Opens a `.vlcc` file, or one that comes through a pipe.
@@ -175,7 +196,7 @@ impl Source {
             Content::File(path) => path,
             Content::Url(url) => Path::new(url),
             Content::Spooled(path) => path,
-            Content::Memory(_) => Path::new(""),
+            Content::Memory(_) | Content::Table(_) => Path::new(""),
         }
     }
 
@@ -183,6 +204,7 @@ impl Source {
     pub fn size(&self) -> u64 {
         match &self.content {
             Content::Memory(bytes) => bytes.len() as u64,
+            Content::Table(table) => table_files(table).iter().map(|file| file.bytes).sum(),
             Content::Url(url) => self.storage.size(url).ok().flatten().unwrap_or(0),
             _ => fs::metadata(self.path()).map_or(0, |metadata| metadata.len()),
         }

@@ -7,8 +7,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
-use vlcc::internal::{PendingFile, output_path, scratch, sync_folder};
+use vlcc::internal::{
+    Expected, PendingFile, Tables, local_path, output_path, scratch, sync_folder,
+};
 use vlcc::storage::{Storage, Upload};
+use vlcc::{ReadOptions, WriteOptions};
 
 use super::Written;
 use crate::console::Console;
@@ -22,7 +25,7 @@ pub struct Target {
     path: PathBuf,
     format: Format,
     compression: Option<Compression>,
-    replace: bool,
+    replaced: Expected,
     storage: Storage,
     /// A generous guess at the size of an upload.
     expected_bytes: u64,
@@ -52,7 +55,7 @@ impl Target {
             path: path.to_owned(),
             format,
             compression,
-            replace,
+            replaced: if replace { Expected::ANYTHING } else { Expected::NOTHING },
             storage: storage.clone(),
             expected_bytes: 0,
         };
@@ -79,7 +82,22 @@ impl Target {
                 return Err(target.exists());
             }
         }
+        if replace && Format::of_path(path) == Some(Format::Vlcc) {
+            let read = ReadOptions::default().with_storage(storage.clone());
+            Tables::new(&read).refuse_members(&[path.to_string_lossy().into()])?;
+        }
         Ok(target)
+    }
+
+    /// If it is one of these inputs, which are yet to be read, it is replaced only as it is now.
+    pub fn note_inputs(&mut self, inputs: &[&Path]) -> Result<()> {
+        let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let own = real(&self.path);
+        if !is_standard_stream(&self.path) && inputs.iter().any(|it| real(&local_path(it)) == own) {
+            let options = WriteOptions::default().with_storage(self.storage.clone());
+            self.replaced = Expected::as_it_is(&self.path, &options)?;
+        }
+        Ok(())
     }
 
     /// A shard that waits at `path`.
@@ -88,7 +106,7 @@ impl Target {
             path: path.to_owned(),
             format,
             compression,
-            replace: true,
+            replaced: Expected::ANYTHING,
             storage: Storage::default(),
             expected_bytes: 0,
         }
@@ -144,6 +162,7 @@ impl Target {
 
 pub struct Destination {
     place: Place,
+    replaced: Expected,
     name: String,
     written: Arc<AtomicU64>,
 }
@@ -153,10 +172,7 @@ enum Place {
     /// A named pipe or a device, which renaming would destroy.
     Special(File),
     Object(SharedUpload),
-    Pending {
-        file: PendingFile,
-        replace: bool,
-    },
+    Pending(PendingFile),
 }
 
 /// Empty once it is committed.
@@ -191,6 +207,7 @@ impl Destination {
             let upload = SharedUpload(Arc::new(Some(target.upload(url)?).into()));
             return Ok(Self {
                 place: Place::Object(upload),
+                replaced: target.replaced.clone(),
                 name: target.name(),
                 written: Arc::default(),
             });
@@ -203,10 +220,15 @@ impl Destination {
             _ => {
                 let create = || PendingFile::create(&target.path, ".tmp");
                 let file = scratch::tracked(create, |file| Some(file.partial().path()))?;
-                Place::Pending { file, replace: target.replace }
+                Place::Pending(file)
             }
         };
-        Ok(Self { place, name: target.name(), written: Arc::default() })
+        Ok(Self {
+            place,
+            replaced: target.replaced.clone(),
+            name: target.name(),
+            written: Arc::default(),
+        })
     }
 
     /// The writer has to be flushed before [`Self::commit`].
@@ -215,7 +237,7 @@ impl Destination {
             Place::StandardOutput => Box::new(io::stdout()),
             Place::Special(file) => Box::new(file.try_clone()?),
             Place::Object(upload) => Box::new(upload.clone()),
-            Place::Pending { file, .. } => Box::new(file.partial().as_file().try_clone()?),
+            Place::Pending(file) => Box::new(file.partial().as_file().try_clone()?),
         };
         Ok(Stream {
             inner: BufWriter::with_capacity(128 << 10, inner),
@@ -231,11 +253,11 @@ impl Destination {
     pub fn commit(self) -> Result<Written> {
         let (bytes, mut warning) = (self.written(), None);
         match self.place {
-            Place::Object(upload) => upload.with(|upload| upload.take().map(Upload::commit))?,
-            Place::Pending { file, replace } => warning = sync_folder(&file.rename(replace)?).err(),
+            Place::Object(upload) => self.replaced.commit(upload.with(|it| it.take().map(Ok))?)?,
+            Place::Pending(file) => warning = sync_folder(&file.rename(&self.replaced)?).err(),
             Place::StandardOutput | Place::Special(_) => {}
         }
-        Ok(Written { bytes, files: vec![self.name], warning })
+        Ok(Written { bytes, files: vec![self.name], version: None, warning })
     }
 }
 

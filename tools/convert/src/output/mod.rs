@@ -36,6 +36,8 @@ pub trait Sink {
 pub struct Written {
     pub bytes: u64,
     pub files: Vec<String>,
+    /// That which a folder of our own shards has got.
+    pub version: Option<u64>,
     /// What failed once the output was in place.
     pub warning: Option<std::io::Error>,
 }

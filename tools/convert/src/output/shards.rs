@@ -7,7 +7,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use tempfile::TempPath;
 use vlcc::internal::{Existing, Shards, Transaction, folder_writer};
-use vlcc::{Dataset, FolderOptions, FolderWriter};
+use vlcc::{Dataset, FolderOptions, FolderSummary, FolderWriter};
 
 use super::{Sink, Target, Written};
 use crate::Options;
@@ -127,8 +127,8 @@ impl Sink for FolderWriter {
     }
 
     fn finish(self: Box<Self>) -> Result<Written> {
-        let summary = self.close()?;
-        Ok(Written { bytes: summary.bytes, files: summary.files, warning: None })
+        let FolderSummary { bytes, files, version, .. } = self.close()?;
+        Ok(Written { bytes, files, version: Some(version), warning: None })
     }
 }
 
@@ -178,6 +178,6 @@ impl Sink for ForeignShards {
     fn finish(mut self: Box<Self>) -> Result<Written> {
         self.end_shard()?;
         let files = self.shards.publish()?;
-        Ok(Written { bytes: self.bytes, files, warning: None })
+        Ok(Written { bytes: self.bytes, files, version: None, warning: None })
     }
 }

@@ -1,6 +1,6 @@
 //! The report as text.
 
-mod grid;
+pub mod grid;
 mod overview;
 mod page;
 mod trace;
