@@ -213,7 +213,18 @@ impl Transaction {
             .transpose()?
             .unwrap_or_default()
             .stagings;
-        let ended = Vec::from_iter(all.into_iter().filter(|it| liveness(it) == Liveness::Ended));
+        // A writer that was killed before it had its lock has left none to ask, and no file of rows.
+        let is_abandoned = |staging: &Path| {
+            let age = fs::metadata(staging).and_then(|it| it.modified()).map(|it| it.elapsed());
+            let is_empty = |file: fs::DirEntry| file.metadata().is_ok_and(|it| it.len() == 0);
+            matches!(age, Ok(Ok(age)) if age > DEFAULT_RETENTION)
+                && fs::read_dir(staging)
+                    .is_ok_and(|mut files| files.all(|it| it.is_ok_and(is_empty)))
+        };
+        let ended = Vec::from_iter(all.into_iter().filter(|staging| match liveness(staging) {
+            Liveness::Unknown => is_abandoned(staging),
+            known => known == Liveness::Ended,
+        }));
         for staging in &ended {
             super::folder::unless_absent(
                 fs::remove_dir_all(staging).map_err(|it| with_path(it, staging).into()),

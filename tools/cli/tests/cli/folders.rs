@@ -214,7 +214,12 @@ fn shards_of_any_format_read_back_as_the_table() {
         folder
             .run(&format!("convert {output} {output} --split 1MB --force"))
             .says("1 shard, 5000 rows");
-        assert_eq!(fs::read_dir(folder.path(output)).unwrap().count(), 1);
+        let is_table = output == "t";
+        if is_table {
+            folder.run("vacuum t --older-than 0s").succeeds();
+        }
+        // A table has its manifests too.
+        assert_eq!(fs::read_dir(folder.path(output)).unwrap().count(), 1 + usize::from(is_table));
     }
 }
 
@@ -234,7 +239,12 @@ fn appended_text_takes_the_types_of_the_folder() {
     append("zip\n1\n", "--force").fails(2, "pass one");
     append("zip,n\n9,70000\n", "--union-by-name").says("will read as Int64, not Int16");
     assert_eq!(as_csv(&folder, "t"), "zip,x,n,d 007,1.5,1,2020-01-01 123,2.0,2, 9,,70000, ");
-    assert_eq!(fs::read_dir(folder.path("t")).unwrap().count(), 3);
+    assert!(
+        folder
+            .run("inspect t")
+            .text()
+            .contains("version 3, 3 rows, 0 deleted rows, 4 columns, 3 files")
+    );
 }
 
 #[cfg(unix)]

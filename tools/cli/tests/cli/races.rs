@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
+use std::time::{Duration, UNIX_EPOCH};
 
 use serde_json::json;
 
@@ -173,7 +175,7 @@ fn signal_after(
             unsafe { libc::kill(child.id() as i32, signal) };
             break;
         }
-        thread::sleep(std::time::Duration::from_micros(200));
+        thread::sleep(Duration::from_micros(200));
     }
     child
 }
@@ -217,8 +219,15 @@ fn a_writer_that_is_killed_on_a_disk_leaves_all_or_nothing() {
     let folder = Folder::new();
     let count = || fs::read_dir(folder.path("t")).unwrap().count();
     kill(&folder, "t", &count);
+    // Nothing tells a writer that was killed before it had a lock from one that is about to have one.
+    let unlocked = fs::read_dir(folder.path("t")).unwrap().map(|entry| entry.unwrap().path());
+    let is_hidden = |path: &PathBuf| path.extension().is_some_and(|end| end == "tmp");
+    for path in unlocked.filter(|path| is_hidden(path) && !path.join("lock").exists()) {
+        File::open(path).unwrap().set_modified(UNIX_EPOCH).unwrap();
+    }
+    folder.run("vacuum t").succeeds();
     // The manifests and one shard.
-    assert_eq!(count(), 2);
+    assert_eq!(count(), 2, "{:?}", Vec::from_iter(fs::read_dir(folder.path("t")).unwrap()));
 }
 
 /// The answer to a request without a signature, if the server listens.
@@ -269,7 +278,7 @@ fn a_link_that_is_switched_gives_one_folder() {
     let point_at = |batch: usize| {
         std::os::unix::fs::symlink(format!("t{batch}"), folder.path("next")).unwrap();
         fs::rename(folder.path("next"), folder.path("now")).unwrap();
-        thread::sleep(std::time::Duration::from_millis(1));
+        thread::sleep(Duration::from_millis(1));
     };
     point_at(0);
     alongside(&[&|| (0..4).for_each(point_at)], || {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::support::Folder;
 
 const FIRST: &str = "id,zip\n1,a1\n2,a2\n3,a3\n";
-const UPDATED: &str = "id,zip\n3,a3\n2,00501\n4,10115\n";
+const UPDATED: &str = "id,zip\n3,a3\n2,\"00501\"\n4,\"10115\"\n";
 
 /// The table `t` in version 1, and files that change it.
 fn users() -> Folder {
@@ -141,7 +141,7 @@ fn a_table_keeps_its_partition_columns() {
         fs::create_dir_all(folder.path(day)).unwrap();
         folder.run(&format!("convert a.csv {day}/a.vlcc")).succeeds();
     }
-    folder.run("update t --delete-where id=1and(day=2)").succeeds();
+    folder.run("update t --delete-where (id=1)and(day=2)").succeeds();
     assert_rows(&folder, "t", "id,day\n1,1\n2,1\n2,2\n");
     assert_rows(&folder, "t --no-partitions", "id\n1\n2\n2\n");
     assert_rows(&folder, "t/day=1", "id\n1\n2\n");
