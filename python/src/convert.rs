@@ -36,6 +36,7 @@ pub struct Settings {
     partitions: Option<bool>,
     split_bytes: Option<u64>,
     append: bool,
+    version: Option<u64>,
     types: Vec<(String, String)>,
     date_formats: Vec<String>,
     encoding: Option<String>,
@@ -64,6 +65,7 @@ impl Settings {
         options = budget.into_iter().fold(options, Options::with_memory_budget);
         options = self.partitions.into_iter().fold(options, Options::with_partitions);
         options = self.split_bytes.into_iter().fold(options, Options::with_split_bytes);
+        options = self.version.into_iter().fold(options, Options::with_version);
         options = self.header.into_iter().fold(options, Options::with_header);
         options = self.quotes.into_iter().fold(options, Options::with_quotes);
         options = self.skip_lines.into_iter().fold(options, Options::with_skip_lines);
@@ -167,7 +169,9 @@ impl Observer for Relay {
     }
 }
 
-/// Gives the fields of `Summary`.
+/// The fields of `Summary` in `vlcc/_convert.py`.
+type Summary = (u64, usize, u64, u64, Vec<String>, Option<u64>);
+
 #[pyfunction]
 pub fn convert(
     py: Python,
@@ -176,7 +180,7 @@ pub fn convert(
     settings: Settings,
     note: Py<PyAny>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(u64, usize, u64, u64, Vec<String>)> {
+) -> PyResult<Summary> {
     let (options, now) = (settings.options()?, Instant::now());
     let state = State { raised: None, last_progress: now, last_signal_check: now };
     let relay = Arc::new(Relay { note, progress, state: state.into() });
@@ -185,5 +189,5 @@ pub fn convert(
         return Err(error);
     }
     let done = outcome.or_raise()?;
-    Ok((done.rows, done.columns, done.bytes_read, done.bytes_written, done.files))
+    Ok((done.rows, done.columns, done.bytes_read, done.bytes_written, done.files, done.version))
 }

@@ -164,7 +164,7 @@ def test_blocks_whose_types_differ(ray, tmp_path):
         vlcc.ray.write(blocks("text"), tmp_path, append=True)
     with pytest.raises(ValueError, match='"id" of type Utf8, not Int64'):
         vlcc.ray.write(blocks(1, "text"), tmp_path, force=True)
-    with pytest.raises(ValueError, match='"other"'):
+    with pytest.raises(ValueError, match="has another schema than"):
         vlcc.ray.write(
             ray.data.from_arrow([pa.table({"id": [1]}), pa.table({"other": [2]})]),
             tmp_path,

@@ -218,6 +218,21 @@ def test_a_rewrite_drops_no_row_that_it_did_not_see(tmp_path, has_versions, has_
     assert (ids(tmp_path), len(vlcc.open(tmp_path).files)) == ([1, 2], 1)
 
 
+def test_convert_reads_and_makes_versions(users, tmp_path):
+    vlcc.update(users, delete=[0])
+    assert vlcc.convert(users, tmp_path / "old.vlcc", version=1).version is None
+    assert ids(tmp_path / "old.vlcc") == list(range(6))
+    assert vlcc.convert(users, users, split_bytes=1 << 20, force=True).version == 3
+
+    def append_once(stage, done, total):
+        if done and len(vlcc.open(users)) == 5:
+            vlcc.write(people([6]), users, append=True)
+
+    with pytest.raises(vlcc.ConflictError, match="would undo version 4"):
+        vlcc.convert(users, users, split_bytes=1 << 20, force=True, progress=append_once)
+    assert ids(users) == [1, 2, 3, 4, 5, 6]
+
+
 def test_the_table_remembers_its_retention(users):
     vlcc.write(people([6]), users, append=True, retention=NOW)
     vlcc.compact(users)

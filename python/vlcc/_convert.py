@@ -15,6 +15,7 @@ from ._arguments import (
     by_column,
     each_location,
     positive,
+    version_number,
 )
 from ._notes import note
 from ._storage import StorageOptions
@@ -32,6 +33,8 @@ class Summary:
     bytes_read: int
     bytes_written: int
     files: list[str]
+    # The version that it made, of a folder of .vlcc shards.
+    version: int | None = None
 
 
 def _texts(one_or_more: str | Iterable[str]) -> list[str]:
@@ -72,6 +75,7 @@ def convert(
     relations: bool = True,
     independent: str | Iterable[str] = (),
     retention: timedelta | None = None,
+    version: int | None = None,
 ) -> Summary:
     """Convert between .vlcc, Parquet, Arrow IPC, CSV, TSV and JSON Lines, as `vlcc convert` does.
 
@@ -104,6 +108,7 @@ def convert(
         "partitions": partitions,
         "split_bytes": positive("split_bytes", split_bytes),
         "append": append,
+        "version": None if version is None else version_number(version),
         "spreadsheet": spreadsheet,
         "types": list(by_column("types", types, '{"zip": "text"}').items()),
         "date_formats": _texts(date_format),

@@ -36,7 +36,7 @@ def convert(
     settings: Mapping[str, object],
     note: Callable[[str], object],
     progress: Callable[[str, int, int | None], object] | None,
-) -> tuple[int, int, int, int, list[str]]: ...
+) -> tuple[int, int, int, int, list[str], int | None]: ...
 def update(
     target: object,
     upsert: object | None,
