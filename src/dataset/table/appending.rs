@@ -9,7 +9,7 @@ use foldhash::HashSet;
 use super::commit::{Committed, Step};
 use super::manifest::Operation;
 use super::snapshot::{Snapshot, folder_of};
-use super::transaction::{NewFile, SHARDS, Transaction};
+use super::transaction::{NewFile, SHARDS, Transaction, number_of};
 use crate::dataset::Dataset;
 use crate::dataset::internal::appended_to;
 use crate::dataset::merge::Merged;
@@ -106,6 +106,10 @@ impl Transaction {
         next: &mut Snapshot,
     ) -> Result<()> {
         let mut files = files.to_vec();
+        // After a race that was lost they have names, under which the caller may go on to read them.
+        for NewFile { file, .. } in &mut files {
+            number_of(&file.name).inspect(|&at| file.name.clone_from(&self.staged[at].name));
+        }
         for step in steps.iter().filter(|step| !step.renames.is_empty()) {
             files.iter_mut().for_each(|file| file.layout = file.layout.altered(&step.renames));
         }

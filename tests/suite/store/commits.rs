@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use arrow::array::AsArray;
+use arrow::array::{AsArray, RecordBatchIterator};
 use arrow::datatypes::Int64Type;
-use vlcc::{Dataset, FolderOptions, FolderWriter};
+use vlcc::{Dataset, FolderOptions, FolderWriter, Update, WriteOptions};
 
 use super::proxy::{Action, Request};
-use super::{Bucket, small};
+use super::{Bucket, settings_for, small, storage};
 use crate::support::assert_fails;
 
 fn append(bucket: &Bucket, table: &str, values: Range<i64>) -> vlcc::Result<u64> {
@@ -86,28 +86,51 @@ fn a_fault_at_each_request_leaves_all_or_nothing() {
 }
 
 #[test]
+fn an_upsert_that_loses_the_race_for_its_manifest_goes_after_the_winner() {
+    let bucket = bucket!();
+    append(&bucket, "t", 0..2).unwrap();
+    let direct = storage(&settings_for(&format!("http://127.0.0.1:{}", bucket.moto.port)));
+    let mut rival = Some((bucket.url("t"), WriteOptions::default().with_storage(direct)));
+    bucket.proxy.set_rule(move |request| {
+        let is_commit = is_put(request) && request.path().contains("version-");
+        if let Some((url, options)) = rival.take_if(|_| is_commit) {
+            let delete = Update::default().with_delete_where("n = 1".parse().unwrap());
+            vlcc::update(url, delete, &options).unwrap();
+        }
+        Action::Pass
+    });
+    let rows = small(5..7).0;
+    let rows = RecordBatchIterator::new(rows.batches.into_iter().map(Ok), rows.schema);
+    let upsert = Update::default().with_on(["n"]).with_upsert(rows);
+    assert_eq!(vlcc::update(bucket.url("t"), upsert, &bucket.writing()).unwrap(), 3);
+    assert_eq!(values(&bucket, "t"), [0, 5, 6]);
+}
+
+#[test]
 fn a_large_table_opens_in_four_rounds() {
     let (bucket, folder) = (bucket!(), tempfile::tempdir().unwrap());
-    // More files than one page of a listing has, and more versions than one checkpoint covers.
-    let file = small(0..1).1;
-    for number in 0..1010 {
-        std::fs::write(folder.path().join(format!("{number}.vlcc")), &file).unwrap();
-    }
+    // Too many files to list, and more versions than one checkpoint covers.
+    let path = |number: u64| folder.path().join(format!("{number}.vlcc"));
+    std::fs::write(path(0), small(0..1).1).unwrap();
+    (1..10_000).for_each(|number| std::fs::hard_link(path(0), path(number)).unwrap());
     for version in 0..20 {
         let [old, new] = [["n", "m"], ["m", "n"]][version % 2];
         let alter = vlcc::Alter::default().with_rename(old, new);
         vlcc::alter(folder.path(), alter, &Default::default()).unwrap();
     }
-    for inside in ["", "_vlcc/"] {
-        for entry in std::fs::read_dir(folder.path().join(inside)).unwrap().map(Result::unwrap) {
-            if let Ok(bytes) = std::fs::read(entry.path()) {
-                bucket.put(&format!("t/{inside}{}", entry.file_name().display()), &bytes);
-            }
-        }
+    for entry in std::fs::read_dir(folder.path().join("_vlcc")).unwrap().map(Result::unwrap) {
+        let bytes = std::fs::read(entry.path()).unwrap();
+        bucket.put(&format!("t/_vlcc/{}", entry.file_name().display()), &bytes);
     }
-    bucket.proxy.set_rule(|_| Action::Gather);
-    let dataset = Dataset::open_url(&bucket.url("t/"), bucket.reading()).unwrap();
-    assert_eq!((dataset.version(), dataset.num_rows()), (Some(20), 1010));
+    // Opening reads none of the files, so a listing that goes on stands in for them.
+    let page = "<ListBucketResult><NextContinuationToken>next</NextContinuationToken>\
+        <Contents><Key>t/0.vlcc</Key><Size>1</Size></Contents></ListBucketResult>";
+    bucket.proxy.set_rule(move |request| match request.path().ends_with("prefix=t%2F") {
+        true => Action::Answer("200 OK", page.into()),
+        false => Action::Gather,
+    });
+    let dataset = Dataset::open_url(&bucket.url("t"), bucket.reading()).unwrap();
+    assert_eq!((dataset.version(), dataset.num_rows()), (Some(20), 10_000));
     let log = bucket.proxy.take_log();
     let rounds = Vec::from_iter(log.iter().map(|it| (it.round, it.path())));
     assert!(rounds.iter().all(|it| it.0 <= 4), "{rounds:#?}");

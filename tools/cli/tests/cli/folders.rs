@@ -210,7 +210,7 @@ fn shards_of_any_format_read_back_as_the_table() {
             shards.map(|shard| shard.unwrap().metadata().unwrap().len()).all(|it| it < 18 << 10)
         );
         assert!(as_csv(&folder, output) == as_csv(&folder, "a.csv"), "{output}");
-        folder.run(&format!("convert a.csv {output} --split 1MB")).fails(1, "pass --append");
+        folder.run(&format!("convert a.csv {output} --split 1MB")).fails(1, "exists; pass");
         folder
             .run(&format!("convert {output} {output} --split 1MB --force"))
             .says("1 shard, 5000 rows");
