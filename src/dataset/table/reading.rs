@@ -19,6 +19,7 @@ use crate::dataset::refresh::TableFile;
 use crate::dataset::stack::{Stack, in_file};
 use crate::dataset::{Dataset, beside};
 use crate::error::{Error, Result};
+use crate::file::footer::Footer;
 use crate::reader::{Handle, Listed, Outline, ReadOptions, Reader, TableBudget};
 use crate::source::{Source, Stamp, local_path};
 
@@ -211,6 +212,11 @@ impl OpenTable {
             ));
         }
         refuse_foreign(folder, &newest, &folder.contents(usize::MAX)?.files)?;
+        for file in self.snapshot.files() {
+            let check =
+                |source: Source| self.snapshot.layouts[file.layout].check(&Footer::read(&source)?);
+            check(folder.source(&file.name)?).map_err(|it| log::damaged(it, folder, &file.name))?;
+        }
         let options = &options.clone().with_union_by_name(true);
         let handles = Handles { folder, options, waiting: &|_| None, known: Some(self) };
         let table = handles.dataset(&self.snapshot, &self.snapshot.fragments)?.0;

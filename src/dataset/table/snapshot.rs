@@ -8,7 +8,7 @@ use arrow_schema::{Schema, SchemaRef};
 use crate::dataset::deleted::Deleted;
 use crate::dataset::merge::are_identical;
 use crate::dataset::order;
-use crate::error::Checked;
+use crate::error::{Checked, ensure};
 use crate::file::footer::Footer;
 
 /// How long files that have left a table are kept, unless a writer has set another time.
@@ -184,6 +184,16 @@ impl Layout {
         let schema = Schema::new_with_metadata(fields, footer.metadata.clone()).into();
         let indexes = footer.indexes()?.iter().map(|it| it.description.columns.clone()).collect();
         Ok(Self { schema, dropped: Vec::new(), is_altered: false, indexes })
+    }
+
+    /// Fails unless a file stores the types and has the indexes that this says.
+    pub fn check(&self, footer: &Footer) -> Checked<()> {
+        let stored = Self::of(footer)?;
+        let types =
+            |it: &Self| Vec::from_iter(it.schema.fields().iter().map(|it| it.data_type().clone()));
+        let is_same = types(self) == types(&stored) && self.indexes == stored.indexes;
+        ensure!(is_same, "its table's manifest gives it other types or indexes");
+        Ok(())
     }
 
     /// What a checkpoint has in place of one that no file uses.

@@ -132,6 +132,19 @@ fn damage_to_a_manifest_is_found_and_a_forged_one_causes_no_panic() {
     }
 }
 
+#[test]
+fn verify_compares_a_layout_with_its_files() {
+    let folder = Folder::of_users(&["1,a"]);
+    let mut bytes = fs::read(folder.path(FIRST)).unwrap();
+    bytes.truncate(bytes.len() - 4);
+    // The name, its flags and its metadata are followed by the tag of utf8, and that of large utf8 is the next.
+    let tag = bytes.windows(5).position(|it| it == b"\x04name").unwrap() + 7;
+    bytes[tag] += 1;
+    folder.put(FIRST, &sealed(bytes));
+    assert_fails(folder.open().and_then(|it| it.verify()), "Damaged", "gives it other types");
+}
+
+const FIRST: &str = "_vlcc/version-999999999998";
 const SECOND: &str = "_vlcc/version-999999999997";
 
 /// Two appends, and a change to the bytes of the second's manifest before its checksum.
@@ -263,7 +276,7 @@ fn rejected_cases() -> Vec<(&'static str, Folder, &'static str, &'static str)> {
         let name = bytes.windows(10).position(|it| it == b"part-00001").unwrap();
         bytes[name..name + 3].copy_from_slice(b"../");
     });
-    let gap = changed(|it| fs::remove_file(it.path("_vlcc/version-999999999998")).unwrap());
+    let gap = changed(|it| fs::remove_file(it.path(FIRST)).unwrap());
     let cut = changed(|it| drop(it.put(SECOND, &fs::read(it.path(SECOND)).unwrap()[..50])));
     let swapped = changed(|it| drop(it.put_batch("part-00001.vlcc", &users("4,d"))));
     let foreign = changed(|it| drop(it.put_batch("part-00002.vlcc", &users("4,d"))));
