@@ -21,9 +21,12 @@ use crate::meaning::{Input, merge_metadata};
 use crate::model::strings::over_limit;
 use crate::reader::{ColumnKey, ReadOptions, Reader, Spread, past_the_end};
 use crate::source::shown;
+use crate::stream::Context;
 
 /// With fewer rows than this in each file, an array for each costs more than the lookups.
 const THIN_ROWS: usize = 64;
+/// A file with so many of the rows reads them faster by itself, as a large one among updates does.
+const THICK_ROWS: usize = 256;
 /// No more files than this are kept open for one read.
 const MOST_THIN_FILES: usize = 8192;
 
@@ -430,20 +433,52 @@ impl Stack {
         }
         let (mut own_rows, mut places) = (Vec::new(), Vec::new());
         let parts = self.split(rows, &mut own_rows, &mut places)?;
-        let is_thin = self.view.is_none()
-            && rows.len() < THIN_ROWS * parts.len()
-            && (2..=MOST_THIN_FILES).contains(&parts.len());
-        if is_thin && parts.iter().all(|part| self.readers[part.0].handle.is_in_memory()) {
-            // After a fault the files are read one by one, which says where it lies.
-            if let Ok(batch) = self
-                .take_across(&parts, &places)
-                .map_err(Error::from)
-                .and_then(|columns| with_schema(self.schema()?, columns, rows.len()))
-            {
-                return Ok(batch);
+        match self.take_thin(&parts, &places) {
+            Some(batch) => Ok(batch),
+            None => {
+                self.join(&self.take_parts(&parts, self.readers[0].handle.memory_limit)?, &places)
             }
         }
-        self.join(&self.take_parts(&parts)?, &places)
+    }
+
+    /// Reads the files that have few of the rows side by side, and any others by themselves. `None` if
+    /// that does not pay, and after a fault: reading the files one by one then says where it lies.
+    fn take_thin(
+        &self,
+        parts: &[(usize, &[u64])],
+        places: &[(usize, usize)],
+    ) -> Option<RecordBatch> {
+        let is_thick = |part: &(usize, &[u64])| part.1.len() >= THICK_ROWS;
+        let (mut thick, mut thin) = (Vec::new(), Vec::with_capacity(parts.len()));
+        let numbers = Vec::from_iter(parts.iter().map(|part| {
+            let kind = if is_thick(part) { &mut thick } else { &mut thin };
+            kind.push(*part);
+            kind.len() - 1
+        }));
+        let pays = self.view.is_none()
+            && thin.iter().map(|part| part.1.len()).sum::<usize>() < THIN_ROWS * thin.len()
+            && (2..=MOST_THIN_FILES).contains(&thin.len())
+            && thin.iter().all(|part| self.readers[part.0].handle.is_in_memory());
+        if !pays {
+            return None;
+        }
+        let context = &mut self.readers[0].take_context();
+        if thick.is_empty() {
+            return self.take_across(&thin, places, context).ok();
+        }
+        // The rows of the thin files make one more batch, which is joined with those of the thick.
+        let mut thin_places = Vec::new();
+        let places = Vec::from_iter(places.iter().map(|&(part, at)| {
+            if is_thick(&parts[part]) {
+                return (numbers[part], at);
+            }
+            thin_places.push((numbers[part], at));
+            (thick.len(), thin_places.len() - 1)
+        }));
+        let across = self.take_across(&thin, &thin_places, context).ok()?;
+        let mut batches = self.take_parts(&thick, context.budget).ok()?;
+        batches.push(across);
+        self.join(&batches, &places).ok()
     }
 
     /// The files that have some of `rows`, and which of their own those are. `own_rows` holds them,
@@ -485,9 +520,10 @@ impl Stack {
         &self,
         parts: &[(usize, &[u64])],
         places: &[(usize, usize)],
-    ) -> Checked<Vec<ArrayRef>> {
+        context: &mut Context,
+    ) -> Result<RecordBatch> {
         let spread = Spread::new(parts.iter().map(|&(file, rows)| (&self.readers[file], rows)))?;
-        let (schema, context) = (self.schema()?, &mut self.readers[0].take_context());
+        let schema = self.schema()?;
         let flat = spread.flat_columns(schema.fields(), places, context)?;
         let read = |(column, array): (usize, Option<ArrayRef>)| match array {
             Some(array) => Ok(array),
@@ -497,12 +533,13 @@ impl Stack {
                 interleave::interleave(schema.field(column), parts, places).map(make_array)
             }
         };
-        flat.into_iter().enumerate().map(read).collect()
+        let columns = flat.into_iter().enumerate().map(read).collect::<Checked<_>>()?;
+        with_schema(schema, columns, places.len())
     }
 
-    /// The rows wanted of each file, which share one memory limit.
-    fn take_parts(&self, parts: &[(usize, &[u64])]) -> Result<Vec<RecordBatch>> {
-        let left = AtomicU64::new(self.readers[0].handle.memory_limit);
+    /// The rows wanted of each file, which share a budget of memory.
+    fn take_parts(&self, parts: &[(usize, &[u64])], budget: u64) -> Result<Vec<RecordBatch>> {
+        let left = AtomicU64::new(budget);
         let is_remote = |file: usize| self.readers[file].is_remote();
         threads::map(parts, parts.iter().any(|part| is_remote(part.0)), |(file, rows)| {
             let (reader, budget) = (&self.readers[*file], left.load(Relaxed));

@@ -197,3 +197,18 @@ fn compat_keeps_a_folder_plain() {
     folder.start(&users("3,c"), compat, replacing).close().unwrap();
     assert_eq!((folder.data_files(), folder.rows()), ("part-00001.vlcc".into(), "3,c".into()));
 }
+
+#[test]
+fn a_take_joins_a_large_file_with_many_small_ones() {
+    let listed = |ids: &[u64]| Vec::from_iter(ids.iter().map(|id| format!("{id},n{id}"))).join(" ");
+    let mut ids = Vec::from_iter(0..400);
+    let folder = Folder::of_users(&[&listed(&ids)]);
+    for changed in [[3, 400], [70, 401], [400, 399]] {
+        folder.upsert(&listed(&changed)).unwrap();
+        ids.retain(|id| !changed.contains(id));
+        ids.extend(changed);
+    }
+    let rows = Vec::from_iter((0..500).map(|at| at * 7 % ids.len() as u64));
+    let expected = Vec::from_iter(rows.iter().map(|&row| ids[row as usize]));
+    assert_eq!(folder.open().unwrap().take(&rows).unwrap(), users(&listed(&expected)));
+}
