@@ -227,7 +227,7 @@ impl Transaction {
                 // Nobody has checked the files that a folder had before it had manifests.
                 _ if newest.version == 0 => 0,
                 _ if is_asked(index) && !newest.settings.indexes.contains(index) => 0,
-                Append | Update => newest.fragments.len(),
+                Append | Update if *names != self.checked_key => newest.fragments.len(),
                 _ => continue,
             };
             let new_rows: u64 = next.fragments[first_new..].iter().map(|it| it.live_rows()).sum();

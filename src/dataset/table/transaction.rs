@@ -51,6 +51,8 @@ pub struct Transaction {
     pub(super) reserved_name: Option<String>,
     /// Whether the version that was asked for as the base has expired, so that `base` is a later one.
     pub(super) has_lost_base: bool,
+    /// The columns in which the operation itself makes sure that no new row repeats a key.
+    pub(super) checked_key: Vec<String>,
     pub(super) staging: Arc<Staging>,
 }
 
@@ -122,6 +124,7 @@ impl Transaction {
             is_untidy: false,
             reserved_name: None,
             has_lost_base,
+            checked_key: Vec::new(),
             staging,
         })
     }

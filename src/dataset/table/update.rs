@@ -151,6 +151,8 @@ pub fn update(folder: impl AsRef<Path>, update: Update, options: &WriteOptions) 
     }
     rows.sort_unstable();
     rows.dedup();
+    // The old rows of the upserted keys go, and those that other writers add are looked for below.
+    transaction.checked_key.clone_from(&on);
 
     let committed =
         transaction.commit(Operation::Update, Vec::new(), |transaction, steps, next| {
