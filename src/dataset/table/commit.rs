@@ -171,6 +171,9 @@ impl Transaction {
 
     /// Puts in the names that files have got in an earlier round.
     fn use_names(&self, next: &mut Snapshot) {
+        if self.staged.iter().all(|it| it.path.is_some()) {
+            return;
+        }
         let is_waiting = |it: &&mut Arc<super::snapshot::Fragment>| {
             it.files.iter().any(|it| number_of(&it.name).is_some())
         };
@@ -198,7 +201,10 @@ impl Transaction {
         if self.guards.is_empty() || self.guarded < self.staged.len() {
             self.guard(false)?;
         }
-        let waiting = Vec::from_iter(next.files().filter_map(|file| number_of(&file.name)));
+        let waiting = match self.staged.is_empty() {
+            true => Vec::new(),
+            false => Vec::from_iter(next.files().filter_map(|file| number_of(&file.name))),
+        };
         let replaced = if self.staged.is_empty() { Vec::new() } else { self.models(newest, next) };
         if let Some(root) = self.folder.path().filter(|_| self.reserved_name.is_some()) {
             for staged in self.staged.iter().filter(|it| it.path.is_none()) {
@@ -298,7 +304,9 @@ impl Transaction {
 
     /// What follows a commit. A fault here undoes nothing, and a later writer makes up for it.
     fn finish(mut self, next: &Arc<Snapshot>, header: Header) -> Result<Committed> {
-        let names: HashSet<_> = next.files().map(|file| &file.name).collect();
+        let staged: HashSet<_> = self.staged.iter().map(|it| &it.name).collect();
+        let names = next.files().map(|file| &file.name).filter(|name| staged.contains(name));
+        let names: HashSet<_> = names.collect();
         let added = Vec::from_iter(self.staged.extract_if(.., |it| names.contains(&it.name)));
         let files = added.iter().map(|staged| self.folder.location(&staged.name)).collect();
         // Until the manifest is sure to last and the folder has the guard that it needs, ours stays.

@@ -132,7 +132,10 @@ impl Log {
             snapshot = match known.filter(|_| version == start) {
                 Some(known) if known.id == manifest.header.id => known.clone(),
                 Some(_) => return self.replay(folder, wanted, None),
-                None => manifest.apply(&snapshot).map_err(|it| damaged(it, folder, &name))?.into(),
+                None => {
+                    let next = manifest.apply_to(Arc::unwrap_or_clone(snapshot));
+                    next.map_err(|it| damaged(it, folder, &name))?.into()
+                }
             };
         }
         Ok(Ok(snapshot))

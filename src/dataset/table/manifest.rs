@@ -164,21 +164,28 @@ impl Manifest {
 
     /// The version that follows `before`.
     pub fn apply(self, before: &Snapshot) -> Checked<Snapshot> {
+        self.apply_to(before.clone())
+    }
+
+    /// The same, where `before` is needed no more, which spares touching each fragment that stays.
+    pub fn apply_to(self, before: Snapshot) -> Checked<Snapshot> {
         let Header { version, id, time, rows, .. } = self.header;
-        let mut layouts = before.layouts.clone();
+        let (mut layouts, count) = (before.layouts, before.fragments.len());
+        let mut old = before.fragments.into_iter();
         for (place, layout) in self.layouts {
             ensure!(place <= layouts.len(), "a layout's place leaves a gap");
             layouts.splice(place..layouts.len().min(place + 1), [layout]);
         }
-        let (mut fragments, mut new, mut left, mut next) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        let (mut fragments, mut new, mut next) = (Vec::new(), Vec::new(), 0);
+        let mut left = Vec::<Arc<Fragment>>::new();
         for piece in self.pieces {
             match piece {
                 Piece::Kept(run) => {
-                    let is_within = next <= run.start && run.end <= before.fragments.len();
+                    let is_within = next <= run.start && run.end <= count;
                     ensure!(is_within, "it keeps fragments twice, or that do not exist");
-                    left.extend(&before.fragments[next..run.start]);
+                    left.extend(old.by_ref().take(run.start - next));
                     next = run.end;
-                    fragments.extend_from_slice(&before.fragments[run]);
+                    fragments.extend(old.by_ref().take(run.len()));
                 }
                 Piece::New(files) => {
                     ensure!(
@@ -190,7 +197,7 @@ impl Manifest {
                 }
             }
         }
-        left.extend(&before.fragments[next..]);
+        left.extend(old);
         for (place, rows) in self.deletions {
             let fragment = fragments.get_mut(place).map(Arc::make_mut);
             let within = |it: &&mut Fragment| rows.iter().all(|run| run.end <= it.files[0].rows());
@@ -200,8 +207,8 @@ impl Manifest {
             fragment.deleted =
                 Some(fragment.deleted.take().unwrap_or_default().with(&rows)?.into());
         }
-        let known = before.retired.iter().filter(|file| file.version >= self.forgotten);
-        let mut retired = Vec::from_iter(known.cloned());
+        let mut retired = before.retired;
+        retired.retain(|file| file.version >= self.forgotten);
         let leaving = left.iter().flat_map(|fragment| &fragment.files);
         retired.extend(leaving.map(|file| Retired { name: file.name.clone(), version, time }));
         if !retired.is_empty() {
