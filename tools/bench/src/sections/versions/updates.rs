@@ -114,15 +114,16 @@ fn compare_reads(
         readers.push((index, table));
     }
     for (task, read) in [("row by key", reads::by_key as Read), ("1,000 rows", reads::by_number)] {
-        let times = effort
-            .close()
-            .race_each(&readers, |(index, table), count| read(index, table, count))?;
-        let name = task.replace("row by", "A row by");
+        // In pairs, or the reader that follows another of the same file would alone find it cached.
+        let race = |pair: &[(KeyIndex, &Table)]| {
+            effort.close().race_each(pair, |(index, table), count| read(index, table, count))
+        };
+        let (name, times) = (task.replace("row by", "A row by"), race(&readers[..2])?);
         let ratio =
             figures.beside(&format!("{name}, no delete"), times[1], "no manifests", times[0]);
         figures.at_most(&format!("{task} with no delete, time ÷ no manifests"), 1.05, ratio);
-        let name = format!("{name}, after {UPDATES} updates");
-        let ratio = figures.beside(&name, times[2], "before them", times[1]);
+        let (name, times) = (format!("{name}, after {UPDATES} updates"), race(&readers[1..])?);
+        let ratio = figures.beside(&name, times[1], "before them", times[0]);
         figures.at_most(&format!("{task} after updates, time ÷ before"), 2.0, ratio);
     }
     Ok(())
