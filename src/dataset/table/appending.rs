@@ -96,6 +96,28 @@ impl Transaction {
         })
     }
 
+    /// Fails if a partition's folder was named, and rows of that partition may lie outside it. Those
+    /// that were appended or upserted to the whole table do, as they store the partition's column.
+    fn check_holds_its_rows(&self, snapshot: &Snapshot) -> Result<()> {
+        for (key, _) in self.prefix.split('/').filter_map(|folder| folder.split_once('=')) {
+            let has_folder = |name: &str| {
+                name.split('/').any(|it| it.split_once('=').is_some_and(|it| it.0 == key))
+            };
+            let mut outside = snapshot.files().filter(|file| !has_folder(&file.name));
+            if let Some(file) =
+                outside.find(|it| snapshot.layouts[it.layout].shown().any(|it| it.1 == key))
+            {
+                return Err(Error::InvalidInput(format!(
+                    "{} cannot be replaced alone, as {} stores the column {key:?} and may have rows of \
+                     it; update the whole table, with delete_where and upsert",
+                    shown(&self.location()),
+                    self.folder.shown(&file.name)
+                )));
+            }
+        }
+        Ok(())
+    }
+
     /// Puts files after those of `next`, under the names that their columns have there. Unless
     /// `is_checked` says that their schemas go with those of the base, they are compared in any case.
     pub(super) fn append(
@@ -174,6 +196,7 @@ pub fn commit_rows(
                     let why = format!("replacing its rows would undo {step}");
                     return Err(transaction.conflict(why));
                 }
+                transaction.check_holds_its_rows(next)?;
                 next.fragments.retain(|fragment| !is_named(fragment.name()));
                 if existing == Existing::ReplacePartitions {
                     return transaction.append(files, checks, steps, next);

@@ -311,14 +311,16 @@ impl Transaction {
         let files = added.iter().map(|staged| self.folder.location(&staged.name)).collect();
         // Until the manifest is sure to last and the folder has the guard that it needs, ours stays.
         let guards = std::mem::take(&mut self.guards);
-        self.folder.sync(log::FOLDER)?;
+        let made = format!("version {} of {} has been made", next.version, self.folder.shown(""));
+        let but = |what: &str, error| io::Error::other(format!("{made}, but {what}: {error}"));
+        self.folder.sync(log::FOLDER).map_err(|it| but("may not outlast a power cut", it))?;
         if self.keep_standing_guard(next).is_ok() {
             self.guards = guards;
         }
         if next.version.is_multiple_of(CHECKPOINT_INTERVAL) {
             self.write_checkpoint(next, header).ok();
         }
-        let tidied = self.tidy_after_commit(next);
+        let tidied = self.tidy_after_commit(next).map_err(|it| but("old files are left", it));
         // The release that is to read the folder cannot while old files are there.
         tidied.or_else(|error| if self.write.is_compat { Err(error) } else { Ok(()) })?;
         Ok(Committed { version: next.version, files })

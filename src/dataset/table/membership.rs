@@ -178,7 +178,7 @@ impl<'a> Tables<'a> {
         {
             return Ok(());
         }
-        let goes_far = !is_url(first) && !(is_file && is_alone);
+        let goes_far = !(is_url(first) || (is_file && is_alone));
         let mut roots: Vec<Option<&str>> = Vec::with_capacity(listing.files.len());
         for files in listing.files.chunk_by(|a, b| folder_of(a) == folder_of(b)) {
             let folder =

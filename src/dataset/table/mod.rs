@@ -20,6 +20,8 @@ mod keys;
 mod log;
 mod manifest;
 mod membership;
+#[cfg(test)]
+mod model;
 mod reading;
 mod snapshot;
 mod transaction;

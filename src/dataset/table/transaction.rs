@@ -260,7 +260,7 @@ pub(super) fn number_of(name: &str) -> Option<usize> {
 impl Drop for Transaction {
     fn drop(&mut self) {
         let named = self.staged.iter().filter(|staged| staged.path.is_none());
-        if named.fold(true, |all, staged| self.folder.delete(&staged.name).is_ok() && all) {
+        if named.filter(|staged| self.folder.delete(&staged.name).is_err()).count() == 0 {
             self.guards.iter().for_each(|guard| drop(self.folder.delete(guard)));
         }
         if let Some(root) = self.folder.path().filter(|_| self.log.is_none()) {

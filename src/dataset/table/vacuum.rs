@@ -120,10 +120,8 @@ impl Transaction {
             return Ok(0);
         }
         let census = Census::take(&self.folder, &[], Some(newest))?;
-        Ok(self
-            .remove_retired(&census, &mut Vec::new())?
-            .then_some(oldest.min(census.oldest) + 1)
-            .unwrap_or(0))
+        let is_swept = self.remove_retired(&census, &mut Vec::new())?;
+        Ok(if is_swept { oldest.min(census.oldest) + 1 } else { 0 })
     }
 
     /// False if they have to stay for now, as a version that is being restored may have them.

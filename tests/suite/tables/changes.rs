@@ -181,6 +181,14 @@ fn partition_columns_outlast_updates_and_compacting() {
     folder.compact().unwrap();
     folder.vacuum();
     assert_eq!(folder.rows(), expected);
+    let (rows, force) = (users("7,g"), vlcc::FolderOptions::default().with_force(true));
+    let part = vlcc::FolderWriter::create(
+        folder.path("day=1"),
+        rows.schema(),
+        WriteOptions::default(),
+        force,
+    );
+    assert_fails(part.and_then(|it| it.close()), "InvalidInput", "cannot be replaced alone");
     assert_fails(
         folder.alter(Alter::default().with_drop("day")),
         "InvalidInput",
