@@ -18,6 +18,8 @@ import pytest
 from support import in_child, plain
 
 import vlcc
+from vlcc._file import reopen
+from vlcc._recipe import Files, Options, Recipe
 
 NOW = timedelta(0)
 
@@ -289,6 +291,41 @@ def test_a_pickle_opens_its_version_or_fails(users):
     vlcc.write(people([7]), users, append=True)
     with pytest.raises(OSError, match="version 1 is that of another table"):
         pickle.loads(pickled)
+
+
+class Stored:
+    """Is pickled as an object of a class with these attributes."""
+
+    def __init__(self, cls, **state):
+        self.reduced = object.__new__, (cls,), state
+
+    def __reduce__(self):
+        return self.reduced
+
+
+@pytest.mark.parametrize("partitions", [False, True])
+def test_a_pickle_of_release_0_1_1_keeps_its_rows_in_their_order(tmp_path, partitions):
+    files = [tmp_path / "day=1" / name for name in ("10.vlcc", "2.vlcc")]
+    files[0].parent.mkdir()
+    for n, file in enumerate(files):
+        vlcc.write({"n": [n]}, file)
+    storage = vlcc.open(files[0])._recipe.source.options.storage_options
+    limits = {"memory_map": True, "memory_limit": None, "cache_bytes": None}
+    options = Stored(
+        Options, **limits, partitions=partitions, union_by_name=False, storage_options=storage
+    )
+    names = list(map(str, files))
+    source = Stored(
+        Files,
+        locations=[str(tmp_path)] if partitions else names,
+        files=names,
+        versions=[(file.stat().st_size, file.stat().st_mtime_ns) for file in files],
+        options=options,
+        outlines=b"",
+    )
+    table = reopen(pickle.loads(pickle.dumps(Stored(Recipe, source=source, selections=()))))
+    day = {"day": [1, 1]} if partitions else {}
+    assert table.read().to_pydict() == {"n": [0, 1]} | day
 
 
 def read_all(table, results):

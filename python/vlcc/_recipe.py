@@ -95,6 +95,15 @@ class Files(Opened):
     outlines: bytes
     partitioning: tuple[int, Sequence[tuple[str, str]]]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Migrates the pickles of release 0.1.1, which training checkpoints may hold."""
+        if "versions" in state:
+            named, options = state.pop("locations"), state["options"]
+            state |= {"named": named, "stamps": state.pop("versions"), "outlines": b""}
+            table = _native.Table(named, options, b"") if options.partitions else None
+            state["partitioning"] = (0, []) if table is None else table.partitioning()
+        vars(self).update(state)
+
     def only(self, at: int) -> Self:
         file = [self.files[at]]
         return replace(self, named=file, files=file, stamps=[self.stamps[at]], outlines=b"")
