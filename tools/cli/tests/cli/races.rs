@@ -12,8 +12,9 @@ use std::thread;
 use std::time::{Duration, UNIX_EPOCH};
 
 use serde_json::json;
+use vlcc::storage::Storage;
 
-use crate::support::Folder;
+use crate::support::{Folder, store_settings};
 use crate::weed::Weed;
 
 /// The rows of one append, in several shards.
@@ -230,24 +231,27 @@ fn a_writer_that_is_killed_on_a_disk_leaves_all_or_nothing() {
     assert_eq!(count(), 2, "{:?}", Vec::from_iter(fs::read_dir(folder.path("t")).unwrap()));
 }
 
-/// The answer to a request without a signature, if the server listens.
-fn ask(weed: &Weed, request: &str) -> Option<String> {
-    let (mut stream, mut answer) =
-        (TcpStream::connect(("127.0.0.1", weed.port())).ok()?, String::new());
-    write!(stream, "{request} HTTP/1.0\r\nHost: 127.0.0.1\r\nContent-Length: 0\r\n\r\n").ok()?;
-    stream.read_to_string(&mut answer).ok().map(|_| answer)
+/// Asks without a signature, and tells whether the server took it.
+fn make_bucket(weed: &Weed) -> bool {
+    let Ok(mut stream) = TcpStream::connect(("127.0.0.1", weed.port())) else { return false };
+    let request = b"PUT /bucket HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 0\r\n\r\n";
+    let mut status = [0; 12];
+    let answered = stream.write_all(request).and_then(|()| stream.read_exact(&mut status));
+    answered.is_ok() && status.ends_with(b" 200")
 }
 
 #[test]
 fn writers_race_and_are_killed_on_seaweedfs() {
     let keys = json!([{"accessKey": "dummy-key-id", "secretKey": "dummy-secret"}]);
     let user = json!({"name": "test", "credentials": keys, "actions": ["Admin"]});
-    let observer = json!({"name": "anonymous", "actions": ["Admin"]});
-    let Some(weed) = Weed::start(&[user, observer]) else { return };
-    weed.wait_until(|| ask(&weed, "PUT /bucket").is_some_and(|it| it.contains(" 200 OK")));
+    let anyone = json!({"name": "anonymous", "actions": ["Admin"]});
+    let Some(weed) = Weed::start(&[user, anyone]) else { return };
+    weed.wait_until(|| make_bucket(&weed));
     let folder = Folder::with_store(weed.port());
     race(&folder, "s3://bucket/raced");
-    let count = || ask(&weed, "GET /bucket?prefix=killed/").unwrap().matches("<Key>").count();
+    let set = |storage: Storage, (name, value)| storage.with_setting(name, value);
+    let storage = store_settings(weed.port()).into_iter().fold(Storage::default(), set);
+    let count = || storage.prefix("s3://bucket/killed").unwrap().list("").unwrap().len();
     kill(&folder, "s3://bucket/killed/", &count);
     folder.run("inspect s3://bucket/killed").succeeds();
 
