@@ -41,6 +41,7 @@ use arrow_schema::{Schema, SchemaRef};
 pub use by_key::{Key, KeyIndex, KeyPart, Repeats, add_index};
 pub use folder_writer::{FolderOptions, FolderSummary, FolderWriter};
 pub use scan::DatasetScan;
+pub(crate) use table::refuse_member;
 pub use table::{Alter, CompactOptions, Operation, Update, VacuumSummary, Version};
 pub use table::{alter, compact, history, restore, update, vacuum};
 

@@ -21,6 +21,7 @@ pub use options::{PageSettings, Profile, WriteOptions};
 pub use replacing::{Expected, Turn};
 
 use crate::column::measure::{CheckedDictionaries, check_column, weight};
+use crate::dataset::refuse_member;
 use crate::error::{Error, Result};
 use crate::file::attachment::Attachment;
 use crate::file::footer::{self, ColumnRecord};
@@ -65,12 +66,14 @@ impl Writer<Destination> {
     /// so a write that fails or is killed leaves any old file whole.
     ///
     /// A file there that is not a `.vlcc` file is an error, unless [`WriteOptions::with_force`] is set.
+    /// A file of a folder's table is never replaced.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Self> {
         refuse_foreign(path.as_ref(), &options)?;
+        refuse_member(path.as_ref(), &options)?;
         Self::to(Destination::beside(path.as_ref())?, schema, options)
     }
 
@@ -82,6 +85,7 @@ impl Writer<Destination> {
     pub fn create_url(url: &str, schema: SchemaRef, options: WriteOptions) -> Result<Self> {
         let destination = Destination::upload(url, &options.storage)?;
         refuse_foreign(url.as_ref(), &options)?;
+        refuse_member(url.as_ref(), &options)?;
         Self::to(destination, schema, options)
     }
 

@@ -12,12 +12,14 @@ use super::folder::{Folder, is_hidden};
 use super::guard;
 use super::log::{self, Log};
 use super::snapshot::Snapshot;
+use super::transaction::SHARDS;
 use crate::dataset::listing::{Listing, Named};
 use crate::dataset::partitions::folder_of;
 use crate::dataset::pattern::Glob;
 use crate::error::{Error, Result};
 use crate::reader::ReadOptions;
-use crate::source::is_url;
+use crate::source::{is_url, output_path};
+use crate::writer::WriteOptions;
 
 /// The tables that some locations touch. Each is read once, so that all see one version of it.
 pub struct Tables<'a> {
@@ -210,6 +212,18 @@ impl<'a> Tables<'a> {
         (listing.files, listing.tables) = (files, tables);
         Ok(())
     }
+}
+
+/// Fails if writing a file here would replace one of a table's. A store is asked only about the
+/// names of shards, as that costs a request.
+pub fn refuse_member(location: &Path, options: &WriteOptions) -> Result<()> {
+    let path = output_path(location);
+    let may_be_one = |name: &&str| match name.rsplit_once('/').filter(|_| is_url(name)) {
+        Some((_, file)) => SHARDS.numbered(file).is_some(),
+        None => path.exists(),
+    };
+    let Some(name) = path.to_str().filter(may_be_one) else { return Ok(()) };
+    Tables::new(&options.read_options()).refuse_members(&[name.into()])
 }
 
 impl Loaded {

@@ -40,6 +40,7 @@ pub(super) use indexes::index_folder;
 pub use job::Job;
 pub use manifest::Operation;
 pub(super) use membership::Tables;
+pub(crate) use membership::refuse_member;
 pub(super) use reading::{OpenTable, open_on_disk};
 #[cfg(feature = "object-store")]
 pub(super) use reading::{Probed, probe_store};

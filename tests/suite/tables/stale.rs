@@ -51,6 +51,12 @@ fn a_file_that_was_copied_in_by_hand_is_an_error() {
         assert!(folder.vacuum().files.is_empty());
         std::fs::remove_file(path).unwrap();
     }
+    let over = vlcc::Writer::create(
+        folder.path("part-00000.vlcc"),
+        users("2,b").schema(),
+        Default::default(),
+    );
+    assert_fails(over.map(drop), "InvalidInput", "whose files never change");
     assert_eq!(folder.rows(), "1,a");
     folder.put_batch("part-00000.vlcc", &users("2,b"));
     assert_fails(
