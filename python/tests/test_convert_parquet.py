@@ -274,7 +274,7 @@ def test_lists_and_maps_get_the_names_in_the_spec(file):
         "m.key_value.key",
         "m.key_value.value.list.element",
     ]
-    assert pq.read_table(file).equals(table)
+    assert pq.read_table(file).to_pylist() == table.to_pylist()
     assert_same(imported(file)[0], table)
 
 

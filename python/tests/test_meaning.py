@@ -21,6 +21,10 @@ def enums(*categories, nested=False):
     return series.to_frame().select(pl.concat_list("v")) if nested else series.to_frame()
 
 
+# Polars 1.33 exports an Enum as not ordered, so Enums that differ merge into a Categorical.
+ENUMS_ARE_ORDERED = enums("a").to_arrow().schema[0].type.ordered
+
+
 @of_any_types
 @pytest.mark.parametrize("nested", [False, True])
 def test_polars_enums_get_all_categories(merged, nested, tmp_path):
@@ -30,7 +34,8 @@ def test_polars_enums_get_all_categories(merged, nested, tmp_path):
     for frame in (pl.DataFrame(file.read()), vlcc.scan_polars(file).collect()):
         column = frame["v"].explode() if nested else frame["v"]
         assert column.to_list() == ["lo", "hi", "lo", "mid", "hi"]
-        assert column.dtype == pl.Enum(["lo", "mid", "hi"])
+        enum = pl.Enum(["lo", "mid", "hi"])
+        assert column.dtype == (enum if ENUMS_ARE_ORDERED else pl.Categorical)
 
 
 @in_every_way
@@ -42,6 +47,7 @@ def test_polars_enums_keep_their_values_in_any_case(merged, second, tmp_path):
 
 
 @of_any_types
+@pytest.mark.skipif(not ENUMS_ARE_ORDERED, reason="this Polars exports an Enum as not ordered")
 def test_polars_enums_outgrow_their_keys(merged, tmp_path):
     words = [f"w{number}" for number in range(300)]
     frame = pl.DataFrame(merged([enums(*words[:200]), enums(*words[199:])], tmp_path).read())
@@ -141,6 +147,11 @@ def test_categories_of_intervals_and_periods_keep_their_values(saved):
             "month": pd.Categorical(pd.period_range("2024", periods=2, freq="M")),
         }
     )
+    try:
+        pa.Table.from_pandas(frame)
+    except pa.ArrowInvalid:
+        # pyarrow 21 cannot convert categories of periods itself.
+        frame = frame[["bin"]]
     with pytest.warns(UserWarning, match="is stored as plain values"):
         found = saved(frame).read().to_pandas()
     assert found.to_dict("list") == frame.to_dict("list")
@@ -193,7 +204,11 @@ def test_parquet_geometry_keeps_its_type_and_crs(wkb, parameters, store_schema, 
     def types(path):
         return [json.loads(column.logical_type.to_json()) for column in pq.ParquetFile(path).schema]
 
-    assert types(back) == types(source)
+    if store_schema and not parameters and "crs" not in types(source)[0]:
+        # pyarrow 21 writes Parquet's default CRS beside an Arrow schema that says it is unknown.
+        assert types(back) == [each | {"crs": "srid:0"} for each in types(source)]
+    else:
+        assert types(back) == types(source)
     assert types(back)[0]["Type"] in ("Geometry", "Geography")
     assert vlcc.open(stored).schema.field("g").type.extension_name == "geoarrow.wkb"
     assert pq.read_table(back).to_pylist() == table.to_pylist()
