@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::folder::{Contents, Folder};
 use super::guard::{self, Writer};
-use super::log::{self, Log};
+use super::log::Log;
 use super::snapshot::Snapshot;
 use crate::error::{Error, Result};
 
@@ -37,11 +37,10 @@ impl Census {
     /// `seen` are names from an earlier listing. A writer's guard is there from before its files
     /// until they are in a version or gone. So in this order, each of them has one or the other.
     pub fn take(folder: &Folder, seen: &[&str], known: Option<&Arc<Snapshot>>) -> Result<Self> {
-        let list = || Log::list(folder)?.ok_or_else(|| log::no_log(folder));
-        let oldest = list()?.oldest();
+        let oldest = Log::of(folder)?.oldest();
         let contents = folder.contents(usize::MAX)?;
         let writers = Writer::all(folder, contents.files.iter().map(String::as_str))?;
-        let newest = list()?.load(folder, None, known)?;
+        let newest = Log::of(folder)?.load(folder, None, known)?;
         let mut files = Vec::new();
         for name in unknown(&newest, seen.iter().copied()) {
             let Some(fingerprint) = guard::fingerprint_of(folder, name)? else { continue };

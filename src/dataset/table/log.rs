@@ -45,6 +45,11 @@ impl Log {
         Ok(Self::of_names(folder.names_in(FOLDER)?.iter().map(String::as_str)))
     }
 
+    /// The same, for a folder that is known to have had manifests.
+    pub fn of(folder: &Folder) -> Result<Self> {
+        Self::list(folder)?.ok_or_else(|| no_log(folder))
+    }
+
     pub fn of_names<'a>(names: impl Iterator<Item = &'a str>) -> Option<Self> {
         let (mut newest, mut checkpoints, mut bases) = (None, Vec::new(), Vec::new());
         for (kind, digits) in names.filter_map(|name| name.split_once('-')) {
@@ -80,7 +85,7 @@ impl Log {
                 Ok(snapshot) => return Ok(snapshot),
                 Err(name) => missing = name,
             }
-            *self = Self::list(folder)?.ok_or_else(|| no_log(folder))?;
+            *self = Self::of(folder)?;
         }
         Err(damaged(Fault::damaged("it is missing or empty"), folder, &missing))
     }

@@ -133,9 +133,7 @@ impl<'a> Tables<'a> {
         let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
         if !loaded.contains_key(root) {
             let folder = Folder::at(root, self.options)?;
-            let snapshot = Log::list(&folder)?
-                .ok_or_else(|| log::no_log(&folder))?
-                .load(&folder, None, None)?;
+            let snapshot = Log::of(&folder)?.load(&folder, None, None)?;
             let files = snapshot.fragments.iter().flat_map(|fragment| {
                 fragment
                     .files

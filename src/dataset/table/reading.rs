@@ -137,7 +137,7 @@ fn open(
             }
             Err(error) => {
                 // A vacuum may have removed a file just now, and then this version has expired.
-                log = Log::list(&folder)?.ok_or_else(|| log::no_log(&folder))?;
+                log = Log::of(&folder)?;
                 if log.oldest() <= snapshot.version {
                     return Err(error);
                 }
@@ -193,7 +193,7 @@ impl OpenTable {
     /// them, the layouts against the files, and that the folder has no file of its own.
     pub fn verify(&self, options: &ReadOptions) -> Result<()> {
         let folder = &self.folder;
-        let mut log = Log::list(folder)?.ok_or_else(|| log::no_log(folder))?;
+        let mut log = Log::of(folder)?;
         let newest = log.load(folder, None, None)?;
         let checkpoints = std::mem::take(&mut log.checkpoints);
         // Without checkpoints, every manifest is read.

@@ -76,16 +76,12 @@ impl Transaction {
             snapshot.retired.iter().filter(|file| now().saturating_sub(file.time) >= retention);
         let oldest = due.map(|file| file.version).max();
         if let Some(oldest) = oldest {
-            self.expire(self.list_log()?, oldest)?;
+            self.expire(Log::of(&self.folder)?, oldest)?;
         }
         if oldest.is_some() || self.is_untidy {
             self.tidy(retention)?;
         }
         Ok(())
-    }
-
-    fn list_log(&self) -> Result<Log> {
-        Log::list(&self.folder)?.ok_or_else(|| log::no_log(&self.folder))
     }
 
     /// Makes `oldest` the first version that can be opened.
@@ -194,7 +190,7 @@ impl Transaction {
         }
         let guards = std::mem::take(&mut self.guards);
         self.folder.delete(guard::STANDING)?;
-        let newest = self.list_log()?.load(&self.folder, None, Some(plain))?;
+        let newest = Log::of(&self.folder)?.load(&self.folder, None, Some(plain))?;
         if newest.version > plain.version {
             self.keep_standing_guard(&newest)?;
         }
